@@ -1,0 +1,2 @@
+name: napari-tvrestore
+display_name: TV Restore

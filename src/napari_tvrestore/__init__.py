@@ -1,0 +1,5 @@
+"""Total-variation restoration of microscopy images. Imports neither Qt nor napari."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -1,0 +1,1 @@
+"""Noise and weight from the data."""

@@ -1,0 +1,87 @@
+"""A weight in closed form, from the noise, the blur and the image's detail.
+
+The exponents and constants were fitted to the best weights, by squared error, of some 260
+simulated cases: 1-D to 3-D, ten scenes, four regularizers, and a range of blurs and noise.
+"""
+
+import math
+
+import numpy as np
+from scipy import ndimage
+
+from ..kernels.compiler import Array
+from ..kernels.norms import Norm
+from ..model.noise import POISSON
+from ..model.problem import Problem, fill_holes
+from .noise import finest_detail, noise_level, sample_planes
+
+_SMOOTHING = 1.5  # Pixels: enough to see gradients through heavy noise.
+
+
+def automatic_weight(problem: Problem) -> float:
+    """In the problem's own units. Coupled channels pool their evidence."""
+    weight = float(np.mean([_channel_weight(problem, image) for image in observed(problem)]))
+    return weight * math.sqrt(len(problem.data)) if problem.coupled else weight
+
+
+def observed(problem: Problem) -> Array:
+    """The data, with NaN for untrusted pixels."""
+    if problem.trusted is None:
+        return problem.data
+    return np.where(problem.trusted, problem.data, np.nan)
+
+
+def _channel_weight(problem: Problem, image: Array) -> float:
+    planes = sample_planes(image)
+    if not np.isfinite(planes).any():
+        return 1.0
+    known = np.isfinite(planes)
+    planes = np.array(list(map(fill_holes, np.nan_to_num(planes), known)))
+    # How much white noise gets through the blur, and through the regularizer's stencils.
+    passed = problem.blur.noise_gain
+    amplified = _stencil_gain(problem)
+    degree = problem.noise.degree
+    if problem.noise != POISSON and degree < 1.5:
+        weight = 1.36 * passed**0.74 * math.exp(2.2 * _outlier_share(planes)) / amplified**1.2
+        return float(weight * _gradient_scale(planes, 0) ** (degree - problem.regularizer.degree))
+    # Where a mask leaves no three pixels in a row, the filled-in planes have to do.
+    source = image if finest_detail(image).size else planes
+    if problem.noise == POISSON:
+        sigma = math.sqrt(np.mean(finest_detail(source) ** 2)) if planes.size > 4 else 0.0
+    else:
+        sigma = noise_level(source)
+    if sigma == 0:
+        return 0.0
+    gradient = _gradient_scale(planes, sigma)
+    weight = sigma * passed**0.55 * (sigma / gradient) ** 0.25 / amplified**0.68
+    if problem.noise == POISSON:
+        # Near intensity I the data term is (Ku − f)²/2I. Take the I at which most photons arrive.
+        weight /= math.sqrt(np.mean(planes**2))
+    else:
+        weight *= sigma ** (degree - 2)
+    return float(weight * max(gradient, sigma) ** (1 - problem.regularizer.degree))
+
+
+def _stencil_gain(problem: Problem) -> float:
+    stencils = problem.stencils
+    gains = np.linalg.norm(stencils.weights.reshape(len(stencils.weights), -1), axis=1)
+    return float(np.linalg.norm(gains, 1 if stencils.norm is Norm.SEPARATE else 2))
+
+
+def _gradient_scale(planes: Array, sigma: float) -> float:
+    """The root mean square of the smoothed gradient, less the share that noise explains."""
+
+    def energy(images: Array) -> float:
+        smooth = ndimage.gaussian_filter(images, _SMOOTHING, axes=(1, 2))
+        return float(np.sum(np.diff(smooth) ** 2))
+
+    point = np.zeros((1, min(planes.shape[1], 15), 15))
+    point[0, point.shape[1] // 2, 7] = sigma
+    noise = energy(point)
+    return math.sqrt(max(energy(planes) / planes.size - noise, 0.05 * noise, 1e-12))
+
+
+def _outlier_share(planes: Array) -> float:
+    planes = planes[:, :256, :256]
+    typical = ndimage.median_filter(planes, 5, axes=(1, 2))
+    return float(np.mean(abs(planes - typical) > 0.1 * np.ptp(planes)))

@@ -1,0 +1,1 @@
+"""Compiled loops, transforms and the thread pool."""

@@ -1,0 +1,1 @@
+"""The problem: data terms, regularizers, blur and boundaries."""

@@ -1,0 +1,223 @@
+"""The forward model K under each boundary condition.
+
+K maps the `grid` that the solver works on to the `shape` of the data. Only the free
+boundary makes the two differ. A stack of kernels is (channel, *size), where one kernel may
+serve all channels, or (channel out, channel in, *size) for blur across channels.
+"""
+
+from collections.abc import Callable
+from functools import cached_property
+from itertools import combinations
+from typing import ClassVar
+
+import numpy as np
+from scipy import fft
+
+from ..kernels.compiler import Array
+from ..kernels.rows import Edge
+from ..kernels.transforms import Basis, Cosine, Fourier, Shape
+
+BOUNDARIES = ("periodic", "reflect", "free")
+# Keeps frequencies that nothing constrains from amplifying rounding errors.
+_SMALLEST_POWER = 1e-9
+
+
+class Blur:
+    """No blur at all, and the interface of every other kind.
+
+    `power` is diagonal in `basis`. It equals KᵀK if `diagonal` is set, and else bounds it.
+    """
+
+    is_identity: ClassVar[bool] = True
+    diagonal = True
+
+    def __init__(self, shape: Shape, edge: Edge, kernels: Array | None = None) -> None:
+        # The share of white noise's amplitude that survives the blur.
+        self.noise_gain = 1.0 if kernels is None else float(np.sqrt(np.sum(kernels**2) / len(kernels)))
+        self.shape = shape
+        self.edge = edge
+        self.margins = [(0, 0)] * len(shape)
+
+    @property
+    def grid(self) -> Shape:
+        return tuple(n + sum(margin) for n, margin in zip(self.shape, self.margins, strict=True))
+
+    @cached_property
+    def basis(self) -> Basis:
+        return Fourier(self.grid, self.grid) if self.edge is Edge.WRAP else Cosine(self.grid)
+
+    @cached_property
+    def power(self) -> Array:
+        return np.ones((), np.float32)
+
+    def extend(self, image: Array) -> Array:
+        """A new array on the grid that continues `image` past its border."""
+        if self.grid == self.shape:
+            return image.copy()
+        # A median, because an outlier copied through a margin is very slow to dissolve.
+        return np.pad(image, [(0, 0), *self.margins], mode="median", stat_length=3)
+
+    def crop(self, image: Array) -> Array:
+        """The part of the grid that lies under the data."""
+        window = [slice(m[0], m[0] + n) for n, m in zip(self.shape, self.margins, strict=True)]
+        return image[:, *window]
+
+    def forward(self, image: Array) -> Array:
+        return image if self.is_identity else self.observe(self.basis.analyse(image))
+
+    def adjoint(self, data: Array) -> Array:
+        return data if self.is_identity else self.basis.synthesise(self.backproject(data))
+
+    def observe(self, spectrum: Array) -> Array:
+        """K·u, from the spectrum of u."""
+        return self.basis.synthesise(spectrum.copy())
+
+    def backproject(self, data: Array) -> Array:
+        """The spectrum of Kᵀ·data."""
+        return self.basis.analyse(data)
+
+    def times_power(self, spectrum: Array) -> Array:
+        return _mix(self.power, spectrum)
+
+    @property
+    def largest_power(self) -> float:
+        """An upper bound on ‖K‖²."""
+        return float(self._modes[0].max())
+
+    def inverse(self, factor: float, shift: Array | float) -> Callable[[Array], Array]:
+        """The map (factor·power + shift)⁻¹ on spectra, which it may overwrite."""
+        values, vectors = self._modes
+        gains = np.float32(factor) * np.maximum(values, np.float32(_SMALLEST_POWER)) + shift
+        gains = np.reciprocal(gains, dtype=np.float32)
+        if vectors is None:
+            return lambda spectrum: np.multiply(spectrum, gains, out=spectrum)
+        inverse = np.einsum("ik...,k...,jk...->ij...", vectors, gains, vectors.conj(), order="C")
+        return lambda spectrum: _mix(inverse, spectrum)
+
+    @cached_property
+    def _modes(self) -> tuple[Array, Array | None]:
+        """The eigenvalues of `power` and, if it mixes channels, its eigenvectors."""
+        if self.power.ndim < len(self.shape) + 2:
+            return self.power, None
+        values, vectors = np.linalg.eigh(np.moveaxis(self.power, (0, 1), (-2, -1)))
+        return np.moveaxis(values, -1, 0).copy(), np.moveaxis(vectors, (-2, -1), (0, 1)).copy()
+
+
+class PeriodicBlur(Blur):
+    """Convolution that wraps around."""
+
+    is_identity = False
+
+    def __init__(self, shape: Shape, kernels: Array) -> None:
+        super().__init__(shape, Edge.WRAP, kernels)
+        self._prepare(kernels, shape)
+
+    def _prepare(self, kernels: Array, period: Shape) -> None:
+        self.basis = self._fourier = Fourier(self.grid, period)
+        factors = [
+            np.exp(-1j * np.outer(offsets - margin[0], frequencies))
+            for offsets, margin, frequencies in zip(
+                _offsets(kernels, len(period)), self.margins, self.basis.frequencies, strict=True
+            )
+        ]
+        self._transfer = _separable_transform(kernels, factors, np.complex64)
+        self.power = _gram(self._transfer, len(period))
+
+    def observe(self, spectrum: Array) -> Array:
+        return self._fourier.synthesise(_mix(self._transfer, spectrum), self.shape)
+
+    def backproject(self, data: Array) -> Array:
+        return _mix_adjoint(self._transfer, self.basis.analyse(data))
+
+
+class FreeBlur(PeriodicBlur):
+    """Convolution of a specimen that goes on past the border, as far as the kernels reach."""
+
+    def __init__(self, shape: Shape, kernels: Array) -> None:
+        Blur.__init__(self, shape, Edge.OMIT, kernels)
+        used = np.nonzero(kernels)[-len(shape) :]
+        self.margins = [
+            (max(0, int(offsets[indices.max()])), max(0, -int(offsets[indices.min()])))
+            for offsets, indices in zip(_offsets(kernels, len(shape)), used, strict=True)
+        ]
+        self.diagonal = False
+        self._prepare(kernels, tuple(fft.next_fast_len(n, real=True) for n in self.grid))
+
+
+class MirroredBlur(Blur):
+    """Convolution of an image that is mirrored about its border.
+
+    A kernel's even part scales each cosine of the DCT, and its odd part turns it into a sine.
+    So K is a sum with a term for each set of odd axes, and only one for a symmetric kernel.
+    """
+
+    is_identity = False
+
+    def __init__(self, shape: Shape, kernels: Array) -> None:
+        super().__init__(shape, Edge.MIRROR, kernels)
+        ndim = len(shape)
+        phases = list(map(np.outer, _offsets(kernels, ndim), self.basis.frequencies))
+        self._terms: list[tuple[Basis, Array]] = []
+        for count in range(ndim + 1):
+            for odd in combinations(range(ndim), count):
+                waves = [np.sin(p) if i in odd else np.cos(p) for i, p in enumerate(phases)]
+                transfer = _separable_transform(kernels, waves, np.float32)
+                if not odd or abs(transfer).max() > 1e-6 * abs(self._terms[0][1]).max():
+                    self._terms.append((Cosine(shape, odd), transfer))
+        self.diagonal = len(self._terms) == 1
+        # Cauchy–Schwarz, weighted so that the bound is tight for nearly symmetric kernels.
+        peaks = [abs(transfer).max() for _, transfer in self._terms]
+        self.power = np.sum(
+            [
+                _gram(transfer, ndim) * (sum(peaks) / peak)
+                for (_, transfer), peak in zip(self._terms, peaks, strict=True)
+            ],
+            axis=0,
+        )
+
+    def observe(self, spectrum: Array) -> Array:
+        first, *rest = (basis.synthesise(_mix(gain, spectrum)) for basis, gain in self._terms)
+        return sum(rest, first)
+
+    def backproject(self, data: Array) -> Array:
+        first, *rest = (_mix_adjoint(gain, basis.analyse(data)) for basis, gain in self._terms)
+        return sum(rest, first)
+
+
+def make_blur(shape: Shape, kernels: Array | None, boundary: str) -> Blur:
+    if kernels is None:
+        return Blur(shape, Edge.WRAP if boundary == "periodic" else Edge.MIRROR)
+    kinds = {"periodic": PeriodicBlur, "reflect": MirroredBlur, "free": FreeBlur}
+    return kinds[boundary](shape, kernels)
+
+
+def _offsets(kernels: Array, ndim: int) -> list[Array]:
+    return [np.arange(length) - length // 2 for length in kernels.shape[-ndim:]]
+
+
+def _separable_transform(kernels: Array, factors: list[Array], dtype: type) -> Array:
+    """Contract each spatial axis with its (offset, frequency) matrix. Any kernel size works."""
+    first = kernels.ndim - len(factors)
+    for factor in factors:
+        kernels = np.tensordot(kernels.astype(dtype, copy=False), factor.astype(dtype), (first, 0))
+    return kernels
+
+
+def _mix(transfer: Array, spectrum: Array) -> Array:
+    if transfer.ndim > spectrum.ndim:
+        return np.asarray(np.einsum("ij...,j...->i...", transfer, spectrum, order="C"))
+    return np.asarray(transfer * spectrum)
+
+
+def _mix_adjoint(transfer: Array, spectrum: Array) -> Array:
+    """May overwrite `spectrum`."""
+    if transfer.ndim > spectrum.ndim:
+        return _mix(transfer.conj().swapaxes(0, 1), spectrum)
+    spectrum *= transfer.conj()
+    return spectrum
+
+
+def _gram(transfer: Array, ndim: int) -> Array:
+    if transfer.ndim == ndim + 2:
+        return np.asarray(np.einsum("ki...,kj...->ij...", transfer.conj(), transfer))
+    return np.asarray(abs(transfer) ** 2)

@@ -1,0 +1,21 @@
+"""Regularizers. A new one is a file here and, if it has a name, an entry below."""
+
+from .base import Regularizer
+from .hessian import HessianFrobenius, HessianNuclear, HessianSpectral
+from .higher_degree import ISDTV, MHOTV
+from .tv import TV, TV_ANISO, GeneralizedTV
+
+__all__ = ["REGULARIZERS", "TV", "TV_ANISO", "GeneralizedTV", "Regularizer"]
+
+REGULARIZERS: dict[str, Regularizer] = {
+    regularizer.name: regularizer
+    for regularizer in (
+        TV,
+        TV_ANISO,
+        ISDTV(),
+        MHOTV(),
+        HessianFrobenius(),
+        HessianNuclear(),
+        HessianSpectral(),
+    )
+}

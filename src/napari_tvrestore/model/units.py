@@ -1,0 +1,48 @@
+"""The change of intensity units that lets float32 solve a problem of any range."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..kernels.compiler import Array
+
+
+@dataclass(frozen=True)
+class Units:
+    """image = offset + scale·(the solver's image). The minimiser is the same in both."""
+
+    offset: float
+    scale: float
+
+    @classmethod
+    def of(cls, values: Array, *, shift: bool) -> "Units":
+        """Units in which `values` span 1 and, if the problem allows a `shift`, centre on 0."""
+        if values.size == 0:
+            return cls(0.0, 1.0)
+        low, high = float(values.min()), float(values.max())
+        if not shift:
+            return cls(0.0, max(-low, high) or 1.0)
+        # The median keeps the precision for the bulk of the image, whatever its outliers.
+        sample = np.sort(values.flat[:: values.size // 255 + 1])
+        return cls(float(sample[len(sample) // 2]), high - low or 1.0)
+
+    def to_solver(self, image: Array) -> Array:
+        exact = np.result_type(image.dtype, np.float32) if self._fits_float32 else np.float64
+        shifted = np.subtract(image, self.offset, dtype=exact, order="C")
+        shifted /= self.scale
+        return np.asarray(shifted, np.float32)
+
+    def to_user(self, image: Array, out: Array) -> None:
+        if out.dtype == np.float32 and not self._fits_float32:
+            out[...] = image.astype(np.float64) * self.scale + self.offset
+            return
+        np.multiply(image, self.scale, out=out, dtype=out.dtype)
+        out += self.offset
+
+    def level(self, intensity: float) -> float:
+        """An intensity in the solver's units."""
+        return (intensity - self.offset) / self.scale
+
+    @property
+    def _fits_float32(self) -> bool:
+        return 1e-30 < self.scale < 1e30

@@ -1,0 +1,5 @@
+"""Point spread functions. Each sums to 1 and has its origin at index ``shape // 2``."""
+
+from .shapes import gaussian
+
+__all__ = ["gaussian"]

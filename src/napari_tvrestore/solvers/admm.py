@@ -1,0 +1,201 @@
+"""Over-relaxed ADMM with one solve in the Fourier or cosine basis per iteration.
+
+Write the objective as Σ gⱼ(Aⱼu), with a term for the regularizer, the data and the bounds. With
+penalties ρⱼ and any M ⪰ Σ ρⱼAⱼᵀAⱼ that is diagonal in the basis, one iteration is
+
+    pⱼ = prox of ρⱼgⱼ* at yⱼ + ρⱼAⱼx
+    u  = x − M⁻¹ Σ Aⱼᵀ(2pⱼ − yⱼ)
+    (x, y) += α·((u, p) − (x, y)),    0 < α < 2.
+
+Where M equals the sum this is ADMM in its primal-dual form, which stores one array per term
+and needs no rescaling when a penalty changes. Where M only bounds it (the free boundary, or an
+asymmetric PSF under reflect) it still converges. A plain Gaussian data term is not split off:
+it goes into the solve, which halves the number of transforms.
+"""
+
+import math
+from collections.abc import Callable
+from itertools import count
+
+import numpy as np
+
+from ..kernels import pointwise
+from ..kernels.compiler import Array
+from ..kernels.norms import Norm
+from ..kernels.pointwise import Misfit
+from ..model.problem import UNBOUNDED, Problem
+from .base import Iterates, State
+from .stopping import Plateau
+
+_RELAXATION = 1.6
+_WINDOW_GROWTH = 1.3
+_SHORTEST_WINDOW = 3
+_LARGEST_CORRECTION = 10.0
+_PENALTY_RANGE = 1e8
+_DUAL_SAMPLES = 1 << 16
+
+
+def admm(problem: Problem, state: State, tol: float) -> Iterates:
+    splitting = _Splitting(problem, state)
+    tuner = _PenaltyTuner(splitting)
+    plateau = Plateau(problem, tol)
+    for iteration in count(1):
+        image, unrest = splitting.advance()
+        state.image = problem.clip(image)
+        yield plateau.report(state.image, unrest=unrest)
+        tuner.observe(iteration)
+
+
+class _Splitting:
+    """The variables of the iteration: `point` is x, and `duals` are the yⱼ."""
+
+    def __init__(self, problem: Problem, state: State) -> None:
+        self.problem, blur = problem, problem.blur
+        self.point = state.image.copy()
+        self._gradient: Array | None = None  # Of a data term that is not split off.
+        terms = ["regularizer"] if problem.weight > 0 else []
+        self._predicted = blur.forward(self.point)  # Without blur, the point itself.
+        if problem.noise.misfit is Misfit.SQUARED and problem.trusted is None and blur.diagonal:
+            self._gradient = blur.backproject(self._predicted - problem.data)
+            del self._predicted
+        else:
+            terms.append("data")
+        # Without blur, the data term's proximal step applies the bounds too.
+        if problem.bounded and not (blur.is_identity and "data" in terms):
+            terms.append("bounds")
+        self.duals = state.duals = {
+            term: state.duals[term] if term in state.duals else self._first_dual(term, state)
+            for term in terms
+        }
+        guesses = _first_penalties(problem) | state.penalties
+        self.penalties = state.penalties = {term: guesses[term] for term in terms}
+        self.refactor()
+
+    def _first_dual(self, term: str, state: State) -> Array:
+        if term == "regularizer":
+            return self.problem.stencils.zero_field(self.point)
+        return np.zeros_like(self.problem.data if term == "data" else self.point)
+
+    def refactor(self) -> None:
+        """Rebuild M⁻¹ from the penalties."""
+        shift = np.float32(self.penalties.get("regularizer", 0)) * self.problem.stencil_power
+        shift += np.float32(self.penalties.get("bounds", 0))
+        self._solve = self.problem.blur.inverse(self.penalties.get("data", 1), shift)
+
+    def advance(self) -> tuple[Array, float]:
+        """One iteration. Returns u and the dual residual Σ‖pⱼ − yⱼ‖²/ρⱼ."""
+        blur = self.problem.blur
+        pull = np.zeros_like(self.point)
+        blurred_data = "data" in self.duals and not blur.is_identity
+        data_pull = np.zeros_like(self.problem.data) if blurred_data else pull
+        unrest = sum(
+            self._ascend(term, data_pull if term == "data" else pull) / penalty
+            for term, penalty in self.penalties.items()
+        )
+        spectrum = blur.basis.analyse(pull)
+        del pull
+        if blurred_data:
+            spectrum += blur.backproject(data_pull)
+        del data_pull
+        if self._gradient is not None:
+            spectrum += self._gradient
+        spectrum = self._solve(spectrum)
+        if self._gradient is not None:
+            change = blur.times_power(spectrum)
+            change *= np.float32(_RELAXATION)
+            self._gradient -= change
+        if blurred_data:
+            pointwise.descend(self._predicted, blur.observe(spectrum), _RELAXATION)
+        image = blur.basis.synthesise(spectrum)
+        pointwise.descend(self.point, image, _RELAXATION)
+        return image, unrest
+
+    def _ascend(self, term: str, pull: Array) -> float:
+        problem, dual = self.problem, self.duals[term]
+        rates = {"step": self.penalties[term], "relaxation": _RELAXATION}
+        if term == "regularizer":
+            return problem.stencils.dual_step(
+                self.point, dual, pull, radius=problem.weight, extrapolation=1, **rates
+            )
+        if term == "bounds":
+            point = self.point
+            return pointwise.dual_step(
+                Misfit.NONE, point, point, None, problem.bounds, dual, pull, **rates
+            )
+        misfit = problem.noise.misfit
+        assert misfit is not None
+        bounds = problem.bounds if problem.blur.is_identity else UNBOUNDED
+        return pointwise.dual_step(
+            misfit, self._predicted, problem.data, problem.trusted, bounds, dual, pull, **rates
+        )
+
+
+def _first_penalties(problem: Problem) -> dict[str, float]:
+    """Each penalty is a typical dual value over a typical value of what its term sees."""
+    data = problem.blur.extend(problem.data)
+    detail = max(float(problem.stencils.lengths(data).mean()), 1e-6)
+    curvature = 1.0
+    if problem.noise.misfit is Misfit.ABSOLUTE:
+        curvature = 3 / detail
+    if problem.noise.misfit is Misfit.POISSON:
+        curvature = 1 / max(float(problem.data.mean()), 1e-6)
+    return {"regularizer": 2 * problem.weight / detail, "data": curvature, "bounds": curvature / 6}
+
+
+class _PenaltyTuner:
+    """Moves each penalty toward ‖Δyⱼ‖ / ‖AⱼΔx‖, at which primal and dual advance in step.
+
+    The changes are taken over ever longer windows, so that the penalties settle.
+    """
+
+    def __init__(self, splitting: _Splitting) -> None:
+        self._splitting = splitting
+        self._limits = {
+            term: (penalty / _PENALTY_RANGE, penalty * _PENALTY_RANGE)
+            for term, penalty in splitting.penalties.items()
+        }
+        problem = splitting.problem
+        self._operators: dict[str, Callable[[Array], Array]] = {
+            "regularizer": lambda image: problem.stencils.lengths(image, Norm.EUCLIDEAN),
+            "data": problem.blur.forward,
+            "bounds": lambda image: image,
+        }
+        self._due = 1
+        self._mark: tuple[Array, dict[str, Array]] | None = None
+
+    def observe(self, iteration: int) -> None:
+        if iteration < self._due:
+            return
+        self._due = max(iteration + _SHORTEST_WINDOW, int(iteration * _WINDOW_GROWTH))
+        splitting = self._splitting
+        samples = {term: _sample(dual) for term, dual in splitting.duals.items()}
+        if self._mark is not None:
+            moved, earlier = self._mark
+            moved -= splitting.point
+            for term, sample in samples.items():
+                dual_move = _length(sample - earlier[term])
+                dual_move *= math.sqrt(splitting.duals[term].size / sample.size)
+                self._correct(term, dual_move, _length(self._operators[term](moved)))
+            splitting.refactor()
+        self._mark = splitting.point.copy(), samples
+
+    def _correct(self, term: str, dual_move: float, primal_move: float) -> None:
+        if dual_move == primal_move == 0:
+            return
+        penalty = self._splitting.penalties[term]
+        ratio = dual_move / (penalty * primal_move) if primal_move else math.inf
+        ratio = min(max(ratio, 1 / _LARGEST_CORRECTION), _LARGEST_CORRECTION)
+        low, high = self._limits[term]
+        self._splitting.penalties[term] = min(max(penalty * math.sqrt(ratio), low), high)
+
+
+def _sample(array: Array) -> Array:
+    """A copy of evenly spread entries, by a stride that does not line up with the rows."""
+    stride = array.size // _DUAL_SAMPLES + 1
+    while math.gcd(stride, array.size) > 1:
+        stride += 1
+    return array.reshape(-1)[::stride].copy()
+
+
+def _length(array: Array) -> float:
+    return math.sqrt(pointwise.dot(array, array))

@@ -1,0 +1,1 @@
+"""Axes, channels and time: from a caller's array to problems, and back."""

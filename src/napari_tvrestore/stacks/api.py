@@ -1,0 +1,115 @@
+"""`restore` and `iterate`."""
+
+import warnings
+from collections.abc import Generator, Sequence
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from ..model.noise import Noise
+from ..model.psf import CrossChannelPSF
+from ..model.regularizers import Regularizer
+from ..solvers import Solver
+from .job import Job
+from .results import Result, Step
+from .run import Run
+from .warm_start import WarmStart
+
+
+def restore(
+    image: ArrayLike,
+    psf: ArrayLike | CrossChannelPSF | None = None,
+    *,
+    noise: str | Noise = "auto",
+    regularizer: str | Regularizer = "auto",
+    weight: str | float | Sequence[float] = "auto",
+    axes: str | None = None,
+    spacing: Sequence[float] | None = None,
+    boundary: str = "auto",
+    bounds: tuple[float | None, float | None] | None = None,
+    mask: ArrayLike | None = None,
+    couple_channels: bool = False,
+    solver: str | Solver = "auto",
+    tol: float | None = None,
+    max_iter: int | None = None,
+    start: ArrayLike | WarmStart | None = None,
+) -> Result:
+    """Denoise or deconvolve an image by minimising F(K·u; image) + weight·R(u).
+
+    Everything is in the image's own intensity units, and the input is never written to.
+
+    Parameters
+    ----------
+    image : array
+        Real numbers of any type. NaN and infinite pixels are left out, with a warning.
+    psf : array, list of arrays or CrossChannelPSF, optional
+        The blur K over the spatial axes, with its origin at ``shape // 2``. It is normalised
+        to sum 1. A list gives one for each channel. Without it the image is denoised.
+    noise : {"auto", "gaussian", "poisson", "impulse"} or Lp
+        The data term F: ½Σ(Ku − f)², Σ Ku − f + f·log(f/Ku) with u ≥ 0, or Σ|Ku − f|.
+    regularizer : str, DirectionalTV or GeneralizedTV
+        R: "auto", "tv", "tv-aniso", "isdtv", "mhotv", "hessian-frobenius", "hessian-nuclear"
+        or "hessian-spectral".
+    weight : float, one float for each channel, or a rule
+        Larger is smoother. The rules are "auto", "discrepancy" and "laplace".
+    axes : str, optional
+        A letter for each axis. Z, Y and X are restored jointly; T, C and I (independent
+        images) one by one. The default is "X", "YX" or "ZYX".
+    spacing : sequence of float, optional
+        The voxel size along each spatial axis. Only the ratios matter.
+    boundary : {"auto", "periodic", "reflect", "free"}
+        "free" lets the specimen go on past the border. "auto" is "free" with a PSF and
+        "reflect" without.
+    bounds : (low, high), optional
+        Limits on the result. Either may be None.
+    mask : array of bool, optional
+        True where a pixel is trusted. Of the image's shape, or that of its spatial axes.
+    couple_channels : bool
+        Whether the channels share their edges.
+    solver : {"auto", "tvis", "irn", "ftvd", "bregman", "mfista"} or its options class
+    tol : float, optional
+        Stop when the objective is within this fraction of its minimum: by default 0.001 for
+        the automatic solver. 0 runs exactly `max_iter` iterations.
+    max_iter : int, optional
+        The most iterations for each frame or channel.
+    start : array or WarmStart, optional
+        A first guess, or the state of an earlier call.
+
+    Returns
+    -------
+    Result
+
+    Raises
+    ------
+    ValueError
+        For any bad argument, naming it and the way out.
+
+    Examples
+    --------
+    >>> import numpy as np, napari_tvrestore as tv
+    >>> step = np.repeat([0.0, 10.0], 5)
+    >>> tv.restore(step, weight=5, tol=1e-7).image.round(2)
+    array([1., 1., 1., 1., 1., 9., 9., 9., 9., 9.])
+    """
+    return _prepare(**locals()).finish()
+
+
+def iterate(image: ArrayLike, psf: Any = None, **options: Any) -> Generator[Step, None, None]:
+    """Restore an image one iteration at a time. The arguments are those of `restore`.
+
+    The last step's image is the one `restore` returns. Leaving the loop frees the solver.
+
+    Examples
+    --------
+    >>> import numpy as np, napari_tvrestore as tv
+    >>> [step.iteration for step in tv.iterate(np.eye(8), weight=0.1, tol=0, max_iter=3)]
+    [1, 2, 3]
+    """
+    return _prepare(image=image, psf=psf, **options).steps()
+
+
+def _prepare(start: Any = None, **arguments: Any) -> Run:
+    job = Job(**arguments)
+    for note in job.notes:
+        warnings.warn(note, stacklevel=3)
+    return Run(job, start)
