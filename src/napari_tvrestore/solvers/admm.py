@@ -139,7 +139,9 @@ def _first_penalties(problem: Problem) -> dict[str, float]:
         curvature = 3 / detail
     if problem.noise.misfit is Misfit.POISSON:
         curvature = 1 / max(float(problem.data.mean()), 1e-6)
-    return {"regularizer": 2 * problem.weight / detail, "data": curvature, "bounds": curvature / 6}
+    # Deblurring sharpens edges, so the solution has more detail than the data show.
+    smoothing = 2 * problem.weight / detail * math.sqrt(problem.blur.noise_gain)
+    return {"regularizer": smoothing, "data": curvature, "bounds": curvature / 6}
 
 
 class _PenaltyTuner:

@@ -2,16 +2,20 @@
 
 import math
 
+import numpy as np
+
 from ..kernels.compiler import Array
 from ..model.problem import Problem
 from .base import Iterate
 
+# The exponent a is trusted within these limits: a fast start can hide a slow tail.
+_SLOWEST, _FASTEST = 0.6, 1.5
+
 
 class Plateau:
-    """Estimates the gap from how much the objective moved over the last half of the run.
+    """Estimates the gap by fitting an error of c/kᵃ to the last half of the run.
 
-    If the error falls at least as fast as 1/k, what was gained between iterations k/2 and k
-    is no less than what remains.
+    Such an error equals its own rate of decrease per unit of log k, divided by a.
     """
 
     def __init__(self, problem: Problem, tol: float, interval: int = 3) -> None:
@@ -19,30 +23,40 @@ class Plateau:
         self._tol = tol
         self._interval = self._due = interval
         # On few pixels, stalls do not average out and iterations are cheap: ask for more.
-        self._safety = 1.3 * (1 + math.sqrt(1e4 / problem.data.size))
+        self._safety = 1 + math.sqrt(3e4 / problem.data.size)
         self._iteration = 0
         self._objectives: dict[int, float] = {}
 
     def report(self, image: Array, *, objective: float | None = None, unrest: float = 0) -> Iterate:
-        """Count an iteration, and measure it if that is due or its `objective` is known.
+        """Count an iteration, and measure it if that is due.
 
-        `unrest` is any other sign that the solver has not settled, in the objective's units.
+        Pass the `objective` if it is known. `unrest` is any other sign that the solver has
+        not settled, in the objective's units.
         """
         self._iteration += 1
-        if self._tol == 0 or (objective is None and self._iteration < self._due):
+        if self._tol == 0 or self._iteration < self._due:
             return Iterate(lambda: image, objective)
-        self._due = self._iteration + max(self._interval, self._iteration // 8)
+        self._due = self._iteration + max(self._interval, self._iteration // 7)
         if objective is None:
             objective = self._problem.objective(image)
         self._objectives[self._iteration] = objective
         if objective <= self._problem.rounding_floor:
             return Iterate(lambda: image, objective, 0.0, converged=True)
-        gap = max(self._safety * self._movement(), unrest) / objective
+        gap = max(self._remaining(), unrest) / objective
         return Iterate(lambda: image, objective, gap, gap <= self._tol)
 
-    def _movement(self) -> float:
-        first = max((k for k in self._objectives if 2 * k <= self._iteration), default=None)
-        if first is None:
+    def _remaining(self) -> float:
+        first = max((k for k in self._objectives if 2 * k <= self._iteration), default=math.inf)
+        window = {k: value for k, value in self._objectives.items() if k >= first}
+        if len(window) < 3:
             return math.inf
-        self._objectives = {k: value for k, value in self._objectives.items() if k >= first}
-        return max(self._objectives.values()) - min(self._objectives.values())
+        times, values = np.log(list(window)), np.array(list(window.values()))
+        best, middle = np.minimum.accumulate(values), len(window) // 2
+        early = (best[0] - best[middle]) / (times[middle] - times[0])
+        late = (best[middle] - best[-1]) / (times[-1] - times[middle])
+        exponent = _FASTEST
+        if late > 0:
+            exponent = math.log(max(early / late, 1)) / ((times[-1] - times[0]) / 2)
+        trend = self._safety * late / min(max(exponent, _SLOWEST), _FASTEST)
+        # An objective that still swings is not at its minimum, whatever the trend says.
+        return float(max(trend, 2 * np.ptp(values[middle:]), np.ptp(values) / 2))
