@@ -54,7 +54,9 @@ def roughness(regularizer, channels, first, second, free):
     diagonal = [second[i][i] for i in range(d)]
     if regularizer in ("isdtv", "mhotv") and free:
         # These mix the pure second differences, so all of them must fit inside the grid.
-        inside = sparse.diags(np.prod([abs(m).sum(axis=1) > 0 for m in diagonal], axis=0).ravel() * 1.0)
+        inside = sparse.diags(
+            np.prod([abs(m).sum(axis=1) > 0 for m in diagonal], axis=0).ravel() * 1.0
+        )
         diagonal = [inside @ m for m in diagonal]
         entries = [second[i][j] for i, j in itertools.permutations(range(d), 2)] + diagonal
     isdtv = [m / np.sqrt(d * (d + 2)) for m in [np.sqrt(2) * e for e in entries] + [sum(diagonal)]]
@@ -74,6 +76,18 @@ def roughness(regularizer, channels, first, second, free):
             stack = cp.vstack([m @ u for u in channels for m in entries])
             pixels = range(stack.shape[1])
             return cp.hstack([norm(cp.reshape(stack[:, p], (-1, d), order="C")) for p in pixels])
+        case tv.DirectionalTV(L=count) if d == 2:
+            angles = np.pi * np.arange(count) / (2 * count)  # The paper's (57) and (59).
+            pairs = [(np.cos(t), np.sin(t)) for t in angles]
+            y, x = first
+            total = sum(length([c * x + s * y]) + length([c * y - s * x]) for c, s in pairs)
+            return total / np.sum(pairs)
+        case tv.DirectionalTV(L=count):
+            cube = np.array(list(itertools.product(range(-count, count + 1), repeat=d)))
+            points = cube[abs(cube).sum(axis=1) == count]
+            points = points / np.linalg.norm(points, axis=1, keepdims=True) ** 4
+            slopes = [sum(a * m for a, m in zip(p, first, strict=True)) for p in points]
+            return sum(length([slope]) for slope in slopes) / abs(points[:, -1]).sum()
         case tv.GeneralizedTV(q=q):
             return cp.power(length(first), q) / q
     raise NotImplementedError(regularizer)
@@ -108,10 +122,12 @@ class Reference:
         edge = "reflect" if self.psf is None and self.boundary == "free" else self.boundary
         size = kernels.shape[2:] if edge == "free" else (1,) * len(shape)
         grid = tuple(n + k - 1 for n, k in zip(shape, size, strict=True))
-        self._window = tuple(slice(k - 1 - k // 2, k - 1 - k // 2 + n) for n, k in zip(shape, size, strict=True))
+        self._window = tuple(
+            slice(k - 1 - k // 2, k - 1 - k // 2 + n) for n, k in zip(shape, size, strict=True)
+        )
         self._grid = grid
         self._u = cp.Variable((len(data), int(np.prod(grid))))
-        channels = list(self._u[c] for c in range(len(data)))
+        channels = [self._u[c] for c in range(len(data))]
         predicted = [
             sum(
                 matrix_of(lambda x, k=k: convolve(x, k, edge), grid) @ u

@@ -1,15 +1,27 @@
 from . import psf
+from .estimate.rules import Discrepancy, Laplace
 from .model.noise import Lp
+from .model.operator import ForwardModel
 from .model.psf import CrossChannelPSF
-from .model.regularizers import GeneralizedTV
+from .model.regularizers import DirectionalTV, GeneralizedTV
+from .solvers import IRN, MFISTA, TVIS, Bregman, FTVd
 from .stacks.api import iterate, restore
 from .stacks.recipe import Recipe
 from .stacks.results import Result, Step
 from .stacks.warm_start import WarmStart
 
 __all__ = [
+    "IRN",
+    "MFISTA",
+    "TVIS",
+    "Bregman",
     "CrossChannelPSF",
+    "DirectionalTV",
+    "Discrepancy",
+    "FTVd",
+    "ForwardModel",
     "GeneralizedTV",
+    "Laplace",
     "Lp",
     "Recipe",
     "Result",

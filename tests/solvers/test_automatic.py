@@ -1,7 +1,5 @@
 """The automatic solver against CVXPY, at its default tolerance."""
 
-import zlib
-
 import numpy as np
 import pytest
 from skimage import data
@@ -14,11 +12,6 @@ PSF_SHAPES = {"none": None, "odd": (3, 3, 3), "even": (2, 2, 4)}
 NOISES = ["gaussian", "poisson", "impulse"]
 BOUNDARIES = ["periodic", "reflect", "free"]
 SECOND_ORDER = ["isdtv", "mhotv", "hessian-frobenius", "hessian-nuclear", "hessian-spectral"]
-
-
-@pytest.fixture
-def seed(request):
-    return zlib.crc32(request.node.name.encode())
 
 
 def assert_solved(problem):
@@ -100,7 +93,8 @@ def test_psf_larger_than_the_image(seed, boundary, symmetric):
 @pytest.mark.parametrize("noise", NOISES)
 def test_weights_far_from_sensible(seed, noise, psf_shape, factor):
     sensible = small_problem(seed, (12, 12), psf_shape, noise).weight
-    assert_solved(small_problem(seed, (12, 12), psf_shape, noise, weight=factor * sensible))
+    problem = small_problem(seed, (12, 12), psf_shape, noise, weight=factor * sensible)
+    assert problem.excess(problem.restore().image) < 1e-3
 
 
 def test_wide_flat_regions_converge_after_handing_over_to_admm():

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..kernels.compiler import Array
+from ..model.problem import Problem
 
 _MOST_SAMPLES = 1 << 18
 _NORMAL_MAD = 0.6745  # The median of |z| for standard normal z.
@@ -41,6 +42,11 @@ def noise_level(image: Array) -> float:
         return 0.0
     # Padding, saturation and a dark background hold no noise, and would drag the median to 0.
     return float(np.median(noisy) / _NORMAL_MAD * np.sqrt(noisy.size / detail.size))
+
+
+def problem_noise_level(problem: Problem) -> float:
+    """The root mean square of the noise level over the problem's channels."""
+    return float(np.sqrt(np.mean([noise_level(image) ** 2 for image in problem.observed()])))
 
 
 def has_impulses(image: Array) -> bool:

@@ -20,15 +20,8 @@ _SMOOTHING = 1.5  # Pixels: enough to see gradients through heavy noise.
 
 def automatic_weight(problem: Problem) -> float:
     """In the problem's own units. Coupled channels pool their evidence."""
-    weight = float(np.mean([_channel_weight(problem, image) for image in observed(problem)]))
+    weight = float(np.mean([_channel_weight(problem, image) for image in problem.observed()]))
     return weight * math.sqrt(len(problem.data)) if problem.coupled else weight
-
-
-def observed(problem: Problem) -> Array:
-    """The data, with NaN for untrusted pixels."""
-    if problem.trusted is None:
-        return problem.data
-    return np.where(problem.trusted, problem.data, np.nan)
 
 
 def _channel_weight(problem: Problem, image: Array) -> float:

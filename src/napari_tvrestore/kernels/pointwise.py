@@ -57,6 +57,11 @@ def descend(point: Array, step: Array, relaxation: float) -> float:
     return _sweep(_descend, (point, step), np.float32(relaxation))
 
 
+def extrapolate(new: Array, old: Array, momentum: float) -> None:
+    """Turn `old` into new + momentum·(new − old)."""
+    _sweep(_extrapolate, (new, old), np.float32(momentum))
+
+
 def dot(first: Array, second: Array) -> float:
     """The inner product, summed in float64 and without waking BLAS's threads."""
     return _sweep(_dot, (first, second))
@@ -174,3 +179,12 @@ def _dot(blocks: Array, sums: Array, first: Array, second: Array) -> None:
             for x in range(a.size):
                 total += np.float64(a[x]) * b[x]
             sums[index] = total
+
+
+@kernel
+def _extrapolate(blocks: Array, _: Array, news: Array, olds: Array, momentum: float) -> None:
+    for block in blocks:
+        for index in range(block[0], block[1]):
+            new, old = _chunk(news, index), _chunk(olds, index)
+            for x in range(new.size):
+                old[x] = new[x] + momentum * (new[x] - old[x])

@@ -33,7 +33,9 @@ class Blur:
 
     def __init__(self, shape: Shape, edge: Edge, kernels: Array | None = None) -> None:
         # The share of white noise's amplitude that survives the blur.
-        self.noise_gain = 1.0 if kernels is None else float(np.sqrt(np.sum(kernels**2) / len(kernels)))
+        self.noise_gain = (
+            1.0 if kernels is None else float(np.sqrt(np.sum(kernels**2) / len(kernels)))
+        )
         self.shape = shape
         self.edge = edge
         self.margins = [(0, 0)] * len(shape)
@@ -80,11 +82,11 @@ class Blur:
         return _mix(self.power, spectrum)
 
     @property
-    def largest_power(self) -> float:
-        """An upper bound on ‖K‖²."""
-        return float(self._modes[0].max())
+    def gains(self) -> Array:
+        """The eigenvalues of `power`. The largest bounds ‖K‖²."""
+        return self._modes[0]
 
-    def inverse(self, factor: float, shift: Array | float) -> Callable[[Array], Array]:
+    def inverse(self, factor: Array | float, shift: Array | float) -> Callable[[Array], Array]:
         """The map (factor·power + shift)⁻¹ on spectra, which it may overwrite."""
         values, vectors = self._modes
         gains = np.float32(factor) * np.maximum(values, np.float32(_SMALLEST_POWER)) + shift

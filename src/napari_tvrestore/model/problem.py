@@ -9,10 +9,12 @@ from scipy import ndimage
 
 from ..kernels.compiler import Array
 from ..kernels.norms import Norm
+from ..kernels.pointwise import dot
+from ..kernels.rows import Edge
 from ..kernels.stencils import Stencils
 from .blur import Blur
-from .noise import POISSON, Noise
-from .regularizers import Regularizer
+from .noise import GAUSSIAN, POISSON, Noise
+from .regularizers import TV, Regularizer
 from .units import Units
 
 UNBOUNDED = (-math.inf, math.inf)
@@ -25,6 +27,9 @@ class Problem:
 
     `data` and `trusted` are (channel, *shape). Images that solvers pass around are
     (channel, *blur.grid). All are contiguous, and all but `trusted` are float32.
+
+    `pixel_weights`, on the grid, scale each pixel's share of R. `emphasis`, a spectrum in the
+    blur's basis, scales each frequency's share of an F that `has_plain_fit`.
     """
 
     data: Array
@@ -37,6 +42,21 @@ class Problem:
     trusted: Array | None = None
     coupled: bool = False
     units: Units = _SAME_UNITS
+    pixel_weights: Array | None = None
+    emphasis: Array | None = None
+    noise_level: float | None = None  # Estimated only for solvers that ask for it.
+
+    @property
+    def has_plain_fit(self) -> bool:
+        """Whether F is a sum of squares that the blur's basis diagonalises."""
+        return self.noise == GAUSSIAN and self.trusted is None and self.blur.diagonal
+
+    @property
+    def radius(self) -> Array | float:
+        """The size of the ball in which each pixel's dual variable lives."""
+        if self.pixel_weights is None:
+            return self.weight
+        return np.maximum(np.float32(self.weight) * self.pixel_weights, np.float32(1e-20))
 
     @property
     def weight_factor(self) -> float:
@@ -50,20 +70,36 @@ class Problem:
             return float(np.float64(self.units.scale) ** self.noise.degree)
 
     def with_user_weight(self, weight: float) -> "Problem":
-        # Beyond these limits the result no longer changes, but float32 squares would overflow.
-        weight = min(weight / self.weight_factor, 1e12)
+        """Beyond the limits set here the result no longer changes, but float32 would give out."""
+        flattening = 1e8
+        if self.regularizer.degree == 1 and self.pixel_weights is None:
+            reach = max(self.blur.grid) / min(self.scales)
+            flattening = 4 * max(reach**2, self.data.size) * max(1, self.blur.noise_gain) ** 2
+        weight = min(weight / self.weight_factor, flattening)
         return replace(self, weight=weight if weight > 1e-15 else 0.0)
 
     @cached_property
     def stencils(self) -> Stencils:
         weights = self.regularizer.stencils(self.scales)
         norm = self.regularizer.norm if len(weights) > 1 else Norm.EUCLIDEAN
-        return Stencils(weights, norm, self.blur.edge, self.coupled)
+        edge = self.blur.edge
+        if edge is Edge.OMIT and self.regularizer.first_order:
+            edge = Edge.MIRROR  # Zeroes just the difference that overhangs, not its whole stencil.
+        return Stencils(weights, norm, edge, self.coupled)
 
     @cached_property
     def stencil_power(self) -> Array:
         """LᵀL in the blur's basis: exact, except under the free boundary, where it is a bound."""
         return self.stencils.power(self.blur.basis.frequencies)
+
+    def laplacian(self) -> Array:
+        """∇ᵀ∇ in the blur's basis."""
+        return replace(self, regularizer=TV).stencil_power
+
+    @cached_property
+    def detail(self) -> float:
+        """The mean of ‖L·f‖: the scale of what the regularizer sees in the data."""
+        return max(float(self.stencils.lengths(self.blur.extend(self.data)).mean()), 1e-6)
 
     @property
     def bounded(self) -> bool:
@@ -78,6 +114,10 @@ class Problem:
     def clip(self, image: Array) -> Array:
         return np.clip(image, *self.bounds) if self.bounded else image
 
+    def observed(self) -> Array:
+        """The data, with NaN for untrusted pixels."""
+        return self.data if self.trusted is None else np.where(self.trusted, self.data, np.nan)
+
     def first_guess(self) -> Array:
         """A new image on the grid: the data, with holes filled from the nearest trusted pixel."""
         image = self.data
@@ -87,13 +127,43 @@ class Problem:
 
     def misfit(self, predicted: Array) -> float:
         """F(predicted; f)."""
-        return self.noise.total(predicted, self.data, self.trusted)
+        if self.emphasis is None:
+            return self.noise.total(predicted, self.data, self.trusted)
+        residual = predicted - self.data
+        return (
+            dot(
+                residual,
+                self.blur.basis.synthesise(self.emphasised(self.blur.basis.analyse(residual))),
+            )
+            / 2
+        )
+
+    def emphasised(self, spectrum: Array) -> Array:
+        """Apply the emphasis, in place."""
+        if self.emphasis is not None:
+            spectrum *= self.emphasis
+        return spectrum
+
+    def residual(self, image: Array) -> Array:
+        """K·image − f, and zero at untrusted pixels."""
+        residual = self.blur.forward(image) - self.data
+        if self.trusted is not None:
+            residual *= self.trusted
+        return residual
+
+    def residual_level(self, image: Array) -> float:
+        """The root mean square of the residual over trusted pixels."""
+        residual = self.residual(image)
+        count = residual.size if self.trusted is None else np.count_nonzero(self.trusted)
+        return math.sqrt(dot(residual, residual) / max(count, 1))
 
     def roughness(self, image: Array) -> float:
         """R(image)."""
         lengths, degree = self.stencils.lengths(image), self.regularizer.degree
         if degree != 1:
             lengths **= np.float32(degree)
+        if self.pixel_weights is not None:
+            lengths *= self.pixel_weights
         return float(lengths.sum(dtype=float)) / degree
 
     def objective(self, image: Array) -> float:

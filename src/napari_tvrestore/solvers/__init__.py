@@ -2,7 +2,25 @@
 
 from .automatic import Automatic
 from .base import Iterate, Solver, State
+from .bregman import Bregman
+from .ftvd import FTVd
+from .irn import IRN
+from .mfista import MFISTA
+from .tvis import TVIS
 
-__all__ = ["SOLVERS", "Iterate", "Solver", "State"]
+__all__ = [
+    "IRN",
+    "MFISTA",
+    "SOLVERS",
+    "TVIS",
+    "Automatic",
+    "Bregman",
+    "FTVd",
+    "Iterate",
+    "Solver",
+    "State",
+]
 
-SOLVERS: dict[str, Solver] = {solver.name: solver for solver in (Automatic(),)}
+SOLVERS: dict[str, Solver] = {
+    solver.name: solver for solver in (Automatic(), TVIS(), IRN(), FTVd(), Bregman(), MFISTA())
+}

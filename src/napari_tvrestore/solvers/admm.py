@@ -15,6 +15,7 @@ it goes into the solve, which halves the number of transforms.
 
 import math
 from collections.abc import Callable
+from functools import partial
 from itertools import count
 
 import numpy as np
@@ -42,7 +43,7 @@ def admm(problem: Problem, state: State, tol: float) -> Iterates:
     for iteration in count(1):
         image, unrest = splitting.advance()
         state.image = problem.clip(image)
-        yield plateau.report(state.image, unrest=unrest)
+        yield plateau.report(state.image, unrest=partial(float, unrest))
         tuner.observe(iteration)
 
 
@@ -55,8 +56,8 @@ class _Splitting:
         self._gradient: Array | None = None  # Of a data term that is not split off.
         terms = ["regularizer"] if problem.weight > 0 else []
         self._predicted = blur.forward(self.point)  # Without blur, the point itself.
-        if problem.noise.misfit is Misfit.SQUARED and problem.trusted is None and blur.diagonal:
-            self._gradient = blur.backproject(self._predicted - problem.data)
+        if problem.has_plain_fit:
+            self._gradient = problem.emphasised(blur.backproject(self._predicted - problem.data))
             del self._predicted
         else:
             terms.append("data")
@@ -80,7 +81,9 @@ class _Splitting:
         """Rebuild M⁻¹ from the penalties."""
         shift = np.float32(self.penalties.get("regularizer", 0)) * self.problem.stencil_power
         shift += np.float32(self.penalties.get("bounds", 0))
-        self._solve = self.problem.blur.inverse(self.penalties.get("data", 1), shift)
+        emphasis = self.problem.emphasis
+        factor = self.penalties.get("data", 1) if emphasis is None else emphasis
+        self._solve = self.problem.blur.inverse(factor, shift)
 
     def advance(self) -> tuple[Array, float]:
         """One iteration. Returns u and the dual residual Σ‖pⱼ − yⱼ‖²/ρⱼ."""
@@ -101,7 +104,7 @@ class _Splitting:
             spectrum += self._gradient
         spectrum = self._solve(spectrum)
         if self._gradient is not None:
-            change = blur.times_power(spectrum)
+            change = self.problem.emphasised(blur.times_power(spectrum))
             change *= np.float32(_RELAXATION)
             self._gradient -= change
         if blurred_data:
@@ -115,7 +118,7 @@ class _Splitting:
         rates = {"step": self.penalties[term], "relaxation": _RELAXATION}
         if term == "regularizer":
             return problem.stencils.dual_step(
-                self.point, dual, pull, radius=problem.weight, extrapolation=1, **rates
+                self.point, dual, pull, radius=problem.radius, extrapolation=1, **rates
             )
         if term == "bounds":
             point = self.point
@@ -132,8 +135,7 @@ class _Splitting:
 
 def _first_penalties(problem: Problem) -> dict[str, float]:
     """Each penalty is a typical dual value over a typical value of what its term sees."""
-    data = problem.blur.extend(problem.data)
-    detail = max(float(problem.stencils.lengths(data).mean()), 1e-6)
+    detail = problem.detail
     curvature = 1.0
     if problem.noise.misfit is Misfit.ABSOLUTE:
         curvature = 3 / detail

@@ -4,9 +4,13 @@ from dataclasses import dataclass
 from itertools import islice
 from typing import ClassVar
 
+from ..model.noise import Noise
+from ..model.operator import OperatorBlur
 from ..model.problem import Problem
+from ..model.regularizers import Regularizer
 from .admm import admm
 from .base import Iterates, Solver, State
+from .irn import IRN
 from .primal_dual import primal_dual, suits_primal_dual
 
 # Primal-dual iterations cost a twentieth of ADMM's, but spread information one pixel at a time.
@@ -16,18 +20,35 @@ _PRIMAL_DUAL_BUDGET = 1000
 
 @dataclass(frozen=True)
 class Automatic(Solver):
-    """Accelerated primal-dual for plain TV denoising, and ADMM for everything else."""
+    """Accelerated primal-dual for plain TV denoising, ADMM wherever it applies, and else IRN."""
 
     name: ClassVar[str] = "auto"
+    default_tol: ClassVar[float] = 1e-3
+    takes_bounds: ClassVar[bool] = True
+    takes_operators: ClassVar[bool] = True
+
+    def takes_noise(self, noise: Noise) -> bool:
+        return True
+
+    def takes_regularizer(self, regularizer: Regularizer) -> bool:
+        return True
 
     def objection(self, problem: Problem) -> str | None:
-        if problem.noise.misfit is None:
-            return f"noise={problem.noise.name}"
-        if problem.regularizer.degree != 1:
-            return f"regularizer={problem.regularizer.name}"
-        return None
+        if _has_proximal_steps(problem) or (objection := IRN().objection(problem)) is None:
+            return None
+        return f"{objection} together with Lp, GeneralizedTV or a LinearOperator"
 
     def iterates(self, problem: Problem, state: State, tol: float) -> Iterates:
+        if not _has_proximal_steps(problem):
+            yield from IRN().iterates(problem, state, tol)
         if suits_primal_dual(problem):
             yield from islice(primal_dual(problem, state, tol), _PRIMAL_DUAL_BUDGET)
         yield from admm(problem, state, tol)
+
+
+def _has_proximal_steps(problem: Problem) -> bool:
+    return (
+        problem.noise.misfit is not None
+        and problem.regularizer.degree == 1
+        and not isinstance(problem.blur, OperatorBlur)
+    )

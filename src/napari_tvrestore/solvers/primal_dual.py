@@ -12,7 +12,6 @@ from itertools import count
 
 from ..kernels.compiler import Array
 from ..kernels.denoise import DenoisingSweep
-from ..model.noise import GAUSSIAN
 from ..model.problem import Problem
 from ..model.regularizers import TV, TV_ANISO
 from .base import Iterate, Iterates, State
@@ -26,9 +25,10 @@ _FIRST_CHECK = 12
 def suits_primal_dual(problem: Problem) -> bool:
     return (
         problem.blur.is_identity
-        and problem.noise == GAUSSIAN
+        and problem.has_plain_fit
+        and problem.emphasis is None
         and problem.regularizer in (TV, TV_ANISO)
-        and problem.trusted is None
+        and problem.pixel_weights is None
         and len(problem.data) == 1
         and problem.weight > 0
     )

@@ -1,6 +1,7 @@
 """How far from the minimum an iteration is, where no duality gap can say."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -23,14 +24,16 @@ class Plateau:
         self._tol = tol
         self._interval = self._due = interval
         # On few pixels, stalls do not average out and iterations are cheap: ask for more.
-        self._safety = 1 + math.sqrt(3e4 / problem.data.size)
+        self._safety = 1.15 + math.sqrt(5e4 / problem.data.size)
         self._iteration = 0
         self._objectives: dict[int, float] = {}
 
-    def report(self, image: Array, *, objective: float | None = None, unrest: float = 0) -> Iterate:
+    def report(
+        self, image: Array, *, objective: float | None = None, unrest: Callable[[], float] = float
+    ) -> Iterate:
         """Count an iteration, and measure it if that is due.
 
-        Pass the `objective` if it is known. `unrest` is any other sign that the solver has
+        Pass the `objective` if it is known. `unrest` gives any other sign that the solver has
         not settled, in the objective's units.
         """
         self._iteration += 1
@@ -42,7 +45,7 @@ class Plateau:
         self._objectives[self._iteration] = objective
         if objective <= self._problem.rounding_floor:
             return Iterate(lambda: image, objective, 0.0, converged=True)
-        gap = max(self._remaining(), unrest) / objective
+        gap = max(self._remaining(), unrest()) / objective
         return Iterate(lambda: image, objective, gap, gap <= self._tol)
 
     def _remaining(self) -> float:
@@ -54,6 +57,8 @@ class Plateau:
         best, middle = np.minimum.accumulate(values), len(window) // 2
         early = (best[0] - best[middle]) / (times[middle] - times[0])
         late = (best[middle] - best[-1]) / (times[-1] - times[middle])
+        if late > max(early, 1e-3 * self._tol * best[-1], 1e-6 * best[-1]):
+            return math.inf  # Still gathering speed, however slowly.
         exponent = _FASTEST
         if late > 0:
             exponent = math.log(max(early / late, 1)) / ((times[-1] - times[0]) / 2)

@@ -6,7 +6,9 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
+from ..estimate.rules import WeightRule
 from ..model.noise import Noise
+from ..model.operator import ForwardModel
 from ..model.psf import CrossChannelPSF
 from ..model.regularizers import Regularizer
 from ..solvers import Solver
@@ -18,11 +20,11 @@ from .warm_start import WarmStart
 
 def restore(
     image: ArrayLike,
-    psf: ArrayLike | CrossChannelPSF | None = None,
+    psf: ArrayLike | CrossChannelPSF | ForwardModel | None = None,
     *,
     noise: str | Noise = "auto",
     regularizer: str | Regularizer = "auto",
-    weight: str | float | Sequence[float] = "auto",
+    weight: str | float | Sequence[float] | WeightRule = "auto",
     axes: str | None = None,
     spacing: Sequence[float] | None = None,
     boundary: str = "auto",
@@ -42,7 +44,7 @@ def restore(
     ----------
     image : array
         Real numbers of any type. NaN and infinite pixels are left out, with a warning.
-    psf : array, list of arrays or CrossChannelPSF, optional
+    psf : array, list of arrays, CrossChannelPSF, LinearOperator or ForwardModel, optional
         The blur K over the spatial axes, with its origin at ``shape // 2``. It is normalised
         to sum 1. A list gives one for each channel. Without it the image is denoised.
     noise : {"auto", "gaussian", "poisson", "impulse"} or Lp

@@ -7,17 +7,22 @@ import numpy as np
 
 from ..kernels.compiler import Array
 from ..model import checks
+from ..model.operator import ForwardModel, is_linear_operator
 from ..model.problem import UNBOUNDED
 from ..model.psf import CrossChannelPSF, normalised
 from .axes import Layout
 
-PSF = Array | tuple[Array | None, ...] | CrossChannelPSF | None
+PSF = Array | tuple[Array | None, ...] | CrossChannelPSF | ForwardModel | None
 
 
 def checked_psf(psf: Any, layout: Layout) -> PSF:
     ndim = len(layout.space)
     if psf is None:
         return None
+    if isinstance(psf, ForwardModel) or is_linear_operator(psf):
+        return _checked_model(
+            psf if isinstance(psf, ForwardModel) else ForwardModel(psf, layout.space), layout
+        )
     if isinstance(psf, CrossChannelPSF):
         if psf.kernels.ndim != ndim + 2 or len(psf.kernels) != layout.channels:
             raise ValueError(
@@ -33,6 +38,17 @@ def checked_psf(psf: Any, layout: Layout) -> PSF:
             for channel, kernel in enumerate(psf)
         )
     return normalised(psf, ndim)
+
+
+def _checked_model(model: ForwardModel, layout: Layout) -> ForwardModel:
+    if model.operator.shape[0] != math.prod(layout.space):
+        raise ValueError(
+            f"psf is an operator that gives {model.operator.shape[0]} values, but the image's "
+            f"spatial axes {layout.space} hold {math.prod(layout.space)}."
+        )
+    if model.shape != layout.space and layout.shape != layout.space:
+        raise ValueError("psf changes the image's shape, so axes may hold only Z, Y and X.")
+    return model
 
 
 def checked_weights(weight: Any, layout: Layout) -> tuple[float, ...]:

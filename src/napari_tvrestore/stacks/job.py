@@ -2,23 +2,26 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ..estimate.noise import has_impulses
-from ..estimate.weight import automatic_weight
+from ..estimate.rules import WEIGHT_RULES, BestGuess, Checkpoint, WeightRule
 from ..kernels.compiler import Array
 from ..model import checks
 from ..model.blur import BOUNDARIES
 from ..model.noise import GAUSSIAN, IMPULSE, NOISE_MODELS, POISSON, Noise
+from ..model.operator import ForwardModel
 from ..model.problem import UNBOUNDED, Problem
 from ..model.psf import CrossChannelPSF
 from ..model.regularizers import REGULARIZERS, Regularizer
 from ..solvers import SOLVERS, Solver
 from . import arguments
+from .axes import SPATIAL, Layout
 from .problems import ProblemBuilder
-from .recipe import Recipe
+from .recipe import Recipe, same
 from .stack import Part, Stack
 
 # Estimates for a time series come from this many frames, spread over it.
@@ -45,16 +48,20 @@ class Job:
         solver: Any = "auto",
         tol: Any = None,
         max_iter: Any = None,
+        checkpoint: Checkpoint = lambda: None,
     ) -> None:
         self.stack = Stack(image, axes, mask)
         layout = self.stack.layout
         self.psf = arguments.checked_psf(psf, layout)
-        self.spacing = arguments.checked_spacing(spacing, layout)
+        self.result_layout = layout
+        if isinstance(self.psf, ForwardModel) and self.psf.shape != layout.space:
+            self.result_layout = Layout(SPATIAL[-len(self.psf.shape) :], self.psf.shape)
+        self.spacing = arguments.checked_spacing(spacing, self.result_layout)
         self.bounds = arguments.checked_bounds(bounds)
-        self.boundary = checks.named("boundary", boundary, _boundaries(self.psf is not None))
         self.coupled = checks.flag("couple_channels", couple_channels)
         self.parts = self.stack.parts(self.coupled or isinstance(self.psf, CrossChannelPSF))
         self.solver: Solver = checks.named("solver", solver, SOLVERS, Solver)
+        self.boundary = self._choose_boundary(boundary)
         self.tol = self.solver.default_tol if tol is None else checks.number("tol", tol)
         self.max_iter = checks.count(
             "max_iter", self.solver.default_max_iter if max_iter is None else max_iter
@@ -77,12 +84,17 @@ class Job:
             self.boundary,
             self.bounds,
             self.coupled,
+            self.solver,
         )
-        self.weights = self._choose_weights(weight)
-        self._check_solver()
+        # Before a search for the weight spends time on a problem that no solver would take.
+        self._check_solver(replace(self._problems.build(self.parts[0]), weight=1.0))
+        self.weights = self._choose_weights(weight, checkpoint)
+        self.problem(self.parts[0])
 
     def problem(self, part: Part) -> Problem:
-        return self._problems.build(part).with_user_weight(self.weights[part.channels[0]])
+        problem = self._problems.build(part).with_user_weight(self.weights[part.channels[0]])
+        self._check_solver(problem)
+        return problem
 
     @property
     def recipe(self) -> Recipe:
@@ -102,11 +114,18 @@ class Job:
             max_iter=self.max_iter,
         )
 
+    def _choose_boundary(self, boundary: Any) -> str:
+        chosen: str = checks.named("boundary", boundary, {b: b for b in ("auto", *BOUNDARIES)})
+        if chosen != "auto":
+            return chosen
+        has_psf = self.psf is not None and not isinstance(self.psf, ForwardModel)
+        return "free" if has_psf and not self.solver.needs_plain_fit else "reflect"
+
     def _choose_noise(self, noise: Any) -> Noise:
         chosen: Noise | None = checks.named("noise", noise, {"auto": None} | NOISE_MODELS, Noise)
+        chosen = chosen or self.solver.expected_noise
         if chosen is None:
-            salted = self.solver.takes_impulses and has_impulses(self._telling_pixels())
-            chosen = IMPULSE if salted else GAUSSIAN
+            chosen = IMPULSE if has_impulses(self._telling_pixels()) else GAUSSIAN
         if chosen == POISSON:
             if self.bounds[1] < 0:
                 raise ValueError("bounds lie below zero, but Poisson noise needs an image ≥ 0.")
@@ -133,12 +152,16 @@ class Job:
                 "background subtracted, Gaussian noise is the better model."
             )
 
-    def _choose_weights(self, weight: Any) -> tuple[float, ...]:
+    def _choose_weights(self, weight: Any, checkpoint: Checkpoint) -> tuple[float, ...]:
         groups = list(dict.fromkeys(part.channels for part in self.parts))
-        if isinstance(weight, str):
-            rule = checks.named("weight", weight, {"auto": automatic_weight})
+        if isinstance(weight, str | WeightRule):
+            rule = checks.named("weight", weight, WEIGHT_RULES, WeightRule)
             found = [
-                float(np.median([self._apply(rule, part) for part in self._sampled_parts(group)]))
+                float(
+                    np.median(
+                        [self._apply(rule, part, checkpoint) for part in self._sampled_parts(group)]
+                    )
+                )
                 for group in groups
             ]
             return tuple(value for value, group in zip(found, groups, strict=True) for _ in group)
@@ -150,17 +173,19 @@ class Job:
             )
         return weights
 
-    def _apply(self, rule: Any, part: Part) -> float:
+    def _apply(self, rule: WeightRule, part: Part, checkpoint: Checkpoint) -> float:
         problem = self._problems.build(part)
-        return float(rule(problem) * problem.weight_factor)
+        boost = self.solver.oversmoothing if isinstance(rule, BestGuess) else 1
+        # A noise-free image still needs a weight that keeps the problem well posed.
+        least = 0 if problem.blur.is_identity and problem.trusted is None else 1e-6
+        return max(boost * rule.weight(problem, checkpoint), least) * problem.weight_factor
 
     def _sampled_parts(self, channels: range) -> list[Part]:
         parts = [part for part in self.parts if part.channels == channels]
         picks = min(len(parts), _SAMPLED_FRAMES)
         return [parts[(2 * pick + 1) * len(parts) // (2 * picks)] for pick in range(picks)]
 
-    def _check_solver(self) -> None:
-        problem = self.problem(self.parts[0])
+    def _check_solver(self, problem: Problem) -> None:
         if (objection := self.solver.objection(problem)) is None:
             return
         able = [name for name, solver in SOLVERS.items() if solver.objection(problem) is None]
@@ -171,9 +196,5 @@ class Job:
         )
 
 
-def _boundaries(blurred: bool) -> dict[str, str]:
-    return {"auto": "free" if blurred else "reflect"} | {name: name for name in BOUNDARIES}
-
-
 def _name_or_options(choice: Any, named: Mapping[str, Any]) -> Any:
-    return next((name for name, default in named.items() if default == choice), choice)
+    return next((name for name, default in named.items() if same(default, choice)), choice)

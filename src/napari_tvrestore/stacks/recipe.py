@@ -47,16 +47,16 @@ class Recipe(Mapping[str, Any]):
         return (
             isinstance(other, Mapping)
             and self.keys() == other.keys()
-            and all(_same(value, other[key]) for key, value in self.items())
+            and all(same(value, other[key]) for key, value in self.items())
         )
 
 
-def _same(first: Any, second: Any) -> bool:
+def same(first: Any, second: Any) -> bool:
     """Equality that looks inside arrays, tuples and options objects."""
     if isinstance(first, np.ndarray) or isinstance(second, np.ndarray):
         return bool(np.array_equal(first, second))
     if isinstance(first, tuple) and isinstance(second, tuple):
-        return len(first) == len(second) and all(map(_same, first, second))
+        return len(first) == len(second) and all(map(same, first, second))
     if is_dataclass(first) and type(first) is type(second):
-        return all(_same(getattr(first, f.name), getattr(second, f.name)) for f in fields(first))
+        return all(same(getattr(first, f.name), getattr(second, f.name)) for f in fields(first))
     return bool(first == second)

@@ -16,6 +16,7 @@ class Record(NamedTuple):
     iteration: int
     objective: float
     gap: float | None  # Relative distance from the minimum, where the solver estimates it.
+    inner: int  # Steps of an inner solver in this iteration, such as IRN's conjugate gradients.
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,9 +34,12 @@ class Result:
     converged : bool
         Whether every frame and channel met the solver's stopping rule within ``max_iter``.
     history : tuple of Record
-        ``(part, iteration, objective, gap)`` wherever progress was measured, and at the end.
+        ``(part, iteration, objective, gap, inner)`` wherever progress was measured, and at the end.
     recipe : Recipe
         Every setting, with each "auto" replaced by what was chosen.
+    iterates : ndarray or None
+        For Bregman iteration, every outer iterate, along a new first axis. A frame or channel
+        that stopped early repeats its last.
     """
 
     image: Array = field(repr=False)
@@ -44,6 +48,7 @@ class Result:
     converged: bool
     history: tuple[Record, ...] = field(repr=False)
     recipe: Recipe = field(repr=False)
+    iterates: Array | None = field(default=None, repr=False)
 
 
 class Step:

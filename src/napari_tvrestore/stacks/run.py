@@ -11,6 +11,7 @@ import numpy as np
 
 from ..kernels.compiler import Array
 from ..model.problem import Problem
+from ..solvers import Automatic, Iterate
 from .job import Job
 from .results import Record, Result, Step
 from .stack import Part
@@ -22,14 +23,17 @@ class Run:
 
     def __init__(self, job: Job, start: Any = None) -> None:
         self.job = job
-        self._start = checked_start(start, job.stack)
-        self._output = np.empty(job.stack.image.shape, job.stack.result_dtype)
+        self._layout = job.result_layout
+        self._start = checked_start(start, self._layout)
+        self._output = np.empty(self._layout.shape, job.stack.result_dtype)
         self._history: list[Record] = []
         self._converged = True
+        self.kept: list[Array] = []  # Every iterate so far, for a solver that keeps them.
 
-    def steps(self) -> Generator[Step, None, None]:
+    def steps(self, *, provisional: bool = False) -> Generator[Step, None, None]:
+        """With `provisional`, also the glimpses that a solver gives during a long iteration."""
         for index in range(len(self.job.parts)):
-            yield from self._solve(index)
+            yield from self._solve(index, provisional)
 
     def finish(self) -> Result:
         deque(self.steps(), maxlen=0)
@@ -37,52 +41,77 @@ class Run:
 
     def result(self) -> Result:
         recipe = self.job.recipe
-        iterations = max(record.iteration for record in self._history)
-        history = tuple(self._history)
-        return Result(self._output, recipe.weight, iterations, self._converged, history, recipe)
+        return Result(
+            image=self._output,
+            weight=recipe.weight,
+            iterations=max(record.iteration for record in self._history),
+            converged=self._converged,
+            history=tuple(self._history),
+            recipe=recipe,
+            iterates=np.array(self.kept) if self.kept else None,
+        )
 
-    def _solve(self, index: int) -> Generator[Step, None, None]:
+    def _solve(self, index: int, provisional: bool) -> Generator[Step, None, None]:
         job, part = self.job, self.job.parts[index]
         problem = job.problem(part)
-        state = first_state(self._start, part, problem, job.solver)
+        # With neither blur nor weight there is nothing to solve, and no method to be true to.
+        solver = Automatic() if _is_trivial(problem) else job.solver
+        state = first_state(self._start, part, problem, solver, self._layout)
         render, evaluate = partial(self._render, index, problem), partial(_objective, problem)
-        with closing(job.solver.iterates(problem, state, job.tol)) as iterates:
-            for iteration, iterate in enumerate(iterates, start=1):
-                last = iterate.converged or iteration == job.max_iter
-                if last or iterate.objective is not None:
-                    objective = iterate.objective
-                    if objective is None:
-                        objective = problem.objective(iterate.image())
-                    objective *= problem.objective_factor
-                    self._history.append(Record(index, iteration, objective, iterate.gap))
-                if last:
-                    self._converged &= bool(iterate.converged)
-                    self._write(part, problem, iterate.image(), self._output)
-                yield from _lend(Step(index, iteration, iterate.gap, iterate.image, render, evaluate))
-                if last:
-                    return
+        iteration, last = 0, False
+        with closing(solver.iterates(problem, state, job.tol)) as iterates:
+            while not last:
+                iterate = next(iterates)
+                if not iterate.provisional:
+                    iteration += 1
+                    last = iterate.converged or iteration == job.max_iter
+                    self._record(index, problem, iteration, iterate, last)
+                if provisional or not iterate.provisional:
+                    yield from _lend(
+                        Step(index, iteration, iterate.gap, iterate.image, render, evaluate)
+                    )
+
+    def _record(
+        self, index: int, problem: Problem, iteration: int, iterate: Iterate, last: bool
+    ) -> None:
+        part, objective = self.job.parts[index], iterate.objective
+        if objective is None and last:
+            objective = problem.objective(iterate.image())
+        if objective is not None:
+            objective *= problem.objective_factor
+            self._history.append(Record(index, iteration, objective, iterate.gap, iterate.inner))
+        if self.job.solver.keeps_iterates:
+            if len(self.kept) < iteration:
+                self.kept.append(self._render(index, problem, iterate.image()))
+            for image in self.kept[iteration - 1 : None if last else iteration]:
+                self._write(part, problem, iterate.image(), image)
+        if last:
+            self._converged &= bool(iterate.converged)
+            self._write(part, problem, iterate.image(), self._output)
 
     def _render(self, index: int, problem: Problem, estimate: Array) -> Array:
-        stack, parts = self.job.stack, self.job.parts
-        image = np.empty_like(self._output)
-        arranged, finished = stack.layout.arrange(image), stack.layout.arrange(self._output)
+        parts, image = self.job.parts, np.empty_like(self._output)
+        arranged, finished = self._layout.arrange(image), self._layout.arrange(self._output)
         for part in parts[:index]:
             part.of(arranged)[...] = part.of(finished)
         for part in parts[index + 1 :]:
-            part.of(arranged)[...] = part.of(stack.values)
+            part.of(arranged)[...] = part.of(self.job.stack.values)
         self._write(parts[index], problem, estimate, image)
         return image
 
     def _write(self, part: Part, problem: Problem, estimate: Array, image: Array) -> None:
-        stack = self.job.stack
-        out = part.of(stack.layout.arrange(image))
+        out = part.of(self._layout.arrange(image))
         problem.units.to_user(problem.blur.crop(estimate).reshape(out.shape), out)
-        if problem.weight == 0 and problem.blur.is_identity:
+        if _is_trivial(problem):
             # The answer is the input itself, to its last digit.
             trusted = True if problem.trusted is None else problem.trusted.reshape(out.shape)
-            np.copyto(out, part.of(stack.values), where=trusted)
+            np.copyto(out, part.of(self.job.stack.values), where=trusted)
         if problem.bounded:
             np.clip(out, *self.job.bounds, out=out)
+
+
+def _is_trivial(problem: Problem) -> bool:
+    return problem.weight == 0 and problem.blur.is_identity
 
 
 def _objective(problem: Problem, estimate: Array) -> float:

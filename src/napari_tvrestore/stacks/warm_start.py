@@ -6,10 +6,12 @@ import numpy as np
 
 from ..kernels.compiler import Array
 from ..model import checks
+from ..model.operator import OperatorBlur
 from ..model.problem import Problem
 from ..model.units import Units
 from ..solvers import Solver, State
-from .stack import Part, Stack
+from .axes import Layout
+from .stack import Part
 
 
 class WarmStart:
@@ -26,40 +28,50 @@ class WarmStart:
     """
 
     def __init__(self) -> None:
+        self._picture: Array | None = None  # A first guess for the parts that have no state.
         self._last: tuple[Part, Problem, type[Solver], State] | None = None
 
-    def _resume(self, part: Part, problem: Problem, solver: Solver) -> State:
+    def _resume(self, part: Part, problem: Problem, solver: Solver, layout: Layout) -> State:
         state = None
         if self._last is not None and self._last[0] == part:
             _, earlier, kind, old = self._last
-            if earlier.data.shape == problem.data.shape and np.isfinite(old.image).all():
+            if _same_shapes(earlier, problem) and np.isfinite(old.image).all():
                 state = _carried(old, earlier, problem, keep_duals=kind is type(solver))
-        state = state or State(problem.first_guess())
+        state = state or first_state(
+            checked_start(self._picture, layout), part, problem, solver, layout
+        )
         self._last = part, problem, type(solver), state
         return state
 
 
-def checked_start(start: Any, stack: Stack) -> WarmStart | Array | None:
+def checked_start(start: Any, layout: Layout) -> WarmStart | Array | None:
     if start is None or isinstance(start, WarmStart):
         return start
     image = checks.real_array("start", start)
-    if image.shape != stack.image.shape or not np.isfinite(image).all():
+    if image.shape != layout.shape or not np.isfinite(image).all():
         raise ValueError(
             f"start must be a WarmStart, or a finite array of the image's shape "
-            f"{stack.image.shape}; this one has shape {image.shape}."
+            f"{layout.shape}; this one has shape {image.shape}."
         )
-    return stack.layout.arrange(image)
+    return layout.arrange(image)
 
 
 def first_state(
-    start: WarmStart | Array | None, part: Part, problem: Problem, solver: Solver
+    start: WarmStart | Array | None, part: Part, problem: Problem, solver: Solver, layout: Layout
 ) -> State:
     if start is None:
         return State(problem.first_guess())
     if isinstance(start, WarmStart):
-        return start._resume(part, problem, solver)
-    image = problem.units.to_solver(part.of(start)).reshape(problem.data.shape)
+        return start._resume(part, problem, solver, layout)
+    image = problem.units.to_solver(part.of(start))
+    if not isinstance(problem.blur, OperatorBlur):
+        image = image.reshape(problem.data.shape)
     return State(problem.clip(problem.blur.extend(image)), warm=True)
+
+
+def _same_shapes(old: Problem, new: Problem) -> bool:
+    operators = any(isinstance(problem.blur, OperatorBlur) for problem in (old, new))
+    return old.data.shape == new.data.shape and (old.blur.grid == new.blur.grid or not operators)
 
 
 def _carried(state: State, old: Problem, new: Problem, *, keep_duals: bool) -> State:

@@ -27,6 +27,10 @@ class Regularizer:
     def degree(self) -> float:
         return 1.0
 
+    @property
+    def first_order(self) -> bool:
+        return not self.stencils((1.0,))[:, 0].any()
+
     def stencils(self, scales: Scales) -> Array:
         """L, shaped (component, 3, …, 3). Differences along axis i are multiplied by scales[i]."""
         raise NotImplementedError

@@ -1,0 +1,123 @@
+"""The named rules for choosing a weight."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from itertools import islice
+from typing import ClassVar
+
+import numpy as np
+
+from ..kernels.norms import Norm
+from ..model import checks
+from ..model.noise import GAUSSIAN
+from ..model.problem import Problem
+from ..model.regularizers import TV
+from ..solvers import Automatic, State
+from .noise import problem_noise_level
+from .weight import automatic_weight
+
+# Called between the iterations of a search. It may raise, to abandon the search.
+Checkpoint = Callable[[], None]
+
+
+class WeightRule:
+    name: ClassVar[str]
+
+    def weight(self, problem: Problem, checkpoint: Checkpoint) -> float:
+        """In the problem's own units."""
+        raise NotImplementedError
+
+
+@dataclass(frozen=True)
+class BestGuess(WeightRule):
+    name: ClassVar[str] = "auto"
+
+    def weight(self, problem: Problem, checkpoint: Checkpoint) -> float:
+        return automatic_weight(problem)
+
+
+@dataclass(frozen=True)
+class _GaussianRule(WeightRule):
+    sigma: float | None = None
+
+    def __post_init__(self) -> None:
+        if self.sigma is not None:
+            checks.number("sigma", self.sigma, above=True)
+
+    def _noise_level(self, problem: Problem) -> float:
+        if problem.noise != GAUSSIAN:
+            raise ValueError(
+                f"weight={self.name!r} assumes Gaussian noise, not {problem.noise.name}; "
+                "use weight='auto' or a number."
+            )
+        if self.sigma is not None:
+            return self.sigma / problem.units.scale
+        return problem.noise_level or problem_noise_level(problem)
+
+
+@dataclass(frozen=True)
+class Laplace(_GaussianRule):
+    """The weight σ²/β, which takes gradients to follow a Laplace distribution of scale β.
+
+    β is the standard deviation of the data's gradient magnitude, over √2. `sigma` is the
+    noise's standard deviation; it is estimated if not given.
+    """
+
+    name: ClassVar[str] = "laplace"
+
+    def weight(self, problem: Problem, checkpoint: Checkpoint) -> float:
+        stencils = replace(problem, regularizer=TV).stencils
+        lengths = stencils.lengths(problem.first_guess(), Norm.EUCLIDEAN)
+        beta = float(problem.blur.crop(lengths).std(dtype=float)) / math.sqrt(2)
+        sigma = self._noise_level(problem)
+        return sigma**2 / beta if beta else 0.0
+
+
+@dataclass(frozen=True)
+class Discrepancy(_GaussianRule):
+    """The weight at which the residual's root mean square equals the noise: constrained ROF.
+
+    `sigma` is the noise's standard deviation; it is estimated if not given.
+    """
+
+    name: ClassVar[str] = "discrepancy"
+
+    def weight(self, problem: Problem, checkpoint: Checkpoint) -> float:
+        sigma = self._noise_level(problem)
+        if sigma == 0:
+            return 0.0
+        state = State(problem.first_guess())
+
+        def excess(log_weight: float) -> float:
+            solver, trial = Automatic(), replace(problem, weight=math.exp(log_weight))
+            state.duals, state.penalties = {}, {}
+            for iterate in islice(solver.iterates(trial, state, 2e-4), solver.default_max_iter):
+                checkpoint()
+                if iterate.converged:
+                    break
+            # Aim a hair under σ, so that Bregman iteration at this weight stops after one step.
+            return math.log(max(problem.residual_level(iterate.image()) / sigma, 1e-9) / 0.999)
+
+        return math.exp(_rising_root(excess, math.log(automatic_weight(problem) or sigma)))
+
+
+def _rising_root(function: Callable[[float], float], start: float, accuracy: float = 5e-4) -> float:
+    """Secant steps, kept inside the bracket. Where there is no root, the end of the search."""
+    low, high = -math.inf, math.inf
+    point, value, slope = start, function(start), 0.3
+    for _ in range(20):
+        if abs(value) < accuracy or abs(point - start) > 10:
+            break
+        low, high = (point, high) if value < 0 else (low, point)
+        trial = point - float(np.clip(value / slope, -2, 2))
+        if not low < trial < high:
+            trial = (low + high) / 2
+        result = function(trial)
+        point, value, slope = trial, result, max((result - value) / (trial - point), 1e-6)
+    return point
+
+
+WEIGHT_RULES: dict[str, WeightRule] = {
+    rule.name: rule for rule in (BestGuess(), Discrepancy(), Laplace())
+}

@@ -1,0 +1,42 @@
+"""Michailovich's multidirectional total variation."""
+
+from dataclasses import dataclass
+from itertools import product
+from typing import ClassVar
+
+import numpy as np
+
+from ...kernels.compiler import Array
+from ...kernels.norms import Norm
+from .. import checks
+from .base import Regularizer, Scales, gradient
+
+
+@dataclass(frozen=True)
+class DirectionalTV(Regularizer):
+    """TV_L: a weighted sum of the absolute derivatives along a set of directions.
+
+    L = 1 is ``"tv-aniso"``, and large L tends to ``"tv"``. In 2-D the 2L directions are evenly
+    spread. In 3-D the 2L² + 1 directions point at the whole-number points with
+    |i| + |j| + |k| = L, each weighted by the solid angle around it. Either way, a gradient
+    along an axis costs exactly its length.
+    """
+
+    L: int = 3
+    norm: ClassVar[Norm] = Norm.SEPARATE
+
+    def __post_init__(self) -> None:
+        checks.count("L", self.L)
+
+    def stencils(self, scales: Scales) -> Array:
+        directions = self._directions(len(scales))
+        return np.tensordot(directions / abs(directions[:, 0]).sum(), gradient(scales), axes=1)
+
+    def _directions(self, ndim: int) -> Array:
+        """One row for each direction, whose length is its weight."""
+        if ndim == 2:
+            angles = np.pi * np.arange(2 * self.L) / (2 * self.L)
+            return np.stack([np.cos(angles), np.sin(angles)], axis=1).round(15)
+        lattice = product(range(-self.L, self.L + 1), repeat=ndim)
+        points = np.array([p for p in lattice if sum(map(abs, p)) == self.L and p > (0,) * ndim])
+        return np.asarray(points / np.linalg.norm(points, axis=1, keepdims=True) ** 4)
