@@ -177,7 +177,17 @@ class Reference:
         return self.objective(image) / self.minimum() - 1
 
     def restore(self, **options):
-        names = "psf noise regularizer weight boundary spacing bounds mask couple_channels".split()
+        names = [
+            "psf",
+            "noise",
+            "regularizer",
+            "weight",
+            "boundary",
+            "spacing",
+            "bounds",
+            "mask",
+            "couple_channels",
+        ]
         axes = "C" * self.channels + "ZYX"[-len(self._shape) :]
         return tv.restore(self.image, axes=axes, **{n: getattr(self, n) for n in names} | options)
 

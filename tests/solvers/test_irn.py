@@ -46,7 +46,13 @@ def test_first_two_iterates_are_algorithm_1():
     u = solve(1, 1)
     errors, lengths = abs(blur @ u - f), np.hypot(*(d @ u for d in slopes))
     u = solve(np.maximum(errors, 0.01) ** -0.8, np.maximum(lengths, 0.01) ** -1.2)
-    solver = tv.IRN(cg_policy="fixed", cg_tol=1e-7, thresholds="fixed", threshold=0.01)
+    solver = tv.IRN(
+        cg_policy="fixed",
+        cg_tol=1e-7,
+        thresholds="fixed",
+        data_threshold=0.01,
+        gradient_threshold=0.01,
+    )
     np.testing.assert_allclose(
         problem.restore(solver=solver, max_iter=2).image.ravel(), u, atol=1e-4
     )

@@ -1,11 +1,15 @@
 """How noisy an image is, and in what way."""
 
+import math
+
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from ..kernels.compiler import Array
-from ..model.problem import Problem
+from ..model.problem import Problem, fill_holes
 
 _MOST_SAMPLES = 1 << 18
+_TILE = 16
 _NORMAL_MAD = 0.6745  # The median of |z| for standard normal z.
 
 
@@ -22,31 +26,52 @@ def sample_planes(image: Array) -> Array:
     return planes.astype(np.float64)
 
 
-def finest_detail(image: Array) -> Array:
-    """Magnitudes of a filter that keeps the strength of white noise, ignoring NaN pixels.
-
-    It takes second differences along both axes of a plane, which cancels nearly all structure.
-    """
+def _finest_detail(image: Array) -> Array:
+    """Second differences along both axes of a plane, scaled to keep white noise's strength."""
     detail = planes = sample_planes(image)
     for axis in (1, 2):
         if detail.shape[axis] > 2:
             detail = np.diff(detail, 2, axis) / np.sqrt(6)
-    return np.zeros(0) if detail is planes else abs(detail[np.isfinite(detail)])
+    return np.zeros((0, 1, 1)) if detail is planes else detail
+
+
+def _tiles(planes: Array) -> Array:
+    """Rows of about `_TILE`² neighbouring pixels."""
+    height = min(_TILE, planes.shape[1])
+    width = min(_TILE**2 // height, planes.shape[2])
+    windows = sliding_window_view(planes, (height, width), axis=(1, 2))
+    return windows[:, ::height, ::width].reshape(-1, height * width)
 
 
 def noise_level(image: Array) -> float:
-    """The standard deviation of white noise in `image`. A median ignores edges and outliers."""
-    detail = finest_detail(image)
-    noisy = detail[detail > 1e-6 * detail.max(initial=0)]
-    if noisy.size == 0:
-        return 0.0
-    # Padding, saturation and a dark background hold no noise, and would drag the median to 0.
-    return float(np.median(noisy) / _NORMAL_MAD * np.sqrt(noisy.size / detail.size))
+    """The root mean square of white noise in `image`, ignoring NaN pixels; NaN if unknowable.
+
+    A median in each tile ignores edges and outliers. Averaging the tiles' variances then lets
+    the noise differ from place to place, as shot noise does.
+    """
+    tiles = np.sort(abs(_tiles(_finest_detail(image))), axis=1)  # NaN sorts last.
+    counts = np.isfinite(tiles).sum(axis=1)
+    if not counts.any():
+        return math.nan
+    tiles, counts = tiles[counts > 0], counts[counts > 0]
+    levels = tiles[np.arange(len(tiles)), counts // 2] / _NORMAL_MAD
+    # Where most values repeat, as in rare counts, the median is zero but the noise is not.
+    sparse = (levels == 0) & (np.count_nonzero(tiles > 0, axis=1) > counts / 4)
+    variances = np.where(sparse, np.nanmean(tiles**2, axis=1), levels**2)
+    return float(np.sqrt(np.average(variances, weights=counts)))
+
+
+def channel_noise_levels(problem: Problem) -> list[float]:
+    """Where a mask leaves no 3×3 block whole, the filled-in image has to do."""
+    levels = list(map(noise_level, problem.observed()))
+    if problem.trusted is not None and np.isnan(levels).any():
+        levels = list(map(noise_level, map(fill_holes, problem.data, problem.trusted)))
+    return list(np.nan_to_num(levels))
 
 
 def problem_noise_level(problem: Problem) -> float:
     """The root mean square of the noise level over the problem's channels."""
-    return float(np.sqrt(np.mean([noise_level(image) ** 2 for image in problem.observed()])))
+    return float(np.sqrt(np.mean(np.square(channel_noise_levels(problem)))))
 
 
 def has_impulses(image: Array) -> bool:

@@ -13,18 +13,19 @@ from ..kernels.compiler import Array
 from ..kernels.norms import Norm
 from ..model.noise import POISSON
 from ..model.problem import Problem, fill_holes
-from .noise import finest_detail, noise_level, sample_planes
+from .noise import channel_noise_levels, sample_planes
 
 _SMOOTHING = 1.5  # Pixels: enough to see gradients through heavy noise.
 
 
 def automatic_weight(problem: Problem) -> float:
     """In the problem's own units. Coupled channels pool their evidence."""
-    weight = float(np.mean([_channel_weight(problem, image) for image in problem.observed()]))
+    channels = zip(problem.observed(), channel_noise_levels(problem), strict=True)
+    weight = float(np.mean([_channel_weight(problem, *channel) for channel in channels]))
     return weight * math.sqrt(len(problem.data)) if problem.coupled else weight
 
 
-def _channel_weight(problem: Problem, image: Array) -> float:
+def _channel_weight(problem: Problem, image: Array, sigma: float) -> float:
     planes = sample_planes(image)
     if not np.isfinite(planes).any():
         return 1.0
@@ -37,12 +38,6 @@ def _channel_weight(problem: Problem, image: Array) -> float:
     if problem.noise != POISSON and degree < 1.5:
         weight = 1.36 * passed**0.74 * math.exp(2.2 * _outlier_share(planes)) / amplified**1.2
         return float(weight * _gradient_scale(planes, 0) ** (degree - problem.regularizer.degree))
-    # Where a mask leaves no three pixels in a row, the filled-in planes have to do.
-    source = image if finest_detail(image).size else planes
-    if problem.noise == POISSON:
-        sigma = math.sqrt(np.mean(finest_detail(source) ** 2)) if planes.size > 4 else 0.0
-    else:
-        sigma = noise_level(source)
     if sigma == 0:
         return 0.0
     gradient = _gradient_scale(planes, sigma)

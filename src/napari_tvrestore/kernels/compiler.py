@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
@@ -25,6 +26,11 @@ _OPTIONS = {
 _SOURCE_DIGEST = zlib.crc32(
     b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
 )
+
+
+def single(value: float) -> float:
+    """A float32 constant. A Python float would turn a kernel's arithmetic into float64."""
+    return cast(float, np.float32(value))
 
 
 def kernel(function: _Function) -> _Function:

@@ -14,12 +14,12 @@ from typing import Any
 import numpy as np
 
 from . import threads
-from .compiler import Array, helper, inlined, kernel
+from .compiler import Array, helper, inlined, kernel, single
 from .rows import Edge, as_slabs, neighbour
 
 _Triple = tuple[float, float, float]
 _DEPTH = 12  # Iterations per sweep.
-_ZERO, _HALF = np.float32(0), np.float32(0.5)
+_ZERO, _HALF = single(0), single(0.5)
 
 
 class DenoisingSweep:

@@ -50,7 +50,7 @@ def measure(lengths: Array, rows: Array, norm: int, squares: Array) -> None:
 
 @helper
 def project(rows: Array, radii: Array, norm: int, factors: Array) -> None:
-    """Move each pixel to the nearest point whose dual norm is at most its radius, which is positive.
+    """Move each pixel to the nearest point whose dual norm is at most its positive radius.
 
     `factors` is a row of scratch space.
     """

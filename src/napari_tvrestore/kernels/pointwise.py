@@ -6,10 +6,10 @@ from enum import IntEnum
 import numpy as np
 
 from . import threads
-from .compiler import Array, inlined, kernel, macro
+from .compiler import Array, inlined, kernel, macro, single
 
 _CHUNK = 4096
-_ZERO, _HALF, _FOUR = np.float32(0), np.float32(0.5), np.float32(4)
+_ZERO, _HALF, _ONE, _FOUR = map(single, (0, 0.5, 1, 4))
 _NO_MASK = np.ones(_CHUNK, bool)
 
 
@@ -114,7 +114,7 @@ def _total_misfit(
 def _prox(misfit: int, point: float, data: float, step: float) -> float:
     """The z that minimises step·misfit(z) + ½(z − point)²."""
     if misfit == _SQUARED:
-        return point + (data - point) * (step / (np.float32(1) + step))
+        return point + (data - point) * (step / (_ONE + step))
     if misfit == _ABSOLUTE:
         return point + min(max(data - point, -step), step)
     if misfit == _POISSON:
@@ -139,7 +139,7 @@ def _dual_step(
     step: float,
     relaxation: float,
 ) -> None:
-    inverse = np.float32(1) / step
+    inverse = _ONE / step
     for block in blocks:
         for index in range(block[0], block[1]):
             z, f, used = _chunk(predicted, index), _chunk(data, index), _chunk(trusted, index)

@@ -23,7 +23,7 @@ _MOST_THREADS = 64
 
 def thread_count(samples: int) -> int:
     """Threads worth using on so many samples: at most ``NUMBA_NUM_THREADS``."""
-    available: int = numba.config.NUMBA_NUM_THREADS  # type: ignore[attr-defined]
+    available: int = numba.config.NUMBA_NUM_THREADS
     return max(1, min(available, samples // _SAMPLES_PER_THREAD))
 
 

@@ -56,7 +56,7 @@ def disk(radius: float) -> Array:
 
 
 def motion(length: float, angle: float = 0.0) -> Array:
-    """Straight motion in 2-D over `length` pixels, `angle` degrees anticlockwise from the x axis."""
+    """Straight motion in 2-D over `length` pixels, `angle` degrees anticlockwise from +x."""
     half = (checks.number("length", length, 1) - 1) / 2
     turn = math.radians(checks.number("angle", angle, -math.inf))
     direction = np.array([-math.sin(turn), math.cos(turn)]).round(12)

@@ -6,6 +6,7 @@ The first iterate is too smooth. Each later one gets back some of what was remov
 structures first and noise last, so the iteration stops when the residual reaches the noise.
 """
 
+import math
 from dataclasses import dataclass, replace
 from typing import ClassVar
 
@@ -85,6 +86,7 @@ class Bregman(Solver):
 
     def iterates(self, problem: Problem, state: State, tol: float) -> Iterates:
         assert problem.noise_level is not None
+        noise, residual = max(problem.noise_level, _SMALLEST_NOISE), math.inf
         inner, solver = problem, Automatic()
         while True:
             for steps, iterate in enumerate(
@@ -94,7 +96,11 @@ class Bregman(Solver):
                     break
                 yield Iterate(iterate.image, provisional=True)
             image = iterate.image()
-            quiet = problem.residual_level(image) <= max(problem.noise_level, _SMALLEST_NOISE)
+            previous, residual = residual, problem.residual_level(image)
+            # Blur keeps some noise from ever being fitted, so an estimate that is a little low
+            # may never be reached. Stalling just above it then counts as reaching it.
+            stalled = self.sigma is None and 0.997 * previous < residual < 1.1 * noise
+            quiet = residual <= noise or stalled
             yield Iterate(iterate.image, problem.objective(image), None, quiet and tol > 0, steps)
             inner = replace(inner, data=np.asarray(inner.data - problem.residual(image)))
             state.warm = True

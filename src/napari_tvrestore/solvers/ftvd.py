@@ -80,7 +80,7 @@ class FTVd(Solver):
     as_printed: bool = option(
         False, "As printed", "No momentum, and stop at the paper's last stage."
     )
-    alpha: Array | None = option(
+    alpha: Array | None = option(  # noqa: RUF009 (it makes a field)
         None, "Pixel weights α", "An image that scales the strength at each pixel.", source="image"
     )
 
@@ -175,9 +175,9 @@ class _Stage:
             residual = _violation(abs(errors), abs(errors - change), abs(change), 1 / self._gamma)
         move = blur.basis.synthesise(spectrum)
         moved = image - move
-        lengths = map(problem.stencils.lengths, (image, moved, move))
+        before, after, change = map(problem.stencils.lengths, (image, moved, move))
         threshold = np.asarray(problem.radius / self._stiffness, np.float32)
-        return moved, max(residual, _violation(*lengths, threshold=threshold))
+        return moved, max(residual, _violation(before, after, change, threshold))
 
     def _data_force(self, errors: Array) -> Array:
         """γ·(Ku − f − z)."""

@@ -55,9 +55,9 @@ class IRN(Solver):
         The most CG steps in one iteration.
     thresholds : {"histogram", "fixed", "smoothed"}
         "histogram" leaves 1% of the residuals and 5% of the gradients below their thresholds.
-        "fixed" uses `threshold` for both. "smoothed" uses √(x² + ε), and halves ε each time.
-    threshold : float
-        As a fraction of the image's range.
+        "smoothed" uses √(x² + ε), and halves ε each time.
+    data_threshold, gradient_threshold : float
+        For "fixed", as fractions of the image's range: the paper's ε_F and √ε_R.
     flat : {"clamp", "zero"}
         The weight of a gradient below the threshold. "zero" is the paper's (12), which does not
         reach the minimum.
@@ -91,7 +91,12 @@ class IRN(Solver):
             "smoothed": "Lagged diffusivity",
         },
     )
-    threshold: float = option(1e-4, "Fixed threshold", "A fraction of the image's range.", high=1)
+    data_threshold: float = option(
+        1e-4, "Residual threshold", "When fixed. A fraction of the image's range.", high=1
+    )
+    gradient_threshold: float = option(
+        1e-4, "Gradient threshold", "When fixed. A fraction of the image's range.", high=1
+    )
     flat: str = option(
         "clamp",
         "Flat pixels",
@@ -131,17 +136,14 @@ class IRN(Solver):
         p, q = problem.noise.degree, problem.regularizer.degree
         errors, gradients = abs(problem.residual(image)), _magnitudes(problem, image)
         seen = errors if problem.trusted is None else errors[problem.trusted]
-        floors = (
-            (slack / (2 * errors.size)) ** (1 / p),
-            (slack / (2 * gradients.size * max(problem.weight, 1e-15))) ** (1 / q),
-        )
-        # Below these, float32 cannot resolve the differences that the weights amplify.
-        floors = tuple(min(max(floor, 1e-6), 1e-2) for floor in floors)
+        shares = slack / errors.size / 2, slack / gradients.size / 2 / max(problem.weight, 1e-15)
+        # Below 10⁻⁶, float32 cannot resolve the differences that the weights amplify.
+        floors = [min(max(s ** (1 / n), 1e-6), 1e-2) for s, n in zip(shares, (p, q), strict=True)]
         if self.thresholds == "smoothed":
             data, gradient = (max(0.1 * 2 ** ((1 - iteration) / 2), floor) for floor in floors)
             errors, gradients = np.hypot(errors, data), np.hypot(gradients, gradient)
         elif self.thresholds == "fixed":
-            data = gradient = self.threshold
+            data, gradient = self.data_threshold, self.gradient_threshold
         else:
             data = max(_quantile(seen, _DATA_QUANTILE), floors[0])
             gradient = max(_quantile(gradients, _GRADIENT_QUANTILE), floors[1])
@@ -165,7 +167,7 @@ class IRN(Solver):
         residual = scale * system.residual(state.image)
         target = self._target(_norm(residual), _norm(right), iteration)
         correction = np.zeros_like(residual)
-        gains = 1 / (scale**2 * system.diagonal()) if self.precondition else np.float32(1)
+        gains = 1 / (scale**2 * system.diagonal()) if self.precondition else np.ones((), np.float32)
         norms = conjugate_gradient(lambda v: scale * system(scale * v), residual, gains, correction)
         steps = 0
         for norm in islice(norms, self.max_cg):

@@ -18,7 +18,7 @@ class Part(NamedTuple):
 
     def of(self, arranged: Array) -> Array:
         """This part's (channel, *space) view of a (*frames, channel, *space) array."""
-        return arranged[(*self.frame, slice(self.channels.start, self.channels.stop))]
+        return np.asarray(arranged[self.frame][self.channels.start : self.channels.stop])
 
 
 class Stack:

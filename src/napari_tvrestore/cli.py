@@ -1,0 +1,89 @@
+"""The ``tvrestore`` command."""
+
+import argparse
+import os
+import sys
+from collections.abc import Sequence
+from importlib import metadata, util
+from pathlib import Path
+
+_QT_BINDINGS = ("PyQt6", "PySide6", "PyQt5")
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    options = _parser().parse_args(arguments)
+    try:
+        options.action(options)
+    except (ValueError, OSError) as error:
+        print(f"tvrestore: {' '.join(str(error).split())}", file=sys.stderr)
+        return 1
+    except KeyboardInterrupt:
+        return 130
+    return 0
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser("tvrestore", description="Total-variation image restoration.")
+    parser.add_argument("--version", action="version", version=metadata.version("napari-tvrestore"))
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+
+    gui = commands.add_parser("gui", help="open napari with the Restore widget")
+    gui.add_argument("files", nargs="*", type=Path, metavar="FILE", help="by default, a sample")
+    gui.set_defaults(action=_gui)
+
+    demo = commands.add_parser("demo", help="show the sample, in napari or else as a picture")
+    demo.add_argument(
+        "-o", "--output", type=Path, help="write the picture even if there is a display"
+    )
+    demo.set_defaults(action=_demo, files=[])
+    return parser
+
+
+def _has_display() -> bool:
+    return sys.platform in ("darwin", "win32") or any(
+        map(os.environ.get, ("DISPLAY", "WAYLAND_DISPLAY"))
+    )
+
+
+def _gui(options: argparse.Namespace) -> None:
+    for path in options.files:
+        if not path.exists():
+            raise ValueError(f"{path} does not exist.")
+    if not _has_display():
+        raise ValueError("there is no display. `tvrestore demo` works without one.")
+    if not any(map(util.find_spec, _QT_BINDINGS)):
+        raise ValueError('napari needs a Qt binding: pip install "napari[pyqt6]".')
+    from .widgets import launch
+
+    launch.run(options.files)
+
+
+def _demo(options: argparse.Namespace) -> None:
+    if options.output is None and _has_display():
+        _gui(options)
+        return
+    import numpy as np
+    from skimage import io, metrics
+
+    from .samples import degraded_cell
+    from .stacks.api import restore
+
+    truth, psf, image = (data for data, _, _ in degraded_cell())
+    result = restore(image, psf)
+    path = options.output or _unused(Path("tvrestore-sample.png"))
+    if path.exists():
+        raise ValueError(f"{path} exists already; choose another name.")
+    pair = np.hstack([image, np.full((len(image), 8), 255), result.image])
+    io.imsave(path, pair.clip(0, 255).round().astype(np.uint8))
+    before, after = (
+        metrics.peak_signal_noise_ratio(truth, x, data_range=255) for x in (image, result.image)
+    )
+    print(f"Restored the sample from {before:.1f} dB to {after:.1f} dB. Before and after: {path}")
+
+
+def _unused(path: Path) -> Path:
+    candidate, number = path, 1
+    while candidate.exists():
+        number += 1
+        candidate = path.with_stem(f"{path.stem}-{number}")
+    return candidate

@@ -1,0 +1,78 @@
+"""Sample images that need no download, as napari's (data, settings, type) tuples."""
+
+from typing import Any
+
+import numpy as np
+from scipy import ndimage, signal
+from skimage import data
+
+from . import psf
+from .kernels.compiler import Array
+
+Layer = tuple[Array, dict[str, Any], str]
+
+_VOXEL = (0.25, 0.1, 0.1)  # µm
+
+
+def degraded_cell() -> list[Layer]:
+    """scikit-image's quantitative phase image of a cell, blurred and noisy, with its PSF."""
+    rng = np.random.default_rng(0)
+    truth, kernel = data.cell()[120:632, 38:550].astype(np.float32), psf.gaussian((2, 2))
+    image = ndimage.convolve(truth, kernel) + rng.normal(0, 12, truth.shape)
+    return _layers("Cell", image, kernel, truth, scale=(0.107, 0.107), colormap="gray")
+
+
+def simulated_stack() -> list[Layer]:
+    """A nucleus, filaments and spots, in photon counts, with the PSF and the truth."""
+    rng = np.random.default_rng(0)
+    kernel = psf.gaussian((2.0, 1.6, 1.6))
+    # The specimen is larger than the field of view, so light enters from beyond the border.
+    shape = tuple(np.add((32, 160, 160), kernel.shape) - 1)
+    specimen = (
+        4 + 70 * _nucleus(shape, rng) + 450 * _filaments(shape, rng) + 900 * _spots(shape, rng)
+    )
+    image = rng.poisson(signal.fftconvolve(specimen, kernel, mode="valid")).astype(np.uint16)
+    truth = specimen[tuple(slice(n // 2, -(n // 2)) for n in kernel.shape)]
+    return _layers("Stack", image, kernel, truth, scale=_VOXEL, colormap="magma")
+
+
+def _layers(name: str, image: Array, kernel: Array, truth: Array, **shared: Any) -> list[Layer]:
+    """The image comes last, so that it is on top and selected."""
+    shared |= {"units": ("µm",) * image.ndim, "axis_labels": tuple("zyx"[-image.ndim :])}
+    limits = {"contrast_limits": (0.0, float(np.quantile(image, 0.999)))}
+    if image.dtype.kind == "f":
+        image = image.astype(np.float32)
+    return [
+        (
+            truth.astype(np.float32),
+            {"name": f"{name} truth", "visible": False} | shared | limits,
+            "image",
+        ),
+        (kernel.astype(np.float32), {"name": f"{name} PSF", "visible": False} | shared, "image"),
+        (image, {"name": name} | shared | limits, "image"),
+    ]
+
+
+def _nucleus(shape: tuple[int, ...], rng: np.random.Generator) -> Array:
+    z, y, x = np.ogrid[tuple(slice(-1, 1, n * 1j) for n in shape)]
+    inside = (z / 0.55) ** 2 + ((y - 0.1) / 0.42) ** 2 + ((x + 0.15) / 0.55) ** 2 < 1
+    chromatin = ndimage.gaussian_filter(rng.normal(size=shape), (1.5, 3.5, 3.5))
+    return np.asarray(ndimage.gaussian_filter(inside * np.where(chromatin > 0.003, 1, 0.45), 0.6))
+
+
+def _filaments(shape: tuple[int, ...], rng: np.random.Generator) -> Array:
+    volume = np.zeros(shape)
+    for _ in range(22):
+        heading = rng.uniform(0, 2 * np.pi) + np.cumsum(rng.normal(0, 0.012, 1200))
+        steps = np.stack([np.full(1200, rng.normal(0, 0.02)), np.sin(heading), np.cos(heading)], 1)
+        path = np.cumsum(0.25 * steps, axis=0)
+        path += rng.uniform((0.3, 0, 0), (0.7, 1, 1)) * shape - path[600]
+        points = path[((path >= 0) & (path < shape)).all(axis=1)].astype(int)
+        np.add.at(volume, tuple(points.T), rng.uniform(0.5, 1))
+    return np.asarray(ndimage.gaussian_filter(volume, (0.6, 0.8, 0.8)))
+
+
+def _spots(shape: tuple[int, ...], rng: np.random.Generator) -> Array:
+    volume = np.zeros(shape)
+    volume[tuple(rng.integers(0, shape, (90, 3)).T)] = rng.uniform(4, 10, 90)
+    return np.asarray(ndimage.gaussian_filter(volume, (0.7, 1.1, 1.1)))

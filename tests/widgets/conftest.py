@@ -1,0 +1,93 @@
+import threading
+
+import numpy as np
+import pytest
+from npe2 import PluginManifest
+from qtpy.QtCore import QThreadPool
+from scipy import ndimage
+from skimage import data
+
+WIDGETS = ["Restore", "TVIS", "IRN", "FTVd", "Bregman", "MHOTV"]
+
+
+@pytest.fixture
+def viewer(make_napari_viewer, npe2pm, qtbot):
+    npe2pm.register(PluginManifest.from_distribution("napari-tvrestore"))
+    viewer = make_napari_viewer(show=True)
+    yield viewer
+    viewer.layers.clear()
+    qtbot.waitUntil(lambda: QThreadPool.globalInstance().activeThreadCount() == 0, timeout=60_000)
+    qtbot.wait(10)
+
+
+@pytest.fixture
+def image():
+    blurred = ndimage.gaussian_filter(data.camera()[100:164, 200:280].astype(np.float32), 1)
+    return blurred + np.random.default_rng(0).normal(0, 10, blurred.shape).astype(np.float32)
+
+
+@pytest.fixture
+def dock(viewer):
+    return lambda name="Restore": viewer.window.add_plugin_dock_widget("napari-tvrestore", name)[1]
+
+
+@pytest.fixture
+def widget(viewer, image, dock):
+    viewer.add_image(image, name="input")
+    return dock()
+
+
+@pytest.fixture(params=WIDGETS)
+def any_widget(request, viewer, image, dock):
+    viewer.add_image(image, name="input")
+    return dock(request.param)
+
+
+@pytest.fixture
+def settle(qtbot):
+    return lambda widget: qtbot.waitUntil(lambda: not widget.running, timeout=120_000)
+
+
+@pytest.fixture
+def run(viewer, settle):
+    """Press Run, wait, and return the output layer."""
+
+    def run(widget):
+        widget.run.native.click()
+        settle(widget)
+        assert widget.status.value.startswith(("Done", "Reached")), widget.status.value
+        return viewer.layers[viewer.layers.index(widget.image.value) + 1]
+
+    return run
+
+
+@pytest.fixture
+def run_endlessly(viewer, qtbot):
+    """Start a run that only an interruption ends, and wait for its first picture."""
+
+    def start(widget):
+        count = len(viewer.layers)
+        widget.tol.value, widget.max_iter.value = 0, 10**9
+        widget.run.native.click()
+        qtbot.waitUntil(lambda: len(viewer.layers) > count, timeout=120_000)
+        return viewer.layers[viewer.layers.index(widget.image.value) + 1]
+
+    return start
+
+
+@pytest.fixture
+def slow_array(image):
+    """A lazy array that records which threads read all of it."""
+
+    class Lazy:
+        shape, dtype, ndim, size = (3, *image.shape), image.dtype, 3, 3 * image.size
+        readers = []  # noqa: RUF012
+
+        def __getitem__(self, key):
+            return np.broadcast_to(image, self.shape)[key]
+
+        def __array__(self, dtype=None, copy=None):
+            self.readers.append(threading.current_thread())
+            return np.broadcast_to(image, self.shape)
+
+    return Lazy()
