@@ -59,6 +59,8 @@ class FTVd(Solver):
     """
 
     name: ClassVar[str] = "ftvd"
+    # Impulses add a large constant to the objective, so a given share of it means more.
+    default_tol: ClassVar[float] = 1e-3
     takes_zero_weight: ClassVar[bool] = False
 
     two_phase: str = option(
