@@ -21,6 +21,12 @@ contributions:
     - id: napari-tvrestore.mhotv
       title: Open the MHOTV widget
       python_name: napari_tvrestore.widgets:MHOTV
+    - id: napari-tvrestore.psf
+      title: Open the PSF widget
+      python_name: napari_tvrestore.widgets:PSF
+    - id: napari-tvrestore.write
+      title: Save with axes, voxel size and recipe
+      python_name: napari_tvrestore.widgets.saving:write_layers
     - id: napari-tvrestore.degraded_cell
       title: Blurred, noisy cell (2-D)
       python_name: napari_tvrestore.samples:degraded_cell
@@ -40,6 +46,22 @@ contributions:
       display_name: Bregman
     - command: napari-tvrestore.mhotv
       display_name: MHOTV
+    - command: napari-tvrestore.psf
+      display_name: PSF
+  # Taking two layer types also ranks these after napari's own, which stays the default for .tif.
+  writers:
+    - command: napari-tvrestore.write
+      display_name: OME-TIFF
+      layer_types: ["image+", "labels*"]
+      filename_extensions: [".ome.tif", ".ome.tiff"]
+    - command: napari-tvrestore.write
+      display_name: ImageJ TIFF
+      layer_types: ["image+", "labels*"]
+      filename_extensions: [".tif", ".tiff"]
+    - command: napari-tvrestore.write
+      display_name: OME-Zarr
+      layer_types: ["image+", "labels*"]
+      filename_extensions: [".ome.zarr", ".zarr"]
   sample_data:
     - command: napari-tvrestore.degraded_cell
       key: cell

@@ -1,5 +1,6 @@
 from . import psf
 from .estimate.rules import Discrepancy, Laplace
+from .files.recipes import load_recipe, save_recipe
 from .model.noise import Lp
 from .model.operator import ForwardModel
 from .model.psf import CrossChannelPSF
@@ -28,6 +29,8 @@ __all__ = [
     "Step",
     "WarmStart",
     "iterate",
+    "load_recipe",
     "psf",
     "restore",
+    "save_recipe",
 ]

@@ -12,7 +12,8 @@ WIDGETS = ["Restore", "TVIS", "IRN", "FTVd", "Bregman", "MHOTV"]
 
 @pytest.fixture
 def viewer(make_napari_viewer, npe2pm, qtbot):
-    npe2pm.register(PluginManifest.from_distribution("napari-tvrestore"))
+    for distribution in ("napari-tvrestore", "napari"):
+        npe2pm.register(PluginManifest.from_distribution(distribution))
     viewer = make_napari_viewer(show=True)
     yield viewer
     viewer.layers.clear()
@@ -27,8 +28,13 @@ def image():
 
 
 @pytest.fixture
-def dock(viewer):
-    return lambda name="Restore": viewer.window.add_plugin_dock_widget("napari-tvrestore", name)[1]
+def dock(viewer, qtbot):
+    def dock(name="Restore"):
+        _, widget = viewer.window.add_plugin_dock_widget("napari-tvrestore", name)
+        qtbot.waitUntil(widget.native.isVisible)
+        return widget
+
+    return dock
 
 
 @pytest.fixture

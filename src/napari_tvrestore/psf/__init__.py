@@ -1,5 +1,8 @@
 """Point spread functions. Each sums to 1 and has its origin at index ``shape // 2``."""
 
+from .beads import from_beads
+from .optics import Optics
+from .preparation import prepare
 from .shapes import box, disk, gaussian, motion
 
-__all__ = ["box", "disk", "gaussian", "motion"]
+__all__ = ["Optics", "box", "disk", "from_beads", "gaussian", "motion", "prepare"]

@@ -14,7 +14,6 @@ it goes into the solve, which halves the number of transforms.
 """
 
 import math
-from collections.abc import Callable
 from functools import partial
 from itertools import count
 
@@ -141,6 +140,8 @@ def _first_penalties(problem: Problem) -> dict[str, float]:
         curvature = 3 / detail
     if problem.noise.misfit is Misfit.POISSON:
         curvature = 1 / max(float(problem.data.mean()), 1e-6)
+    # The wider the margins, the more of the grid has no data to give it any curvature.
+    curvature *= (math.prod(problem.blur.shape) / math.prod(problem.blur.grid)) ** 1.5
     # Deblurring sharpens edges, so the solution has more detail than the data show.
     smoothing = 2 * problem.weight / detail * math.sqrt(problem.blur.noise_gain)
     return {"regularizer": smoothing, "data": curvature, "bounds": curvature / 6}
@@ -158,12 +159,6 @@ class _PenaltyTuner:
             term: (penalty / _PENALTY_RANGE, penalty * _PENALTY_RANGE)
             for term, penalty in splitting.penalties.items()
         }
-        problem = splitting.problem
-        self._operators: dict[str, Callable[[Array], Array]] = {
-            "regularizer": lambda image: problem.stencils.lengths(image, Norm.EUCLIDEAN),
-            "data": problem.blur.forward,
-            "bounds": lambda image: image,
-        }
         self._due = 1
         self._mark: tuple[Array, dict[str, Array]] | None = None
 
@@ -179,9 +174,20 @@ class _PenaltyTuner:
             for term, sample in samples.items():
                 dual_move = _length(sample - earlier[term])
                 dual_move *= math.sqrt(splitting.duals[term].size / sample.size)
-                self._correct(term, dual_move, _length(self._operators[term](moved)))
+                self._correct(term, dual_move, self._primal_move(term, moved))
             splitting.refactor()
         self._mark = splitting.point.copy(), samples
+
+    def _primal_move(self, term: str, moved: Array) -> float:
+        problem = self._splitting.problem
+        if term == "regularizer":
+            return _length(problem.stencils.lengths(moved, Norm.EUCLIDEAN))
+        if term == "bounds" or problem.blur.is_identity:
+            return _length(moved)
+        # The penalty also holds back the margins, which no data see, so their moves count too.
+        blur = problem.blur
+        held = blur.basis.synthesise(blur.times_power(blur.basis.analyse(moved)))
+        return math.sqrt(max(pointwise.dot(moved, held), 0))
 
     def _correct(self, term: str, dual_move: float, primal_move: float) -> None:
         if dual_move == primal_move == 0:

@@ -11,6 +11,7 @@ from ..model.noise import Noise
 from ..model.operator import ForwardModel
 from ..model.psf import CrossChannelPSF
 from ..model.regularizers import Regularizer
+from ..psf.base import PSFModel
 from ..solvers import Solver
 from .job import Job
 from .results import Result, Step
@@ -20,7 +21,7 @@ from .warm_start import WarmStart
 
 def restore(
     image: ArrayLike,
-    psf: ArrayLike | CrossChannelPSF | ForwardModel | None = None,
+    psf: ArrayLike | PSFModel | CrossChannelPSF | ForwardModel | None = None,
     *,
     noise: str | Noise = "auto",
     regularizer: str | Regularizer = "auto",
@@ -44,7 +45,7 @@ def restore(
     ----------
     image : array
         Real numbers of any type. NaN and infinite pixels are left out, with a warning.
-    psf : array, list of arrays, CrossChannelPSF, LinearOperator or ForwardModel, optional
+    psf : array, psf.Optics, list, CrossChannelPSF, LinearOperator or ForwardModel, optional
         The blur K over the spatial axes, with its origin at ``shape // 2``. It is normalised
         to sum 1. A list gives one for each channel. Without it the image is denoised.
     noise : {"auto", "gaussian", "poisson", "impulse"} or Lp
@@ -58,7 +59,8 @@ def restore(
         A letter for each axis. Z, Y and X are restored jointly; T, C and I (independent
         images) one by one. The default is "X", "YX" or "ZYX".
     spacing : sequence of float, optional
-        The voxel size along each spatial axis. Only the ratios matter.
+        The voxel size along each spatial axis. Only the ratios matter, except that a PSF from
+        optics needs it in µm.
     boundary : {"auto", "periodic", "reflect", "free"}
         "free" lets the specimen go on past the border. "auto" is "free" with a PSF and
         "reflect" without.

@@ -10,9 +10,28 @@ from ..model import checks
 from ..model.operator import ForwardModel, is_linear_operator
 from ..model.problem import UNBOUNDED
 from ..model.psf import CrossChannelPSF, normalised
+from ..psf.base import PSFModel
 from .axes import Layout
 
 PSF = Array | tuple[Array | None, ...] | CrossChannelPSF | ForwardModel | None
+
+
+def sampled_psf(
+    psf: Any, layout: Layout, spacing: tuple[float, ...] | None
+) -> tuple[Any, list[str]]:
+    """`psf` with each model replaced by its kernel, and what the models warn of."""
+    if isinstance(psf, PSFModel):
+        axes = layout.space_axes
+        return psf.sample(axes, spacing, layout.space), psf.warnings(axes, spacing)
+    if not has_models(psf):
+        return psf, []
+    kernels, notes = zip(*(sampled_psf(entry, layout, spacing) for entry in psf), strict=True)
+    return kernels, next(filter(None, notes), [])
+
+
+def has_models(psf: Any) -> bool:
+    entries = psf if isinstance(psf, list | tuple) else [psf]
+    return any(isinstance(entry, PSFModel) for entry in entries)
 
 
 def checked_psf(psf: Any, layout: Layout) -> PSF:
@@ -58,10 +77,10 @@ def checked_weights(weight: Any, layout: Layout) -> tuple[float, ...]:
     return tuple(checks.number("weight", value) for value in weight)
 
 
-def checked_spacing(spacing: Any, layout: Layout) -> tuple[float, ...]:
+def checked_spacing(spacing: Any, layout: Layout) -> tuple[float, ...] | None:
     ndim = len(layout.space)
     if spacing is None:
-        return (1.0,) * ndim
+        return None
     if _rank(spacing) != 1 or len(spacing) != ndim:
         raise ValueError(
             f"spacing={spacing!r} must give one voxel size for each of the {ndim} spatial axes "

@@ -24,12 +24,18 @@ class Layout:
         self.has_channels = bool(channel)
         self.frames = tuple(shape[index] for index in frames)
         self.channels = shape[channel[0]] if channel else 1
+        self.space_axes = "".join(self.axes[index] for index in space)
         self.space = tuple(shape[index] for index in space)
 
     def arrange(self, array: Array) -> Array:
         """A view of an array that has this layout's shape."""
         view = array.transpose(self._order)
         return view if self.has_channels else np.expand_dims(view, len(self.frames))
+
+
+def plane_by_plane(axes: str) -> str:
+    """The axes with which each Z plane is restored by itself."""
+    return axes.replace("Z", "I")
 
 
 def _default_axes(shape: tuple[int, ...]) -> str:

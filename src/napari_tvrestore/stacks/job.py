@@ -52,11 +52,15 @@ class Job:
     ) -> None:
         self.stack = Stack(image, axes, mask)
         layout = self.stack.layout
-        self.psf = arguments.checked_psf(psf, layout)
         self.result_layout = layout
-        if isinstance(self.psf, ForwardModel) and self.psf.shape != layout.space:
-            self.result_layout = Layout(SPATIAL[-len(self.psf.shape) :], self.psf.shape)
+        if isinstance(psf, ForwardModel) and psf.shape != layout.space:
+            self.result_layout = Layout(SPATIAL[-len(psf.shape) :], psf.shape)
         self.spacing = arguments.checked_spacing(spacing, self.result_layout)
+        kernels, self.notes = arguments.sampled_psf(psf, layout, self.spacing)
+        self.psf = arguments.checked_psf(kernels, layout)
+        self._psf_as_given = self.psf
+        if arguments.has_models(psf):
+            self._psf_as_given = tuple(psf) if isinstance(psf, list) else psf
         self.bounds = arguments.checked_bounds(bounds)
         self.coupled = checks.flag("couple_channels", couple_channels)
         self.parts = self.stack.parts(self.coupled or isinstance(self.psf, CrossChannelPSF))
@@ -72,7 +76,6 @@ class Job:
             {"auto": self.solver.default_regularizer} | REGULARIZERS,
             Regularizer,
         )
-        self.notes: list[str] = []
         self.noise = self._choose_noise(noise)
         self._note_unusable_values()
         self._problems = ProblemBuilder(
@@ -80,7 +83,7 @@ class Job:
             self.psf,
             self.noise,
             self.regularizer,
-            self.spacing,
+            self.spacing or (1.0,) * len(self.result_layout.space),
             self.boundary,
             self.bounds,
             self.coupled,
@@ -100,7 +103,7 @@ class Job:
     def recipe(self) -> Recipe:
         low, high = (limit if math.isfinite(limit) else None for limit in self.bounds)
         return Recipe(
-            psf=self.psf,
+            psf=self._psf_as_given,
             noise=_name_or_options(self.noise, NOISE_MODELS),
             regularizer=_name_or_options(self.regularizer, REGULARIZERS),
             weight=self.weights[0] if len(set(self.weights)) == 1 else self.weights,
@@ -113,6 +116,14 @@ class Job:
             tol=self.tol,
             max_iter=self.max_iter,
         )
+
+    @property
+    def summary(self) -> str:
+        """What was chosen, in one sentence."""
+        weights = ", ".join(f"{w:.3g}" for w in np.atleast_1d(self.recipe.weight))
+        action = "Denoised" if self.psf is None else "Deconvolved"
+        noise, regularizer = self.noise.name, self.regularizer.name
+        return f"{action} for {noise} noise, with {regularizer} at weight {weights}."
 
     def _choose_boundary(self, boundary: Any) -> str:
         chosen: str = checks.named("boundary", boundary, {b: b for b in ("auto", *BOUNDARIES)})

@@ -9,7 +9,6 @@ import numpy as np
 from ..model.noise import Noise
 from ..model.regularizers import Regularizer
 from ..solvers import Solver
-from .arguments import PSF
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,12 +18,12 @@ class Recipe(Mapping[str, Any]):
     Each is also an attribute. A choice is a string where one says it all.
     """
 
-    psf: PSF
+    psf: Any
     noise: str | Noise
     regularizer: str | Regularizer
     weight: float | tuple[float, ...]
     axes: str
-    spacing: tuple[float, ...]
+    spacing: tuple[float, ...] | None
     boundary: str
     bounds: tuple[float | None, float | None] | None
     couple_channels: bool

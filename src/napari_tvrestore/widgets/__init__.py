@@ -1,9 +1,10 @@
-"""The dock widgets. They differ only in the solver they describe."""
+"""The dock widgets. Those of the solvers differ only in the solver they describe."""
 
 from .. import solvers
+from .psf_widget import PSF
 from .solver_widget import SolverWidget
 
-__all__ = ["IRN", "MHOTV", "TVIS", "Bregman", "FTVd", "Restore"]
+__all__ = ["IRN", "MHOTV", "PSF", "TVIS", "Bregman", "FTVd", "Restore"]
 
 
 class Restore(SolverWidget):

@@ -4,60 +4,97 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from magicgui.widgets import FloatSpinBox, Widget
+from magicgui.widgets import CheckBox, Widget
 from napari.layers import Image
 
-from .. import psf
+from ..files.psfs import kernels_for
 from ..kernels.compiler import Array
-from .controls import Choice
+from ..psf.base import GaussianModel
+from ..psf.optics import Optics
+from ..stacks.axes import Layout
+from .calibration import calibration_of
+from .controls import Choice, Fold, Numbers, as_tuple
 from .layers import full_resolution
+from .optics_form import OpticsForm
 
-_GAUSSIAN = "gaussian"
+# Given the image's layout, the `psf` argument and notes on it. Runs in the worker.
+Loader = Callable[[Layout], tuple[Any, list[str]]]
 
 
 class BlurForm:
     def __init__(self, images: Callable[[], list[tuple[str, Image]]]) -> None:
+        self._from_recipe: Any = None
         self.psf = Choice(
-            lambda _: [("Gaussian…", _GAUSSIAN), *images()],
+            lambda _: [
+                ("Gaussian…", "gaussian"),
+                ("From the optics…", "optics"),
+                *[("As in the recipe", "recipe")] * (self._from_recipe is not None),
+                *images(),
+            ],
+            blank="None (denoise only)",
             name="psf",
             label="Blur (PSF)",
-            blank="None (denoise only)",
             tooltip="The image of a single point of light. With it, the image is also sharpened.",
         )
-        self.width, self.depth = (
-            FloatSpinBox(
-                value=1.5,
-                max=100,
-                step=0.1,
-                name=name,
-                label=label,
-                tooltip=f"The blur's standard deviation {where}. Its FWHM is 2.35 times this.",
-            )
-            for name, label, where in (
-                ("psf_width", "Width (px)", "within a plane, in pixels"),
-                ("psf_depth", "Depth (planes)", "along Z, in planes"),
-            )
+        self._width = Numbers(
+            1.5,
+            name="psf_width",
+            label="Width (px)",
+            tooltip="The blur's standard deviation: one value, or one for each spatial axis. "
+            "Its FWHM is 2.35 times this.",
         )
-        self.widgets: list[Widget] = [self.psf, self.width, self.depth]
+        self._prepare = CheckBox(
+            value=True,
+            name="prepare_psf",
+            text="Clean and centre the PSF",
+            tooltip="Subtract its background, centre it, resample it to the image's voxel size "
+            "and crop it, where needed.",
+        )
+        self.optics = OpticsForm()
+        self.main: list[Widget] = [self.psf, self._width, self._prepare, *self.optics.main]
+        self.fold = Fold("More optics", self.optics.more)
 
-    def update(self, axes: str) -> None:
-        self.width.visible = self.psf.value == _GAUSSIAN
-        self.depth.visible = self.psf.value == _GAUSSIAN and "Z" in axes
+    def update(self) -> None:
+        self._width.visible = self.psf.value == "gaussian"
+        self._prepare.visible = isinstance(self.psf.value, Image)
+        self.fold.visible = self.psf.value == "optics"
+        self.optics.update(self.psf.value == "optics")
 
-    def loader(self, axes: str) -> Callable[[], Any]:
-        """A function for the worker that gives the `psf` argument, as the controls stand now."""
-        space, chosen = [letter for letter in axes if letter in "ZYX"], self.psf.value
-        if chosen is None:
-            return lambda: None
-        if chosen == _GAUSSIAN:
-            widths = [(self.depth if letter == "Z" else self.width).value for letter in space]
-            return lambda: psf.gaussian(widths)
-        data = full_resolution(chosen)
-        return lambda: _with_axes(np.asarray(data), len(space))
+    def apply(self, psf: Any) -> None:
+        """Show a recipe's PSF."""
+        models = psf if isinstance(psf, tuple) else (psf,)
+        if psf is None:
+            self.psf.value = None
+        elif isinstance(psf, GaussianModel):
+            self.psf.value, self._width.value = "gaussian", psf.sigma
+        elif all(isinstance(model, Optics) for model in models):
+            self.optics.apply(models)
+            self.psf.value = "optics"
+        else:
+            self._from_recipe = psf
+            self.psf.reset_choices()
+            self.psf.value = "recipe"
+
+    def loader(self, voxel: tuple[float, ...] | None) -> Loader:
+        """Reads the controls now. `voxel` is the image's, in µm."""
+        chosen, psf = self.psf.value, self._from_recipe
+        if isinstance(chosen, Image):
+            return _layer_loader(chosen, voxel, self._prepare.value)
+        if chosen == "optics":
+            models = self.optics.models()
+            if voxel is None:
+                raise ValueError("A PSF from the optics needs the voxel size: enter it in µm.")
+            psf = models[0] if len(models) == 1 else models
+        if chosen == "gaussian":
+            psf = GaussianModel(as_tuple(self._width.value))
+        return lambda _: (None if chosen is None else psf, [])
 
 
-def _with_axes(kernel: Array, ndim: int) -> Array:
-    """A 2-D PSF blurs each plane of a stack."""
-    while kernel.ndim > ndim and len(kernel) == 1:
-        kernel = kernel[0]
-    return kernel.reshape((1,) * (ndim - kernel.ndim) + kernel.shape)
+def _layer_loader(layer: Image, voxel: tuple[float, ...] | None, prepared: bool) -> Loader:
+    data, metadata = full_resolution(layer), calibration_of(layer).metadata
+
+    def load(layout: Layout) -> tuple[Array | list[Array], list[str]]:
+        kernels, notes = kernels_for(np.asarray(data), metadata, layout, voxel, prepared=prepared)
+        return kernels[0] if len(kernels) == 1 else kernels, notes
+
+    return load

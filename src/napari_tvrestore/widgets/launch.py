@@ -6,6 +6,9 @@ from typing import Any
 
 import napari
 
+from ..files.reading import open_image, reader_for
+from .calibration import layer_settings
+
 PLUGIN = "napari-tvrestore"
 
 
@@ -14,16 +17,30 @@ def open_viewer(files: Sequence[Path]) -> tuple[napari.Viewer, Any]:
     viewer = napari.Viewer(title="napari: TV Restore")
     for path in files:
         try:
-            viewer.open(path)
+            _open(viewer, path)
         except Exception as error:
             viewer.close()
-            raise ValueError(f"cannot open {path}: {error}") from None
+            cause = str(error)
+            raise ValueError(
+                cause if str(path) in cause else f"Cannot open {path}: {cause}"
+            ) from None
     if not files:
         viewer.open_sample(PLUGIN, "cell")
     _, widget = viewer.window.add_plugin_dock_widget(PLUGIN, "Restore")
     if not files:
         widget.psf.value = viewer.layers["Cell PSF"]
     return viewer, widget
+
+
+def _open(viewer: napari.Viewer, path: Path) -> None:
+    """napari's own readers drop the calibration, so they get only what ours cannot read."""
+    if reader_for(path) is None:
+        viewer.open(path)
+        return
+    file = open_image(path)
+    viewer.add_image(
+        file.load(), name=path.name.partition(".")[0] or path.name, **layer_settings(file.metadata)
+    )
 
 
 def run(files: Sequence[Path]) -> None:

@@ -9,6 +9,7 @@ import numpy as np
 from magicgui.widgets import CheckBox, ComboBox, SpinBox, Widget
 from napari.layers import Image, Layer, Shapes
 
+from ..kernels.compiler import Array
 from ..solvers import Solver
 from ..solvers.options import Option, options_of
 from .controls import Choice, Numbers
@@ -56,6 +57,14 @@ class MethodForm:
     def update(self) -> None:
         for name, region in self._regions.items():
             self._controls[name].enabled = region.value is None
+
+    def apply(self, solver: Solver, add_image: Callable[[Array, str], Image]) -> None:
+        """Show a recipe's values."""
+        for name, control in self._controls.items():
+            value = getattr(solver, name)
+            control.value = add_image(value, name) if isinstance(value, np.ndarray) else value
+        for region in self._regions.values():
+            region.value = None
 
     def loader(self, image: Image, position: tuple[float, ...]) -> Callable[[], Solver]:
         """A function for the worker that gives the solver, as the controls stand now."""

@@ -1,5 +1,6 @@
 """The controls for the objective. They offer only what the solver takes."""
 
+from collections.abc import Mapping
 from typing import Any
 
 from magicgui.widgets import CheckBox, FloatSpinBox, SpinBox, Widget
@@ -74,6 +75,7 @@ class ModelForm:
             tooltip="1 favours horizontal and vertical edges; 3 is almost isotropic.",
         )
         self.main: list[Widget] = [self.noise, self._p, self.regularizer, self._directions, self._q]
+        self._default_regularizer = self.regularizer.value
         self._expert_controls()
 
     def _expert_controls(self) -> None:
@@ -142,6 +144,27 @@ class ModelForm:
         self._q.visible = self.regularizer.value == "generalized"
         self._directions.visible = self.regularizer.value == "directional"
         self._coupled.enabled = "C" in axes
+
+    def apply(self, settings: Mapping[str, Any]) -> None:
+        """Show a recipe's values."""
+        noise = settings.get("noise", "auto")
+        regularizer = settings.get("regularizer", "auto")
+        if regularizer == "auto":
+            regularizer = self._default_regularizer
+        if isinstance(noise, Lp):
+            self._p.value, noise = noise.p, "lp"
+        if isinstance(regularizer, DirectionalTV):
+            self._directions.value, regularizer = regularizer.L, "directional"
+        if isinstance(regularizer, GeneralizedTV):
+            self._q.value, regularizer = regularizer.q, "generalized"
+        self.noise.value = self.noise.choices[0] if noise == "auto" else noise
+        self.regularizer.value = regularizer
+        self._boundary.value = settings.get("boundary", "auto")
+        for limit, value in zip(self._limits, settings.get("bounds") or (None, None), strict=True):
+            limit.value = value
+        self._coupled.value = settings.get("couple_channels", False)
+        self._tol.value = settings.get("tol", self._solver.default_tol)
+        self._max_iter.value = settings.get("max_iter", self._solver.default_max_iter)
 
     def arguments(self) -> dict[str, Any]:
         regularizers = {

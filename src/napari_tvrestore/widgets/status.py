@@ -1,6 +1,8 @@
 """The progress bar and the status line."""
 
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 from magicgui.widgets import ProgressBar, Widget
 
@@ -21,6 +23,17 @@ class Status:
 
     def say(self, text: str) -> None:
         self.line.value = text
+
+    @property
+    def notes(self) -> list[str]:
+        return self._plan.notes if self._plan else []
+
+    @contextmanager
+    def reporting_errors(self) -> Iterator[None]:
+        try:
+            yield
+        except (ValueError, OSError) as error:
+            self.say(str(error))
 
     def starting(self) -> None:
         self.progress.value = 0
@@ -50,4 +63,8 @@ class Status:
         count = f"{result.iterations} iteration{'s' * (result.iterations != 1)}"
         verdict = f"Done in {count}" if result.converged else f"Reached the limit of {count}"
         self.progress.value = _TICKS
-        self.say(" ".join([f"{verdict} ({outcome.seconds:.2g} s).", *self._plan.notes]))
+        self.say(
+            " ".join(
+                [f"{verdict} ({outcome.seconds:.2g} s).", self._plan.summary, *self._plan.notes]
+            )
+        )

@@ -17,8 +17,8 @@ from ..stacks.warm_start import WarmStart
 _SHORTEST_INTERVAL = 0.04  # Seconds between pictures.
 _RENDERING_SHARE = 0.1  # Of the worker's time, at most.
 
-# Loads the data, which may be slow, and returns the arguments of `restore`.
-Request = Callable[[], dict[str, Any]]
+# Loads the data, which may be slow. Returns the arguments of `restore`, and notes on them.
+Request = Callable[[], tuple[dict[str, Any], list[str]]]
 
 
 @dataclass(frozen=True)
@@ -26,6 +26,7 @@ class Planned:
     """The automatic choices are made."""
 
     recipe: Recipe
+    summary: str
     notes: list[str]
 
 
@@ -100,8 +101,9 @@ def _restore(
             raise _AbandonedError
 
     started = time.perf_counter()
-    job = Job(**request(), checkpoint=checkpoint)
-    yield Planned(job.recipe, job.notes)
+    arguments, notes = request()
+    job = Job(**arguments, checkpoint=checkpoint)
+    yield Planned(job.recipe, job.summary, notes + job.notes)
     run, gap, due = Run(job, warm), None, 0.0
 
     def picture(step: Step) -> Picture:

@@ -9,7 +9,7 @@ from napari_tvrestore import cli
 
 @pytest.fixture
 def no_display(monkeypatch):
-    monkeypatch.setattr(cli, "_has_display", lambda: False)
+    monkeypatch.setattr(cli.viewing, "_has_display", lambda: False)
 
 
 @pytest.mark.usefixtures("no_display")

@@ -1,32 +1,16 @@
-"""The ``tvrestore`` command."""
+"""``tvrestore gui`` and ``tvrestore demo``."""
 
 import argparse
 import os
 import sys
-from collections.abc import Sequence
-from importlib import metadata, util
+from importlib import util
 from pathlib import Path
+from typing import Any
 
 _QT_BINDINGS = ("PyQt6", "PySide6", "PyQt5")
 
 
-def main(arguments: Sequence[str] | None = None) -> int:
-    options = _parser().parse_args(arguments)
-    try:
-        options.action(options)
-    except (ValueError, OSError) as error:
-        print(f"tvrestore: {' '.join(str(error).split())}", file=sys.stderr)
-        return 1
-    except KeyboardInterrupt:
-        return 130
-    return 0
-
-
-def _parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser("tvrestore", description="Total-variation image restoration.")
-    parser.add_argument("--version", action="version", version=metadata.version("napari-tvrestore"))
-    commands = parser.add_subparsers(required=True, metavar="COMMAND")
-
+def add_commands(commands: Any) -> None:
     gui = commands.add_parser("gui", help="open napari with the Restore widget")
     gui.add_argument("files", nargs="*", type=Path, metavar="FILE", help="by default, a sample")
     gui.set_defaults(action=_gui)
@@ -36,7 +20,6 @@ def _parser() -> argparse.ArgumentParser:
         "-o", "--output", type=Path, help="write the picture even if there is a display"
     )
     demo.set_defaults(action=_demo, files=[])
-    return parser
 
 
 def _has_display() -> bool:
@@ -50,10 +33,10 @@ def _gui(options: argparse.Namespace) -> None:
         if not path.exists():
             raise ValueError(f"{path} does not exist.")
     if not _has_display():
-        raise ValueError("there is no display. `tvrestore demo` works without one.")
+        raise ValueError("There is no display. `tvrestore demo` works without one.")
     if not any(map(util.find_spec, _QT_BINDINGS)):
         raise ValueError('napari needs a Qt binding: pip install "napari[pyqt6]".')
-    from .widgets import launch
+    from ..widgets import launch
 
     launch.run(options.files)
 
@@ -65,8 +48,8 @@ def _demo(options: argparse.Namespace) -> None:
     import numpy as np
     from skimage import io, metrics
 
-    from .samples import degraded_cell
-    from .stacks.api import restore
+    from ..samples import degraded_cell
+    from ..stacks.api import restore
 
     truth, psf, image = (data for data, _, _ in degraded_cell())
     result = restore(image, psf)

@@ -1,0 +1,33 @@
+"""The ``tvrestore`` command."""
+
+import argparse
+import sys
+from collections.abc import Sequence
+from importlib import metadata
+from typing import NoReturn
+
+from . import run_options, viewing
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"{self.prog}: {message} (see {self.prog} --help)\n")
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    parser = _Parser("tvrestore", description="Total-variation image restoration.")
+    parser.add_argument("--version", action="version", version=metadata.version("napari-tvrestore"))
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+    viewing.add_commands(commands)
+    run_options.add_command(commands)
+    options = parser.parse_args(arguments)
+    try:
+        options.action(options)
+    except (ValueError, OSError, MemoryError) as error:
+        cause = f"Out of memory. {error}" if isinstance(error, MemoryError) else str(error)
+        print(f"tvrestore: {' '.join(cause.split())}", file=sys.stderr)
+        return 1
+    except KeyboardInterrupt:
+        print("tvrestore: Interrupted.", file=sys.stderr)
+        return 130
+    return 0

@@ -1,0 +1,47 @@
+"""Writing so that a path holds either its old content or the whole of the new."""
+
+import os
+import shutil
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from .ome_zarr import is_zarr
+
+
+def check_target(path: Path, *, overwrite: bool) -> None:
+    if not path.parent.is_dir():
+        raise ValueError(f"Cannot write {path}: the folder {path.parent} does not exist.")
+    if not os.access(path.parent, os.W_OK):
+        raise ValueError(f"Cannot write {path}: the folder {path.parent} is read-only.")
+    if os.path.lexists(path) and not overwrite:
+        raise ValueError(
+            f"{path} exists already; choose another name, or allow it with --overwrite."
+        )
+    if path.is_dir() and not is_zarr(path):
+        raise ValueError(f"{path} is a folder that is not a Zarr store, so it is never replaced.")
+
+
+@contextmanager
+def atomic(path: Path, *, overwrite: bool) -> Iterator[Path]:
+    """A draft path beside `path`. What is written there takes its place if all goes well."""
+    check_target(path, overwrite=overwrite)
+    workspace = Path(tempfile.mkdtemp(prefix=".tvrestore-", suffix=".partial", dir=path.parent))
+    draft, old = workspace / "new", workspace / "old"
+    try:
+        yield draft
+        if draft.is_file():
+            with draft.open("rb+") as file:
+                os.fsync(file.fileno())
+        check_target(path, overwrite=overwrite)
+        if os.path.lexists(path) and (path.is_dir() or draft.is_dir()):
+            path.rename(old)  # A folder cannot be replaced in one step.
+        draft.replace(path)
+    except BaseException:
+        if os.path.lexists(old) and not os.path.lexists(path):
+            old.rename(path)
+        raise
+    finally:
+        if os.path.lexists(path) or not os.path.lexists(old):
+            shutil.rmtree(workspace, ignore_errors=True)

@@ -1,0 +1,73 @@
+"""Opening any supported image. Whatever goes wrong becomes one `ValueError` that names the file."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from ..kernels.compiler import Array
+from .metadata import ImageFile
+from .ome_zarr import is_zarr, open_zarr
+from .other_formats import open_nifti, open_npy, open_png, open_vendor
+from .tiff import open_tiff
+
+_READERS: dict[tuple[str, ...], Callable[[Path], ImageFile]] = {
+    (".tif", ".tiff", ".btf", ".tf8", ".lsm", ".stk"): open_tiff,
+    (".png",): open_png,
+    (".npy",): open_npy,
+    (".nii", ".nii.gz"): open_nifti,
+    (
+        ".nd2",
+        ".czi",
+        ".lif",
+        ".dv",
+        ".r3d",
+        ".oib",
+        ".oif",
+        ".oir",
+        ".vsi",
+        ".ims",
+        ".sldy",
+    ): open_vendor,
+}
+
+
+def reader_for(path: Path) -> Callable[[Path], ImageFile] | None:
+    if is_zarr(path):
+        return open_zarr
+    return next((r for endings, r in _READERS.items() if path.name.lower().endswith(endings)), None)
+
+
+def open_image(path: Path) -> ImageFile:
+    """Reads the header now, and the pixels on ``load()``."""
+    with _explained(path):
+        if not path.exists():
+            raise ValueError("it does not exist")
+        if (reader := reader_for(path)) is None:
+            raise ValueError("it is not TIFF, PNG, NPY, OME-Zarr, NIfTI or a known vendor's format")
+        file = reader(path)
+
+    def load() -> Array:
+        with _explained(path):
+            image = file.load()
+            if image.shape != file.metadata.shape:
+                raise ValueError("it is truncated: it holds fewer pixels than its header says")
+            return image
+
+    return ImageFile(file.metadata, load)
+
+
+@contextmanager
+def _explained(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except MemoryError:
+        raise ValueError(f"Cannot read {path}: it does not fit in memory.") from None
+    except Exception as error:  # Decoders raise anything at all on a damaged file.
+        cause = str(error).rstrip(".")
+        if not (
+            cause.startswith(("it ", "its "))
+            or "extra" in cause
+            or isinstance(error, PermissionError)
+        ):
+            cause = f"it is truncated or damaged ({cause or type(error).__name__})"
+        raise ValueError(f"Cannot read {path}: {cause}.") from error

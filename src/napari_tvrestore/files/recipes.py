@@ -1,0 +1,54 @@
+"""Saving recipes, and loading them from their own files or from restored images."""
+
+import json
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from .atomic import atomic
+from .reading import open_image, reader_for
+from .recipe_format import FORMAT, Settings, decode, encode
+
+_LARGEST_FILE = 1 << 30
+
+
+def save_recipe(
+    recipe: Mapping[str, Any], path: str | os.PathLike[str], *, overwrite: bool = False
+) -> None:
+    """Write ``result.recipe`` as JSON."""
+    write_recipe(encode(recipe), Path(path), overwrite=overwrite)
+
+
+def write_recipe(text: str, path: Path, *, overwrite: bool) -> None:
+    with atomic(path, overwrite=overwrite) as draft:
+        draft.write_text(text, encoding="utf-8")
+
+
+def load_recipe(path: str | os.PathLike[str]) -> Settings:
+    """The keyword arguments in a recipe file, or in an image that this package wrote.
+
+    Use them as ``restore(image, **load_recipe(path))``.
+    """
+    path = Path(path)
+    embedded = (open_image(path).metadata.recipe or "") if reader_for(path) else None
+    try:
+        if embedded is not None and FORMAT not in embedded:
+            raise ValueError("this image was not written by napari-tvrestore, so it holds none")
+        return decode(embedded or _text(path))
+    except (ValueError, OSError) as error:
+        cause = str(getattr(error, "strerror", None) or error).rstrip(".")
+        raise ValueError(
+            f"Cannot load the recipe {path}: {cause}{'.' * (cause[-1] != '?')}"
+        ) from None
+
+
+def _text(path: Path) -> str:
+    if path.stat().st_size > _LARGEST_FILE:
+        raise ValueError("it is too large to be one")
+    data = path.read_bytes()
+    try:
+        text = data.decode(json.detect_encoding(data))
+    except UnicodeDecodeError:
+        text = data.decode("cp1252", "replace")  # An old Windows editor. Only notes can tell.
+    return text.replace("\N{NO-BREAK SPACE}", " ")

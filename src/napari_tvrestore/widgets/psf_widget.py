@@ -1,0 +1,190 @@
+"""The widget that makes PSF layers."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import napari
+import numpy as np
+from magicgui.widgets import PushButton
+from napari.layers import Image
+from napari.qt.threading import FunctionWorker
+
+from .. import psf
+from ..files.metadata import Metadata
+from ..kernels.compiler import Array
+from ..model.psf import stack_kernels
+from ..psf import geometry
+from ..psf.base import GaussianModel
+from ..stacks.axes import Layout
+from .calibration import layer_settings
+from .controls import Choice, Numbers, as_tuple, group, plain_label
+from .dock import Dock
+from .input_form import InputForm
+from .layers import full_resolution, layer_choices
+from .optics_form import OpticsForm
+
+_METHODS = {
+    "optics": "From the optics",
+    "beads": "From beads",
+    "gaussian": "Gaussian",
+    "disk": "Disk (defocus)",
+    "box": "Box",
+    "motion": "Motion",
+}
+_SIZES = {
+    "gaussian": "Width (px)",
+    "disk": "Radius (px)",
+    "box": "Side (px)",
+    "motion": "Length (px)",
+}
+_UNLIMITED = 129  # The image's side, where there is no image to go by.
+
+
+class _Made(NamedTuple):
+    kernels: list[Array]
+    notes: list[str]
+
+
+class PSF(Dock):
+    """Makes a PSF layer from the optics, from beads, or of a simple shape."""
+
+    def __init__(self, napari_viewer: "napari.Viewer | None" = None) -> None:
+        super().__init__(napari_viewer)
+        self._input = InputForm(lambda: layer_choices(self._viewer, Image))
+        self._input.image.tooltip = "The beads, or the image that the PSF is for."
+        self._optics = OpticsForm()
+        self._worker: FunctionWorker | None = None
+        controls: list[Any] = [
+            Choice(
+                [(label, name) for name, label in _METHODS.items()],
+                name="method",
+                label="PSF",
+                tooltip="How to make it.",
+            ),
+            self._input.image,
+            self._input.axes,
+            self._input.spacing,
+            *self._optics.main,
+            *self._optics.more,
+            Numbers(
+                3.0,
+                name="size",
+                label="Size",
+                tooltip="In pixels. A Gaussian or a box takes one for each axis, too.",
+            ),
+            Numbers(0.0, name="angle", label="Angle (°)", tooltip="Anticlockwise from the x axis."),
+        ]
+        rest: list[Any] = [
+            PushButton(name="run", text="Make PSF", tooltip="Add it as a new layer."),
+            plain_label(name="status"),
+        ]
+        self._expose([*controls, *rest])
+        self._append_scrolling([group(controls), self._input.remark, *rest])
+        self.image.changed.connect(self._image_chosen)
+        for control in (self.method, self.microscope, self.axes):
+            control.changed.connect(self._refresh)
+        self.run.changed.connect(self._start)
+        if isinstance(active := self._viewer.layers.selection.active, Image):
+            self.image.value = active
+        self._image_chosen()
+
+    @property
+    def running(self) -> bool:
+        return self._worker is not None
+
+    def _image_chosen(self) -> None:
+        self._input.read_layer()
+        if self._input.calibration is None:
+            self.axes.display("ZYX")
+        else:
+            self._optics.prefill(self._input.calibration.metadata.optics)
+        self._refresh()
+
+    def _refresh(self) -> None:
+        self._input.update()
+        self._optics.update(self.method.value == "optics")
+        self.size.visible = self.method.value in _SIZES
+        self.size.label = _SIZES.get(self.method.value, "Size")
+        self.angle.visible = self.method.value == "motion"
+
+    def _start(self) -> None:
+        if self.running:
+            return
+        space = "".join(letter for letter in self._input.letters if letter in "ZYX")
+        voxel = self._input.voxel
+        try:
+            if voxel is not None and len(voxel) != len(space):
+                raise ValueError(f"The voxel size needs {len(space)} values, for the axes {space}.")
+            make = self._recipe(space, voxel)
+        except ValueError as error:
+            self.status.value = str(error)
+            return
+
+        def work() -> _Made:
+            try:
+                return make()
+            except Exception as error:  # A worker that lets a RuntimeError out never reports back.
+                return _Made([], [str(error) or type(error).__name__])
+
+        self.run.enabled, self.status.value = False, "Working…"
+        self._worker = worker = FunctionWorker(work)
+        worker.returned.connect(lambda made: self._show(made, space, voxel))
+        worker.finished.connect(self._finished)
+        worker.start()
+
+    def _recipe(self, space: str, voxel: tuple[float, ...] | None) -> Callable[[], _Made]:
+        """Reads the controls now. Only the function that it returns runs in the worker."""
+        method, layer, sizes = self.method.value, self.image.value, as_tuple(self.size.value)
+        layout = layer and Layout(self._input.letters, full_resolution(layer).shape)
+        shape = layout.space if layout else (_UNLIMITED,) * len(space)
+        if method == "optics":
+            models = self._optics.models()
+            return lambda: _Made(
+                [m.sample(space, voxel, shape) for m in models], models[0].warnings(space, voxel)
+            )
+        if method == "beads":
+            if not layout:
+                raise ValueError("Open an image of beads first.")
+            data = full_resolution(layer)
+            return lambda: _from_beads(
+                layout.arrange(np.asarray(data))[(0,) * len(layout.frames)], voxel
+            )
+        angle = self.angle.value
+        kernels: dict[str, Callable[[], Array]] = {
+            "gaussian": lambda: GaussianModel(sizes).sample(space, voxel, shape),
+            "box": lambda: psf.box([round(size) for size in sizes * (len(space) // len(sizes))]),
+            "disk": lambda: psf.disk(sizes[0]),
+            "motion": lambda: psf.motion(sizes[0], angle),
+        }
+        return lambda: _Made([kernels[method]()], [])
+
+    def _show(self, made: _Made, space: str, voxel: tuple[float, ...] | None) -> None:
+        if made.kernels and self.native.parent() is not None:
+            first, several = made.kernels[0], len(made.kernels) > 1
+            data = (stack_kernels(made.kernels) if several else first).astype(np.float32)
+            metadata = Metadata(data.shape, "C" * several + space[-first.ndim :])
+            metadata = metadata.with_voxel_size(space, voxel) if voxel else metadata
+            self._viewer.add_image(
+                data, name="PSF", colormap="magma", gamma=0.5, **layer_settings(metadata)
+            )
+            sizes = geometry.widths(first, geometry.brightest(first)) * (
+                voxel[-first.ndim :] if voxel else 1
+            )
+            listed = " × ".join(f"{size:.3g}" for size in sizes)
+            made.notes.insert(
+                0, f"FWHM ({space[-first.ndim :]}): {listed} {'µm' if voxel else 'pixels'}."
+            )
+        self.status.value = " ".join(made.notes)
+
+    def _finished(self) -> None:
+        self._worker, self.run.enabled = None, True
+
+
+def _from_beads(channels: Array, voxel: Any) -> _Made:
+    found = [psf.from_beads(channel, voxel) for channel in channels]
+    notes = [
+        f"Averaged {len(beads.used)} bead(s); left out {beads.clumped} in clumps and "
+        f"{beads.at_border} at the border."
+        for beads in found
+    ]
+    return _Made([beads.psf for beads in found], notes)

@@ -1,0 +1,41 @@
+"""The writers in napari's Save dialog."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..files.writing import write_image
+from .calibration import calibration_from
+
+
+def write_layers(path: str, layers: list[tuple[Any, dict[str, Any], str]]) -> list[str]:
+    """Several layers become the channels of one image. The dialog has asked about overwriting."""
+    images = [np.asarray(data[0] if state.get("multiscale") else data) for data, state, _ in layers]
+    first, *others = (
+        calibration_from(image.shape, state).metadata
+        for image, (_, state, _) in zip(images, layers, strict=True)
+    )
+    image = images[0]
+    if others:
+        if "C" in first.axes or any(
+            (o.shape, o.spacing) != (first.shape, first.spacing) for o in others
+        ):
+            raise ValueError(
+                "Layers are saved together as channels, so each must be one channel, and all of "
+                "one shape and voxel size. Save these one by one."
+            )
+        names = tuple(
+            (m.channel_names or [state["name"]])[0]
+            for m, (_, state, _) in zip((first, *others), layers, strict=True)
+        )
+        recipe = first.recipe if all(other.recipe == first.recipe for other in others) else None
+        image, first = (
+            np.stack(images),
+            replace(first, axes="C" + first.axes, channel_names=names, recipe=recipe),
+        )
+    if image.dtype.kind in "fb":
+        image = image.astype(np.float32, copy=False)
+    write_image(Path(path), image, first, overwrite=True)
+    return [path]
