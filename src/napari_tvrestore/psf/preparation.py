@@ -113,7 +113,7 @@ def _without_background(
         ]
         noise = 1.48 * np.median(abs(np.concatenate(bends))) / np.sqrt(20)
         # Noise is never mirror-symmetric, whereas a narrow model's steep tail can look rough.
-        noise = min(noise, max(abs(rim - np.flip(rim, lateral)).max() for rim in rims))
+        noise = min(noise, max(abs(rim - np.flip(rim, tuple(lateral))).max() for rim in rims))
     noisy = noise > 0.2 * spread and noise > 1e-4 * (kernel[peak] - level)
     flat = level != 0 and spread <= 0.1 * abs(level) and level < 0.7 * kernel[peak]
     if not (noisy or flat):
