@@ -1,7 +1,8 @@
 from . import psf
+from .estimate.defects import Defects
 from .estimate.rules import Discrepancy, Laplace
 from .files.recipes import load_recipe, save_recipe
-from .model.noise import Lp
+from .model.noise import Camera, Lp
 from .model.operator import ForwardModel
 from .model.psf import CrossChannelPSF
 from .model.regularizers import DirectionalTV, GeneralizedTV
@@ -16,7 +17,9 @@ __all__ = [
     "MFISTA",
     "TVIS",
     "Bregman",
+    "Camera",
     "CrossChannelPSF",
+    "Defects",
     "DirectionalTV",
     "Discrepancy",
     "FTVd",

@@ -4,7 +4,8 @@ from scipy import ndimage
 from skimage import data
 
 import napari_tvrestore as tv
-from napari_tvrestore.estimate.noise import has_impulses, noise_level
+from napari_tvrestore.estimate.noise import noise_level
+from napari_tvrestore.estimate.profile import noise_profile
 
 # None of these took part in fitting the weight's formula.
 SCENES = {"moon": data.moon, "brick": data.brick, "clock": data.clock}
@@ -30,6 +31,9 @@ def test_noise_level_ignores_structure(shape):
 
 @pytest.mark.parametrize("scene", SCENES)
 def test_tells_salt_from_saturation_and_shot_noise(scene):
+    def has_impulses(image):
+        return noise_profile(image[None, None].astype(float)).impulses
+
     assert has_impulses(degraded(scene, "impulse", None)[1])
     _, noisy = degraded(scene, "gaussian", None)
     assert not has_impulses(np.minimum(noisy, np.quantile(noisy, 0.95)))

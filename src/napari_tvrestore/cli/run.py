@@ -19,6 +19,7 @@ from ..files.recipes import load_recipe, write_recipe
 from ..files.writing import converted, write_image, writer_for
 from ..stacks.axes import Layout, plane_by_plane
 from ..stacks.job import Job
+from ..stacks.plan import Plan
 from ..stacks.results import Result
 from ..stacks.run import Run
 from .blur import chosen_psf
@@ -51,7 +52,7 @@ def run(options: argparse.Namespace) -> None:
     layout = Layout(settings["axes"], colours.shape)
     settings["psf"] = chosen_psf(options, settings, metadata, layout, notes)
 
-    job = Job(colours, **settings)
+    job = Job(Plan(colours, **settings))
     notes += job.notes
     for note in notes:
         print(note, file=sys.stderr)
@@ -68,13 +69,13 @@ def run(options: argparse.Namespace) -> None:
         write_recipe(recipe, options.save_recipe, overwrite=options.overwrite)
     if clipping:
         print(clipping, file=sys.stderr)
-    if not result.converged and job.tol:
+    if not result.converged and job.plan.tol:
         print(
-            f"Stopped at the limit of {job.max_iter} iterations, short of the minimum.",
+            f"Stopped at the limit of {job.plan.max_iter} iterations, short of the minimum.",
             file=sys.stderr,
         )
     if not options.quiet:
-        print(job.summary)
+        print(job.plan.summary)
         print(f"Wrote {output} after {result.iterations} iterations, {seconds:.1f} s.")
 
 
@@ -177,7 +178,7 @@ def _solve(job: Job, *, quiet: bool) -> Result:
     work = Run(job)
     form = "Image {n_fmt}/{total_fmt} done{postfix} [{elapsed}]"
     with tqdm(
-        total=len(job.parts), bar_format=form, disable=quiet or None, leave=False, miniters=0
+        total=len(job.plan.parts), bar_format=form, disable=quiet or None, leave=False, miniters=0
     ) as bar:
         for step in work.steps():
             bar.set_postfix_str(f"iteration {step.iteration}", refresh=False)

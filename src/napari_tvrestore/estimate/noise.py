@@ -1,4 +1,4 @@
-"""How noisy an image is, and in what way."""
+"""How strong an image's noise is, on the whole."""
 
 import math
 
@@ -72,27 +72,3 @@ def channel_noise_levels(problem: Problem) -> list[float]:
 def problem_noise_level(problem: Problem) -> float:
     """The root mean square of the noise level over the problem's channels."""
     return float(np.sqrt(np.mean(np.square(channel_noise_levels(problem)))))
-
-
-def has_impulses(image: Array) -> bool:
-    """Whether many lone pixels sit at the maximum, wherever the specimen is bright or not."""
-    planes = sample_planes(image)
-    values = planes[np.isfinite(planes)]
-    if values.size < 64 or planes.shape[2] < 2:
-        return False
-    low, high = values.min(), values.max()
-    ordinary = values[(values > low) & (values < high)]
-    salt = planes[..., :-1] == high
-    if salt.mean() < 0.004 or salt.sum() < 8 or len(np.unique(ordinary[:4096])) < 16:
-        return False
-    beside = planes[..., 1:][salt]
-    lone = beside[(beside > low) & (beside < high)]
-    # Saturated pixels come in patches, and clipped noise lies next to other bright pixels.
-    if lone.size < 0.5 * beside.size * ordinary.size / values.size:
-        return False
-    if np.median(lone) > np.quantile(ordinary, 0.75):
-        return False
-    calm = np.where((planes > low) & (planes < high), planes, np.nan)
-    steps = abs(np.diff(calm))
-    steps = steps[np.isfinite(steps)]
-    return bool(steps.size and high - np.median(lone) > 5 * np.median(steps))

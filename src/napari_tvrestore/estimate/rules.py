@@ -1,7 +1,7 @@
 """The named rules for choosing a weight."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Generator
 from dataclasses import dataclass, replace
 from itertools import islice
 from typing import ClassVar
@@ -17,14 +17,14 @@ from ..solvers import Automatic, State
 from .noise import problem_noise_level
 from .weight import automatic_weight
 
-# Called between the iterations of a search. It may raise, to abandon the search.
-Checkpoint = Callable[[], None]
+# Yields between the iterations of a search, so that the caller can give up.
+Weighing = Generator[None, None, float]
 
 
 class WeightRule:
     name: ClassVar[str]
 
-    def weight(self, problem: Problem, checkpoint: Checkpoint) -> float:
+    def weight(self, problem: Problem) -> Weighing:
         """In the problem's own units."""
         raise NotImplementedError
 
@@ -33,7 +33,8 @@ class WeightRule:
 class BestGuess(WeightRule):
     name: ClassVar[str] = "auto"
 
-    def weight(self, problem: Problem, checkpoint: Checkpoint) -> float:
+    def weight(self, problem: Problem) -> Weighing:
+        yield
         return automatic_weight(problem)
 
 
@@ -66,11 +67,12 @@ class Laplace(_GaussianRule):
 
     name: ClassVar[str] = "laplace"
 
-    def weight(self, problem: Problem, checkpoint: Checkpoint) -> float:
+    def weight(self, problem: Problem) -> Weighing:
         stencils = replace(problem, regularizer=TV).stencils
         lengths = stencils.lengths(problem.first_guess(), Norm.EUCLIDEAN)
         beta = float(problem.blur.crop(lengths).std(dtype=float)) / math.sqrt(2)
         sigma = self._noise_level(problem)
+        yield
         return sigma**2 / beta if beta else 0.0
 
 
@@ -83,29 +85,32 @@ class Discrepancy(_GaussianRule):
 
     name: ClassVar[str] = "discrepancy"
 
-    def weight(self, problem: Problem, checkpoint: Checkpoint) -> float:
+    def weight(self, problem: Problem) -> Weighing:
         sigma = self._noise_level(problem)
         if sigma == 0:
             return 0.0
         state = State(problem.first_guess())
 
-        def excess(log_weight: float) -> float:
+        def excess(log_weight: float) -> Weighing:
             solver, trial = Automatic(), replace(problem, weight=math.exp(log_weight))
             state.duals, state.penalties = {}, {}
             for iterate in islice(solver.iterates(trial, state, 2e-4), solver.default_max_iter):
-                checkpoint()
+                yield
                 if iterate.converged:
                     break
             # Aim a hair under σ, so that Bregman iteration at this weight stops after one step.
             return math.log(max(problem.residual_level(iterate.image()) / sigma, 1e-9) / 0.999)
 
-        return math.exp(_rising_root(excess, math.log(automatic_weight(problem) or sigma)))
+        start = math.log(automatic_weight(problem) or sigma)
+        return math.exp((yield from _rising_root(excess, start)))
 
 
-def _rising_root(function: Callable[[float], float], start: float, accuracy: float = 5e-4) -> float:
+def _rising_root(
+    function: Callable[[float], Weighing], start: float, accuracy: float = 5e-4
+) -> Weighing:
     """Secant steps, kept inside the bracket. Where there is no root, the end of the search."""
     low, high = -math.inf, math.inf
-    point, value, slope = start, function(start), 0.3
+    point, value, slope = start, (yield from function(start)), 0.3
     for _ in range(20):
         if abs(value) < accuracy or abs(point - start) > 10:
             break
@@ -113,7 +118,7 @@ def _rising_root(function: Callable[[float], float], start: float, accuracy: flo
         trial = point - float(np.clip(value / slope, -2, 2))
         if not low < trial < high:
             trial = (low + high) / 2
-        result = function(trial)
+        result = yield from function(trial)
         point, value, slope = trial, result, max((result - value) / (trial - point), 1e-6)
     return point
 

@@ -11,7 +11,7 @@ from scipy import ndimage
 
 from ..kernels.compiler import Array
 from ..kernels.norms import Norm
-from ..model.noise import POISSON
+from ..model.noise import Photons
 from ..model.problem import Problem, fill_holes
 from .noise import channel_noise_levels, sample_planes
 
@@ -35,14 +35,14 @@ def _channel_weight(problem: Problem, image: Array, sigma: float) -> float:
     passed = problem.blur.noise_gain
     amplified = _stencil_gain(problem)
     degree = problem.noise.degree
-    if problem.noise != POISSON and degree < 1.5:
+    if not isinstance(problem.noise, Photons) and degree < 1.5:
         weight = 1.36 * passed**0.74 * math.exp(2.2 * _outlier_share(planes)) / amplified**1.2
         return float(weight * _gradient_scale(planes, 0) ** (degree - problem.regularizer.degree))
     if sigma == 0:
         return 0.0
     gradient = _gradient_scale(planes, sigma)
     weight = sigma * passed**0.55 * (sigma / gradient) ** 0.25 / amplified**0.68
-    if problem.noise == POISSON:
+    if isinstance(problem.noise, Photons):
         # Near intensity I the data term is (Ku − f)²/2I. Take the I at which most photons arrive.
         weight /= math.sqrt(np.mean(planes**2))
     else:

@@ -13,11 +13,12 @@ from typing import Any
 
 import numpy as np
 
+from ..estimate.defects import Defects
 from ..estimate.rules import WEIGHT_RULES
 from ..kernels.compiler import Array
 from ..model import checks
 from ..model.blur import BOUNDARIES
-from ..model.noise import NOISE_MODELS, Lp
+from ..model.noise import NOISE_MODELS, Camera, Lp
 from ..model.psf import CrossChannelPSF
 from ..model.regularizers import REGULARIZERS, DirectionalTV, GeneralizedTV
 from ..psf.base import GaussianModel
@@ -31,7 +32,8 @@ _READABLE_VALUES = 125  # Arrays up to this size are written as plain numbers.
 
 # For each field: the words it may be, and the classes it may describe, by their "type".
 _CHOICES: dict[str, tuple[Collection[str], dict[str, type]]] = {
-    "noise": (("auto", *NOISE_MODELS), {"lp": Lp}),
+    "noise": (("auto", *NOISE_MODELS), {"lp": Lp, "camera": Camera}),
+    "defects": (("auto",), {"defects": Defects}),
     "regularizer": (
         ("auto", *REGULARIZERS),
         {"directional-tv": DirectionalTV, "generalized-tv": GeneralizedTV},
@@ -169,6 +171,28 @@ def _choice(name: str, value: Any) -> Any:
     )
 
 
+def _each(read: Callable[[str, Any], Any]) -> Callable[[str, Any], Any]:
+    """For a field that may hold a list, with an entry for each channel."""
+    return lambda name, value: (
+        tuple(read(name, entry) for entry in value)
+        if isinstance(value, list)
+        else read(name, value)
+    )
+
+
+def _defects(name: str, value: Any) -> Any:
+    switch = _number(value)
+    return switch if isinstance(switch, bool | None) else _choice(name, value)
+
+
+def _band_limit(name: str, value: Any) -> Any:
+    if isinstance(value, list):
+        return tuple(_band_limit(name, entry) for entry in value)
+    if isinstance(value := _number(value), bool | None) or value == "auto":
+        return value
+    return checks.number(name, value)
+
+
 def _array(value: dict[str, Any]) -> Array:
     if "float32" not in value:
         return checks.real_array("values", value.get("values"))
@@ -222,7 +246,10 @@ def _axes(name: str, value: Any) -> Any:
 
 
 _FIELDS: dict[str, Callable[[str, Any], Any]] = {
-    **dict.fromkeys(("noise", "regularizer", "solver", "boundary"), _choice),
+    **dict.fromkeys(("noise", "regularizer"), _each(_choice)),
+    **dict.fromkeys(("solver", "boundary"), _choice),
+    "band_limit": _band_limit,
+    "defects": _each(_defects),
     "psf": _psf,
     "weight": _weight,
     "axes": _axes,

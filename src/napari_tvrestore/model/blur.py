@@ -36,6 +36,7 @@ class Blur:
         self.noise_gain = (
             1.0 if kernels is None else float(np.sqrt(np.sum(kernels**2) / len(kernels)))
         )
+        self.kernels = kernels
         self.shape = shape
         self.edge = edge
         self.margins = [(0, 0)] * len(shape)

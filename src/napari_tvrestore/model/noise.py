@@ -1,5 +1,6 @@
 """Noise models, each of which is a data term F(Ku; f)."""
 
+import math
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -13,6 +14,11 @@ from . import checks
 
 class Noise:
     """A data term. Scaling both of its arguments by s scales it by s to the power `degree`."""
+
+    @property
+    def factor(self) -> float:
+        """A constant in front of the whole term."""
+        return 1.0
 
     @property
     def name(self) -> str:
@@ -63,13 +69,72 @@ class Lp(Noise):
         return float(errors.sum(where=True if trusted is None else trusted, dtype=float)) / self.p
 
 
+class Photons(Noise):
+    """The Poisson data term on intensities counted from `zero`, with u ≥ `darkest`."""
+
+    degree: ClassVar[float] = 1.0
+    misfit: ClassVar[Misfit] = Misfit.POISSON
+
+    @property
+    def zero(self) -> float:
+        return 0.0
+
+    @property
+    def darkest(self) -> float:
+        return 0.0
+
+
 @dataclass(frozen=True)
-class Poisson(Noise):
+class Poisson(Photons):
     """The data term Σ Ku − f + f·log(f/Ku), with u ≥ 0."""
 
     name: ClassVar[str] = "poisson"
-    degree: ClassVar[float] = 1.0
-    misfit: ClassVar[Misfit] = Misfit.POISSON
+
+
+@dataclass(frozen=True)
+class Camera(Photons):
+    """Poisson–Gaussian noise: f = gain·photons + offset + read noise, with u ≥ offset.
+
+    The data term is (gain + s) times the Poisson one of Ku − offset + s and f − offset + s,
+    where s = read_noise²/gain. That has the camera's variance at every intensity, and no
+    transform to bias the mean. It is ½Σ(Ku − f)² at one photon per pixel, so the weight is in
+    intensity units. So that hardly any sample goes negative, s is at least 2.5·read_noise.
+
+    Parameters
+    ----------
+    gain : float
+        Intensity units for each photon.
+    offset, read_noise : float
+        The mean and the standard deviation of a dark frame, in intensity units.
+    pedestal : float
+        Added to s. The likelihood alone smooths bright parts far more than dim ones, and this
+        evens that out.
+    """
+
+    gain: float
+    offset: float = 0.0
+    read_noise: float = 0.0
+    pedestal: float = 0.0
+    name: ClassVar[str] = "camera"
+
+    def __post_init__(self) -> None:
+        checks.number("gain", self.gain, above=True)
+        checks.number("offset", self.offset, -math.inf)
+        checks.number("read_noise", self.read_noise)
+        checks.number("pedestal", self.pedestal)
+
+    @property
+    def zero(self) -> float:
+        shift = self.read_noise * max(self.read_noise / self.gain, 2.5)
+        return float(self.offset - shift - self.pedestal)
+
+    @property
+    def darkest(self) -> float:
+        return float(self.offset)
+
+    @property
+    def factor(self) -> float:
+        return self.gain + self.offset - self.zero
 
 
 GAUSSIAN, IMPULSE, POISSON = Lp(2), Lp(1), Poisson()

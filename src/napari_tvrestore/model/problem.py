@@ -13,7 +13,7 @@ from ..kernels.pointwise import dot
 from ..kernels.rows import Edge
 from ..kernels.stencils import Stencils
 from .blur import Blur
-from .noise import GAUSSIAN, POISSON, Noise
+from .noise import GAUSSIAN, Noise, Photons
 from .regularizers import TV, Regularizer
 from .units import Units
 
@@ -44,6 +44,7 @@ class Problem:
     units: Units = _SAME_UNITS
     pixel_weights: Array | None = None
     emphasis: Array | None = None
+    band_limited: bool = False  # Whether the answer is K·u, rather than u.
     noise_level: float | None = None  # Estimated only for solvers that ask for it.
 
     @property
@@ -61,13 +62,14 @@ class Problem:
     @property
     def weight_factor(self) -> float:
         """The user's weight divided by the one in these units."""
-        return float(self.units.scale ** (self.noise.degree - self.regularizer.degree))
+        degree = self.noise.degree - self.regularizer.degree
+        return float(self.noise.factor * self.units.scale**degree)
 
     @property
     def objective_factor(self) -> float:
         """The user's objective divided by the one in these units."""
         with np.errstate(over="ignore"):
-            return float(np.float64(self.units.scale) ** self.noise.degree)
+            return float(self.noise.factor * np.float64(self.units.scale) ** self.noise.degree)
 
     def with_user_weight(self, weight: float) -> "Problem":
         """Beyond the limits set here the result no longer changes, but float32 would give out."""
@@ -108,11 +110,15 @@ class Problem:
     @property
     def rounding_floor(self) -> float:
         """An objective this small is zero, as far as float32 can tell."""
-        degree = 2 if self.noise == POISSON else self.noise.degree
+        degree = 2 if isinstance(self.noise, Photons) else self.noise.degree
         return float(self.data.size * 1e-6**degree)
 
     def clip(self, image: Array) -> Array:
         return np.clip(image, *self.bounds) if self.bounded else image
+
+    def answer(self, image: Array) -> Array:
+        """What the user gets for an image on the grid."""
+        return self.blur.forward(image) if self.band_limited else self.blur.crop(image)
 
     def observed(self) -> Array:
         """The data, with NaN for untrusted pixels."""

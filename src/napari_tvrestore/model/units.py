@@ -15,13 +15,13 @@ class Units:
     scale: float
 
     @classmethod
-    def of(cls, values: Array, *, shift: bool) -> "Units":
-        """Units in which `values` span 1 and, if the problem allows a `shift`, centre on 0."""
+    def of(cls, values: Array, zero: float | None = None) -> "Units":
+        """Units in which `values` span 1 and centre on 0, unless the problem fixes the `zero`."""
         if values.size == 0:
-            return cls(0.0, 1.0)
+            return cls(zero or 0.0, 1.0)
         low, high = float(values.min()), float(values.max())
-        if not shift:
-            return cls(0.0, max(-low, high) or 1.0)
+        if zero is not None:
+            return cls(zero, max(zero - low, high - zero) or 1.0)
         # The median keeps the precision for the bulk of the image, whatever its outliers.
         sample = np.sort(values.flat[:: values.size // 255 + 1])
         return cls(float(sample[len(sample) // 2]), high - low or 1.0)

@@ -44,6 +44,16 @@ class State:
     penalties: dict[str, float] = field(default_factory=dict)
     warm: bool = False
 
+    def reweigh(self, ratio: float) -> None:
+        """Follow a change of the weight, which is the radius of the regularizer's dual ball."""
+        self.warm = True
+        if not 0.1 < ratio < 10:
+            self.duals, self.penalties = {}, {}
+        if "regularizer" in self.duals:
+            self.duals["regularizer"] *= ratio
+        if "regularizer" in self.penalties:
+            self.penalties["regularizer"] *= ratio
+
 
 class Solver:
     """The options of one algorithm, as a frozen dataclass whose fields are made by `option`."""

@@ -10,12 +10,14 @@ from ..model.problem import fill_holes
 _WIDE, _NARROW = {1: 31, 2: 7, 3: 4}, {1: 9, 2: 5, 3: 3}
 
 
-def salt_and_pepper(image: Array, trusted: Array) -> Array:
+def salt_and_pepper(
+    image: Array, trusted: Array, extremes: tuple[float, ...] | None = None
+) -> Array:
     """Pixels at either extreme, except in and beside regions that are full of that value."""
     found = np.zeros(image.shape, bool)
     if not trusted.any():
         return found
-    for extreme in (image[trusted].min(), image[trusted].max()):
+    for extreme in extremes or (image[trusted].min(), image[trusted].max()):
         hits = trusted & (image == extreme)
         window = _WIDE[image.ndim]
         filled = ndimage.uniform_filter(hits.astype(np.float32), window) > 0.8

@@ -6,6 +6,7 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
+from ..estimate.defects import Defects
 from ..estimate.rules import WeightRule
 from ..model.noise import Noise
 from ..model.operator import ForwardModel
@@ -14,6 +15,7 @@ from ..model.regularizers import Regularizer
 from ..psf.base import PSFModel
 from ..solvers import Solver
 from .job import Job
+from .plan import Plan
 from .results import Result, Step
 from .run import Run
 from .warm_start import WarmStart
@@ -23,9 +25,11 @@ def restore(
     image: ArrayLike,
     psf: ArrayLike | PSFModel | CrossChannelPSF | ForwardModel | None = None,
     *,
-    noise: str | Noise = "auto",
-    regularizer: str | Regularizer = "auto",
+    noise: str | Noise | Sequence[str | Noise] = "auto",
+    regularizer: str | Regularizer | Sequence[str | Regularizer] = "auto",
     weight: str | float | Sequence[float] | WeightRule = "auto",
+    band_limit: str | bool | float | Sequence[Any] | None = "auto",
+    defects: str | bool | Defects | Sequence[Defects | None] | None = "auto",
     axes: str | None = None,
     spacing: Sequence[float] | None = None,
     boundary: str = "auto",
@@ -40,6 +44,8 @@ def restore(
     """Denoise or deconvolve an image by minimising F(K·u; image) + weight·R(u).
 
     Everything is in the image's own intensity units, and the input is never written to.
+    `noise`, `regularizer`, `weight`, `band_limit` and `defects` also take a list, with one entry
+    for each channel.
 
     Parameters
     ----------
@@ -48,13 +54,21 @@ def restore(
     psf : array, psf.Optics, list, CrossChannelPSF, LinearOperator or ForwardModel, optional
         The blur K over the spatial axes, with its origin at ``shape // 2``. It is normalised
         to sum 1. A list gives one for each channel. Without it the image is denoised.
-    noise : {"auto", "gaussian", "poisson", "impulse"} or Lp
+    noise : {"auto", "gaussian", "poisson", "impulse"}, Camera or Lp
         The data term F: ½Σ(Ku − f)², Σ Ku − f + f·log(f/Ku) with u ≥ 0, or Σ|Ku − f|.
     regularizer : str, DirectionalTV or GeneralizedTV
         R: "auto", "tv", "tv-aniso", "isdtv", "mhotv", "hessian-frobenius", "hessian-nuclear"
         or "hessian-spectral".
-    weight : float, one float for each channel, or a rule
-        Larger is smoother. The rules are "auto", "discrepancy" and "laplace".
+        With a weight that is given, "auto" is "tv".
+    weight : float or a rule
+        Larger is smoother. "auto" has the least estimated error; the other rules are
+        "discrepancy" and "laplace".
+    band_limit : "auto", bool, float or one float for each spatial axis
+        Denoise by deconvolving a Gaussian of this σ in pixels and blurring back. True estimates
+        the width. "auto" tries it only if the regularizer and the weight are "auto" too.
+    defects : "auto", bool or Defects
+        Whether to find hot, dead and saturated pixels and leave them out. "auto" does so only
+        if the noise and the solver are "auto" too.
     axes : str, optional
         A letter for each axis. Z, Y and X are restored jointly; T, C and I (independent
         images) one by one. The default is "X", "YX" or "ZYX".
@@ -113,7 +127,7 @@ def iterate(image: ArrayLike, psf: Any = None, **options: Any) -> Generator[Step
 
 
 def _prepare(start: Any = None, **arguments: Any) -> Run:
-    job = Job(**arguments)
+    job = Job(Plan(**arguments))
     for note in job.notes:
         warnings.warn(note, stacklevel=3)
     return Run(job, start)

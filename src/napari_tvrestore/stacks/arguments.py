@@ -1,15 +1,21 @@
 """Checks of the arguments whose meaning depends on the image's layout."""
 
 import math
-from typing import Any
+from collections.abc import Callable
+from numbers import Real
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..estimate.defects import Defects
+from ..estimate.rules import WEIGHT_RULES, WeightRule
 from ..kernels.compiler import Array
 from ..model import checks
+from ..model.noise import NOISE_MODELS, Noise
 from ..model.operator import ForwardModel, is_linear_operator
 from ..model.problem import UNBOUNDED
 from ..model.psf import CrossChannelPSF, normalised
+from ..model.regularizers import REGULARIZERS, Regularizer
 from ..psf.base import PSFModel
 from .axes import Layout
 
@@ -70,11 +76,68 @@ def _checked_model(model: ForwardModel, layout: Layout) -> ForwardModel:
     return model
 
 
-def checked_weights(weight: Any, layout: Layout) -> tuple[float, ...]:
-    if not isinstance(weight, list | tuple) and np.ndim(weight) == 0:
-        return (checks.number("weight", weight),) * layout.channels
-    _check_one_per_channel("weight", len(weight), layout)
-    return tuple(checks.number("weight", value) for value in weight)
+class Wish(NamedTuple):
+    """What the caller asks for in one channel. A noise or regularizer of None is "auto"."""
+
+    noise: Noise | None
+    regularizer: Regularizer | None
+    weight: float | WeightRule
+    band_limit: tuple[float, ...] | str | bool | None
+    defects: Defects | str | bool | None
+
+
+def wishes(layout: Layout, *, together: bool, **given: Any) -> list[Wish]:
+    """One for each channel, from arguments that give one value for all or one for each."""
+    readers: dict[str, Callable[[Any], Any]] = {
+        "noise": lambda v: checks.named("noise", v, {"auto": None} | NOISE_MODELS, Noise),
+        "regularizer": lambda v: checks.named(
+            "regularizer", v, {"auto": None} | REGULARIZERS, Regularizer
+        ),
+        "weight": _weight,
+        "band_limit": lambda v: _band_limit(v, layout),
+        "defects": lambda v: v if isinstance(v, Defects) else _switch("defects", v),
+    }
+    columns = []
+    for name, read in readers.items():
+        value = given[name]
+        each = isinstance(value, list | tuple) or _rank(value) > 0
+        if each and name == "band_limit":  # Plain numbers are the widths along the axes.
+            each = not all(isinstance(v, Real) and not isinstance(v, bool) for v in value)
+        if each:
+            _check_one_per_channel(name, len(value), layout)
+        columns.append(list(map(read, value)) if each else [read(value)] * layout.channels)
+        if together and len(set(columns[-1])) > 1:
+            raise ValueError(
+                f"{name} differs between channels, but coupled channels and a CrossChannelPSF "
+                f"are restored together; give one {name}."
+            )
+    return list(map(Wish._make, zip(*columns, strict=True)))
+
+
+def _weight(value: Any) -> Any:
+    if isinstance(value, str | WeightRule):
+        return checks.named("weight", value, WEIGHT_RULES, WeightRule)
+    return checks.number("weight", value)
+
+
+def _switch(name: str, value: Any) -> Any:
+    """True, None for off, or "auto"."""
+    if isinstance(value, str):
+        return checks.named(name, value, {"auto": "auto"})
+    return None if value is None else checks.flag(name, value) or None
+
+
+def _band_limit(value: Any, layout: Layout) -> Any:
+    if value is None or isinstance(value, str | bool | np.bool_):
+        return _switch("band_limit", value)
+    ndim = len(layout.space)
+    widths = [value] * ndim if _rank(value) == 0 else value
+    if len(widths) != ndim:
+        raise ValueError(
+            f"band_limit={value!r} must be one width, or one for each of the {ndim} spatial axes."
+        )
+    checked = tuple(checks.number("band_limit", width, 0, 100) for width in widths)
+    return checked if any(checked) else None
 
 
 def checked_spacing(spacing: Any, layout: Layout) -> tuple[float, ...] | None:
@@ -101,22 +164,6 @@ def checked_bounds(bounds: Any) -> tuple[float, float]:
     if low > high:
         raise ValueError(f"bounds=({low:g}, {high:g}) is empty; put the lower limit first.")
     return low, high
-
-
-def arranged_mask(mask: Any, layout: Layout) -> Array:
-    """`mask`, given for the whole image or for space alone, as (*frames, channel, *space)."""
-    array = checks.real_array("mask", mask)
-    if array.dtype != bool and not np.isfinite(array).all():
-        raise ValueError("mask holds NaN or infinite values; use True for trusted pixels.")
-    array = array.astype(bool, copy=False)
-    if array.shape == layout.shape:
-        return layout.arrange(array)
-    if array.shape == layout.space:
-        return np.broadcast_to(array, (*layout.frames, layout.channels, *layout.space))
-    raise ValueError(
-        f"mask has shape {array.shape}; it must match the image, {layout.shape}, or its spatial "
-        f"axes, {layout.space}."
-    )
 
 
 def _rank(value: Any) -> int:

@@ -1,5 +1,6 @@
 """What each axis of an array means."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -31,6 +32,13 @@ class Layout:
         """A view of an array that has this layout's shape."""
         view = array.transpose(self._order)
         return view if self.has_channels else np.expand_dims(view, len(self.frames))
+
+    def index(
+        self, frames: Sequence[slice], channels: slice, space: Sequence[slice]
+    ) -> tuple[slice, ...]:
+        """The slices in the array's own order of axes."""
+        arranged = [*frames, *[channels] * self.has_channels, *space]
+        return tuple(arranged[self._order.index(axis)] for axis in range(len(self.shape)))
 
 
 def plane_by_plane(axes: str) -> str:

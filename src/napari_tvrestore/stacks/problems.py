@@ -1,78 +1,92 @@
-"""Turning a part of a stack into the problem that a solver sees."""
+"""Turning pixels and the choices made for them into the problem that a solver sees."""
 
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
+from ..estimate.defects import Defects
 from ..estimate.noise import problem_noise_level
+from ..estimate.patches import as_planes
 from ..kernels.compiler import Array
 from ..kernels.rows import Edge
+from ..kernels.transforms import Shape
 from ..model.blur import Blur, make_blur
-from ..model.noise import POISSON, Noise
+from ..model.noise import Noise, Photons
 from ..model.operator import ForwardModel, OperatorBlur
 from ..model.problem import Problem
 from ..model.psf import CrossChannelPSF, stack_kernels
 from ..model.regularizers import Regularizer
 from ..model.units import Units
+from ..psf.shapes import gaussian
 from ..solvers import Solver
 from .arguments import PSF
-from .stack import Part, Stack
+from .stack import Pixels
+
+
+@dataclass(frozen=True)
+class Choice:
+    """What may differ from channel to channel. The fields are arguments of `restore`."""
+
+    noise: Noise
+    regularizer: Regularizer
+    weight: float = 0.0
+    band_limit: tuple[float, ...] | None = None
+    defects: Defects | None = None
 
 
 @dataclass
 class ProblemBuilder:
-    """Builds problems of weight 0. The latest is kept, as it is usually asked for again."""
+    """What all channels share. The latest blur is kept, as it is usually asked for again."""
 
-    stack: Stack
     psf: PSF
-    noise: Noise
-    regularizer: Regularizer
+    axes: str  # The spatial ones.
     spacing: tuple[float, ...]
     boundary: str
     bounds: tuple[float, float]
     coupled: bool
     solver: Solver
-    _latest: tuple[Part, Problem] | None = field(default=None, init=False)
+    _latest: tuple[Any, Blur, list[int]] | None = field(default=None, init=False)
 
-    def build(self, part: Part) -> Problem:
+    def build(self, pixels: Pixels, channels: range, choice: Choice) -> Problem:
+        key = channels, pixels.values.shape[1:], choice.band_limit
         latest = self._latest
-        if latest is not None and latest[0] == part:
-            return latest[1]
-        if latest is not None and latest[0].channels == part.channels:
-            blur, scales = latest[1].blur, latest[1].scales
-        else:
-            blur, axes = self._blur(part.channels)
-            scales = tuple(min(self.spacing) / self.spacing[axis] for axis in axes)
-        data, trusted, units = self._data(part)
+        if latest is None or latest[0] != key:
+            latest = self._latest = key, *self._blur(*key)
+        _, blur, axes = latest
+        trusted = self._trusted(pixels, choice.defects)
+        data, units = self._data(pixels.values, trusted, choice.noise)
+        low, high = self.limits(choice.noise)
         problem = Problem(
             data=data.reshape(-1, *blur.shape),
             blur=blur,
-            noise=self.noise,
-            regularizer=self.regularizer,
+            noise=choice.noise,
+            regularizer=choice.regularizer,
             weight=0.0,
-            scales=scales,
-            bounds=(units.level(self.bounds[0]), units.level(self.bounds[1])),
+            scales=tuple(min(self.spacing) / self.spacing[axis] for axis in axes),
+            bounds=(units.level(low), units.level(high)),
             trusted=None if trusted is None else trusted.reshape(-1, *blur.shape),
             coupled=self.coupled,
             units=units,
+            band_limited=choice.band_limit is not None,
         )
         if self.solver.needs_noise_level:
             problem = replace(problem, noise_level=problem_noise_level(problem))
-        problem = self.solver.prepare(problem)
-        self._latest = part, problem
-        return problem
+        return self.solver.prepare(problem).with_user_weight(choice.weight)
 
-    def _data(self, part: Part) -> tuple[Array, Array | None, Units]:
-        values, trusted = part.of(self.stack.values), self.stack.trusted_in(part)
-        if self.noise == POISSON and values.dtype.kind in "if":
-            values = np.maximum(values, 0)
-        shift = self.noise != POISSON and not isinstance(self.psf, CrossChannelPSF | ForwardModel)
-        units = Units.of(values if trusted is None else values[trusted], shift=shift)
-        if trusted is not None:
-            values = np.where(trusted, values, np.float64(units.offset))
-        return units.to_solver(values), trusted, units
+    def limits(self, noise: Noise) -> tuple[float, float]:
+        """The bounds, raised to where there is no light."""
+        low, high = self.bounds
+        if not isinstance(noise, Photons):
+            return low, high
+        if high < noise.darkest:
+            raise ValueError(
+                f"bounds lie below {noise.darkest:g}, but {noise.name} noise needs an image of at "
+                "least that."
+            )
+        return max(low, noise.darkest), high
 
-    def _kernels(self, channels: range) -> Array | None:
+    def kernels(self, channels: range) -> Array | None:
         if isinstance(self.psf, CrossChannelPSF):
             return self.psf.kernels
         if not isinstance(self.psf, tuple):
@@ -83,21 +97,49 @@ class ProblemBuilder:
         point = np.ones((1,) * len(self.spacing))
         return stack_kernels([point if kernel is None else kernel for kernel in kernels])
 
-    def _working_axes(self, kernels: Array | None) -> list[int]:
-        """An axis of length 1 drops out, unless light reaches it from beyond a free boundary."""
-        space = self.stack.layout.space
-        reach = kernels.shape if kernels is not None and self.boundary == "free" else space
-        lengths = np.maximum(space, reach[-len(space) :])
-        return [axis for axis, length in enumerate(lengths) if length > 1] or [len(space) - 1]
+    @property
+    def keeps_offsets(self) -> bool:
+        """Whether K leaves a constant image as it is."""
+        return not isinstance(self.psf, CrossChannelPSF | ForwardModel)
 
-    def _blur(self, channels: range) -> tuple[Blur, list[int]]:
+    def _trusted(self, pixels: Pixels, defects: Defects | None) -> Array | None:
+        if defects is None:
+            return pixels.trusted
+        values = pixels.values if pixels.trusted is None else pixels.observed()
+        found = defects.find(as_planes(values, self.axes))
+        if not found.any():
+            return pixels.trusted
+        trusted = np.ones(values.shape, bool) if pixels.trusted is None else pixels.trusted.copy()
+        as_planes(trusted, self.axes)[found] = False
+        return trusted
+
+    def _data(self, values: Array, trusted: Array | None, noise: Noise) -> tuple[Array, Units]:
+        zero = None if self.keeps_offsets else 0.0
+        if isinstance(noise, Photons):
+            if noise.zero and not self.keeps_offsets:
+                raise ValueError(
+                    "noise=Camera with an offset or read noise needs a PSF that sums to 1, not a "
+                    "CrossChannelPSF or an operator; use noise='gaussian' or 'poisson'."
+                )
+            zero = noise.zero
+        units = Units.of(values if trusted is None else values[trusted], zero)
+        if trusted is not None:
+            values = np.where(trusted, values, np.float64(units.offset))
+        data = units.to_solver(values)
+        return np.maximum(data, 0, out=data) if isinstance(noise, Photons) else data, units
+
+    def _blur(
+        self, channels: range, space: Shape, band_limit: tuple[float, ...] | None
+    ) -> tuple[Blur, list[int]]:
         """The forward model, and the spatial axes that it keeps."""
-        space = self.stack.layout.space
         if isinstance(self.psf, ForwardModel):
             edge = Edge.WRAP if self.boundary == "periodic" else Edge.MIRROR
             return OperatorBlur(space, self.psf, edge), list(range(len(self.psf.shape)))
-        kernels = self._kernels(channels)
-        axes = self._working_axes(kernels)
+        kernels = gaussian(band_limit)[np.newaxis] if band_limit else self.kernels(channels)
+        # An axis of length 1 drops out, unless light reaches it from beyond a free boundary.
+        reach = kernels.shape if kernels is not None and self.boundary == "free" else space
+        lengths = np.maximum(space, reach[-len(space) :])
+        axes = [axis for axis, length in enumerate(lengths) if length > 1] or [len(space) - 1]
         if kernels is not None:
             kernels = kernels.sum(tuple(i - len(space) for i in range(len(space)) if i not in axes))
         return make_blur(tuple(space[axis] for axis in axes), kernels, self.boundary), axes

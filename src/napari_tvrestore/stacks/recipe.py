@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ..estimate.defects import Defects
 from ..model.noise import Noise
 from ..model.regularizers import Regularizer
 from ..solvers import Solver
@@ -15,13 +16,16 @@ from ..solvers import Solver
 class Recipe(Mapping[str, Any]):
     """Keyword arguments that repeat a restoration: ``restore(image, **result.recipe)``.
 
-    Each is also an attribute. A choice is a string where one says it all.
+    Each is also an attribute. A choice is a string where one says it all, and a tuple where the
+    channels differ.
     """
 
     psf: Any
-    noise: str | Noise
-    regularizer: str | Regularizer
+    noise: str | Noise | tuple[str | Noise, ...]
+    regularizer: str | Regularizer | tuple[str | Regularizer, ...]
     weight: float | tuple[float, ...]
+    band_limit: tuple[Any, ...] | None
+    defects: Defects | tuple[Defects | None, ...] | None
     axes: str
     spacing: tuple[float, ...] | None
     boundary: str

@@ -37,6 +37,8 @@ class Result:
         ``(part, iteration, objective, gap, inner)`` wherever progress was measured, and at the end.
     recipe : Recipe
         Every setting, with each "auto" replaced by what was chosen.
+    summary : str
+        What was found and chosen, in plain words.
     iterates : ndarray or None
         For Bregman iteration, every outer iterate, along a new first axis. A frame or channel
         that stopped early repeats its last.
@@ -48,6 +50,7 @@ class Result:
     converged: bool
     history: tuple[Record, ...] = field(repr=False)
     recipe: Recipe = field(repr=False)
+    summary: str = field(repr=False)
     iterates: Array | None = field(default=None, repr=False)
 
 

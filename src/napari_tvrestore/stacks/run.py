@@ -22,8 +22,9 @@ class Run:
     """Exhaust `steps`, then ask for the `result`."""
 
     def __init__(self, job: Job, start: Any = None) -> None:
-        self.job = job
-        self._layout = job.result_layout
+        self.job, self.plan = job, job.plan
+        self._layout = job.plan.result_layout
+        self._input = job.stack.layout.arrange(np.asarray(job.stack.image))
         self._start = checked_start(start, self._layout)
         self._output = np.empty(self._layout.shape, job.stack.result_dtype)
         self._history: list[Record] = []
@@ -32,7 +33,7 @@ class Run:
 
     def steps(self, *, provisional: bool = False) -> Generator[Step, None, None]:
         """With `provisional`, also the glimpses that a solver gives during a long iteration."""
-        for index in range(len(self.job.parts)):
+        for index in range(len(self.plan.parts)):
             yield from self._solve(index, provisional)
 
     def finish(self) -> Result:
@@ -40,7 +41,7 @@ class Run:
         return self.result()
 
     def result(self) -> Result:
-        recipe = self.job.recipe
+        recipe = self.plan.recipe
         return Result(
             image=self._output,
             weight=recipe.weight,
@@ -48,23 +49,24 @@ class Run:
             converged=self._converged,
             history=tuple(self._history),
             recipe=recipe,
+            summary=self.plan.summary,
             iterates=np.array(self.kept) if self.kept else None,
         )
 
     def _solve(self, index: int, provisional: bool) -> Generator[Step, None, None]:
-        job, part = self.job, self.job.parts[index]
-        problem = job.problem(part)
+        plan, part = self.plan, self.plan.parts[index]
+        problem = self.job.problem(part)
         # With neither blur nor weight there is nothing to solve, and no method to be true to.
-        solver = Automatic() if _is_trivial(problem) else job.solver
+        solver = Automatic() if _is_trivial(problem) else plan.solver
         state = first_state(self._start, part, problem, solver, self._layout)
         render, evaluate = partial(self._render, index, problem), partial(_objective, problem)
         iteration, last = 0, False
-        with closing(solver.iterates(problem, state, job.tol)) as iterates:
+        with closing(solver.iterates(problem, state, plan.tol)) as iterates:
             while not last:
                 iterate = next(iterates)
                 if not iterate.provisional:
                     iteration += 1
-                    last = iterate.converged or iteration == job.max_iter
+                    last = iterate.converged or iteration == plan.max_iter
                     self._record(index, problem, iteration, iterate, last)
                 if provisional or not iterate.provisional:
                     yield from _lend(
@@ -74,13 +76,13 @@ class Run:
     def _record(
         self, index: int, problem: Problem, iteration: int, iterate: Iterate, last: bool
     ) -> None:
-        part, objective = self.job.parts[index], iterate.objective
+        part, objective = self.plan.parts[index], iterate.objective
         if objective is None and last:
             objective = problem.objective(iterate.image())
         if objective is not None:
             objective *= problem.objective_factor
             self._history.append(Record(index, iteration, objective, iterate.gap, iterate.inner))
-        if self.job.solver.keeps_iterates:
+        if self.plan.solver.keeps_iterates:
             if len(self.kept) < iteration:
                 self.kept.append(self._render(index, problem, iterate.image()))
             for image in self.kept[iteration - 1 : None if last else iteration]:
@@ -90,24 +92,25 @@ class Run:
             self._write(part, problem, iterate.image(), self._output)
 
     def _render(self, index: int, problem: Problem, estimate: Array) -> Array:
-        parts, image = self.job.parts, np.empty_like(self._output)
+        parts, image = self.plan.parts, np.empty_like(self._output)
         arranged, finished = self._layout.arrange(image), self._layout.arrange(self._output)
         for part in parts[:index]:
             part.of(arranged)[...] = part.of(finished)
         for part in parts[index + 1 :]:
-            part.of(arranged)[...] = part.of(self.job.stack.values)
+            part.of(arranged)[...] = part.of(self._input)
         self._write(parts[index], problem, estimate, image)
         return image
 
     def _write(self, part: Part, problem: Problem, estimate: Array, image: Array) -> None:
         out = part.of(self._layout.arrange(image))
-        problem.units.to_user(problem.blur.crop(estimate).reshape(out.shape), out)
+        problem.units.to_user(problem.answer(estimate).reshape(out.shape), out)
         if _is_trivial(problem):
             # The answer is the input itself, to its last digit.
             trusted = True if problem.trusted is None else problem.trusted.reshape(out.shape)
-            np.copyto(out, part.of(self.job.stack.values), where=trusted)
+            np.copyto(out, part.of(self._input), where=trusted)
         if problem.bounded:
-            np.clip(out, *self.job.bounds, out=out)
+            noise = self.plan.choices[part.channels.start].noise
+            np.clip(out, *self.plan.builder.limits(noise), out=out)
 
 
 def _is_trivial(problem: Problem) -> bool:

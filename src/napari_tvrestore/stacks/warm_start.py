@@ -82,14 +82,7 @@ def _carried(state: State, old: Problem, new: Problem, *, keep_duals: bool) -> S
     same_terms = all(getattr(old, name) == getattr(new, name) for name in terms)
     if keep_duals and same_grid and same_terms and old.blur.edge == new.blur.edge and old.weight:
         carried.duals, carried.penalties = state.duals, dict(state.penalties)
-        # The regularizer's dual lives in a ball whose radius is the weight.
-        ratio = new.weight / old.weight
-        if "regularizer" in carried.duals:
-            carried.duals["regularizer"] *= np.float32(ratio)
-        if "regularizer" in carried.penalties:
-            carried.penalties["regularizer"] *= ratio
-        if not 0.1 < ratio < 10:
-            carried.duals, carried.penalties = {}, {}
+        carried.reweigh(new.weight / old.weight)
     return carried
 
 

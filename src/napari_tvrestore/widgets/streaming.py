@@ -9,6 +9,7 @@ from typing import Any
 
 from ..kernels.compiler import Array
 from ..stacks.job import Job
+from ..stacks.plan import Plan
 from ..stacks.recipe import Recipe
 from ..stacks.results import Result, Step
 from ..stacks.run import Run
@@ -102,13 +103,16 @@ def _restore(
 
     started = time.perf_counter()
     arguments, notes = request()
-    job = Job(**arguments, checkpoint=checkpoint)
-    yield Planned(job.recipe, job.summary, notes + job.notes)
+    plan = Plan(**arguments)
+    for _ in plan.decide():
+        checkpoint()
+    job = Job(plan)
+    yield Planned(plan.recipe, plan.summary, notes + job.notes)
     run, gap, due = Run(job, warm), None, 0.0
 
     def picture(step: Step) -> Picture:
         switches.shown.clear()
-        return Picture(step.image, step.iteration, step.part, len(job.parts), gap)
+        return Picture(step.image, step.iteration, step.part, len(plan.parts), gap)
 
     with closing(run.steps(provisional=True)) as steps:
         for step in steps:

@@ -1,0 +1,100 @@
+"""Pixels that measure nothing: hot, dead or saturated ones, and salt and pepper."""
+
+from dataclasses import dataclass
+from math import inf
+
+import numpy as np
+
+from ..kernels.compiler import Array
+from ..model import checks
+from ..solvers.impulses import salt_and_pepper
+
+_SIGMAS = 5
+_STEPS = np.array([(0, -1), (0, 1), (-1, 0), (1, 0), (-1, -1), (-1, 1), (1, -1), (1, 1)])
+
+
+@dataclass(frozen=True)
+class Defects:
+    """Which pixels to leave out. The tests are local, so any crop gets the same verdicts.
+
+    Parameters
+    ----------
+    variance, gain : float, optional
+        The noise's variance is ``variance + gain·intensity``. Lone pixels that lie far outside
+        it are hot or dead.
+    ceiling : float, optional
+        Patches at this value are saturated.
+    extremes : (float, float), optional
+        Scattered pixels at these values are pepper and salt.
+    """
+
+    variance: float | None = None
+    gain: float = 0.0
+    ceiling: float | None = None
+    extremes: tuple[float, ...] | None = None
+
+    def __post_init__(self) -> None:
+        checks.number("gain", self.gain)
+        if not isinstance(self.extremes, tuple | None):
+            raise ValueError(f"extremes must be (pepper, salt), not {self.extremes!r}.")
+        values = [("variance", self.variance), ("ceiling", self.ceiling)]
+        for name, value in values + [("extremes", value) for value in self.extremes or ()]:
+            if value is not None:
+                checks.number(name, value, -inf)
+
+    def find(self, planes: Array) -> Array:
+        """A mask over an array whose last two axes are those of the sensor."""
+        found = np.zeros(planes.shape, bool)
+        for index in np.ndindex(planes.shape[:-2]):
+            plane = planes[index]
+            if self.variance is not None:
+                found[index][self._spikes(plane.astype(np.result_type(plane, np.float32)))] = True
+            if self.ceiling is not None:
+                found[index][_saturated(plane, self.ceiling)] = True
+            if self.extremes is not None:
+                line = np.squeeze(plane, 0) if len(plane) == 1 else plane
+                found[index] |= salt_and_pepper(line, np.isfinite(line), self.extremes)
+        return found
+
+    def _sigma(self, intensity: Array) -> Array:
+        assert self.variance is not None
+        return np.sqrt(np.maximum(self.variance + self.gain * intensity.astype(float), 0))
+
+    @np.errstate(invalid="ignore", over="ignore")
+    def _spikes(self, plane: Array) -> tuple[Array, ...]:
+        jumps = abs(np.diff(plane)) > _SIGMAS * self._sigma(np.fmin.reduce(plane, axis=None))
+        suspects = np.zeros(plane.shape, bool)
+        suspects[:, 1:] = jumps
+        suspects[:, :-1] |= jumps
+        where = np.nonzero(suspects)
+        if self.gain:  # The test above had to allow for the darkest pixel.
+            beside = _neighbours(plane, where, _STEPS[:2])
+            far = abs(beside - plane[where]) > _SIGMAS * self._sigma((beside + plane[where]) / 2)
+            where = tuple(index[far.any(axis=0)] for index in where)
+        value, around = plane[where], _neighbours(plane, where, _STEPS)
+        if len(plane) == 1:
+            around = _neighbours(plane, where, np.array([(0, x) for x in (-1, 1, -2, 2)] * 2))
+        sign = np.sign(value - np.median(around, axis=0))
+        # The optics spread a true spot over its nearest neighbours more than the diagonal ones.
+        halo = np.maximum(sign * (around[:4].mean(axis=0) - around[4:].mean(axis=0)), 0)
+        ranked = np.sort(sign * around, axis=0)
+        rival = ranked[-2]  # Not the highest: two defects may touch.
+        limit = _SIGMAS * self._sigma((value + sign * rival) / 2) + 4 * halo
+        lone = sign * value - rival > np.maximum(limit, 2 * (rival - ranked[1]))
+        return tuple(index[lone & (limit > 0)] for index in where)
+
+
+def _saturated(plane: Array, ceiling: float) -> tuple[Array, ...]:
+    """Leaving out single clipped pixels would drop only the upper half of the noise."""
+    where = np.nonzero(plane >= ceiling)
+    crowded = (_neighbours(plane, where, _STEPS) >= ceiling).sum(axis=0) >= 3
+    return tuple(index[crowded] for index in where)
+
+
+def _neighbours(plane: Array, where: tuple[Array, ...], steps: Array) -> Array:
+    """Shaped (step, pixel). A step off the plane goes the other way."""
+    indices = []
+    for index, step, length in zip(where, steps.T, plane.shape, strict=True):
+        moved = abs(index + step[:, None])
+        indices.append(np.maximum(length - 1 - abs(length - 1 - moved), 0))
+    return np.asarray(plane[tuple(indices)])

@@ -1,0 +1,50 @@
+"""Telling impulse noise from texture, saturation and shot noise. Patches are (count, y, x)."""
+
+import numpy as np
+
+from ..kernels.compiler import Array
+
+
+def salt_and_pepper_values(patches: Array) -> tuple[float, float] | None:
+    """The extremes, if many lone pixels sit at the maximum, where the specimen is bright or not."""
+    values = patches[np.isfinite(patches)]
+    if values.size < 64 or patches.shape[2] < 2:
+        return None
+    low, high = float(values.min()), float(values.max())
+    ordinary = values[(values > low) & (values < high)]
+    salt = patches[..., :-1] == high
+    if salt.mean() < 0.004 or salt.sum() < 8 or not ordinary.size:
+        return None
+    beside = patches[..., 1:][salt]
+    lone = beside[(beside > low) & (beside < high)]
+    # Saturated pixels come in patches, and clipped noise lies next to other bright pixels.
+    if lone.size < max(0.5 * beside.size * ordinary.size / values.size, 1):
+        return None
+    if np.median(lone) > np.quantile(ordinary, 0.75):
+        return None
+    steps = abs(np.diff(np.where((patches > low) & (patches < high), patches, np.nan)))
+    steps = steps[np.isfinite(steps)]
+    # Rare counts of photons have a maximum too, but it is only a step or two above the rest.
+    smallest = np.diff(np.unique(values[:: values.size // 4096 + 1])).min(initial=high - low)
+    calm = max(np.median(steps), smallest) if steps.size else np.inf
+    return (low, high) if high - np.median(lone) > 5 * calm else None
+
+
+def has_random_impulses(patches: Array) -> bool:
+    """Whether even the calmest patches hold lone pixels of any value in the range."""
+    if patches.size < 1024 or patches.shape[2] < 3 or not np.isfinite(patches).any():
+        return False
+    low, high = np.nanmin(patches), np.nanmax(patches)
+    centre, around = patches[..., 1:-1], [patches[..., :-2], patches[..., 2:]]
+    if patches.shape[1] > 2:
+        around = [side[:, 1:-1] for side in around] + [centre[:, :-2], centre[:, 2:]]
+        centre = centre[:, 1:-1]
+    heights = np.maximum(centre - np.max(around, axis=0), np.min(around, axis=0) - centre)
+    steps = np.sort(abs(np.diff(patches)).reshape(len(patches), -1))
+    # A low quantile of the steps still sees the ordinary noise when half the pixels are hit.
+    calm = steps[:, steps.shape[1] // 8, None, None]
+    lone = heights > np.maximum(35 * calm, 0.15 * (high - low))
+    if np.quantile(lone.mean(axis=(1, 2)), 0.25) < 0.008:
+        return False
+    tall = heights[lone]
+    return len(np.unique(tall)) >= 16 and bool(np.median(tall) > 0.25 * (high - low))

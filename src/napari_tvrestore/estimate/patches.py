@@ -1,0 +1,67 @@
+"""Cutting regions of an image into patches that stand for the whole.
+
+Regions and patches are (count, *space) float arrays, with NaN for untrusted pixels.
+"""
+
+import math
+from itertools import product
+
+import numpy as np
+
+from ..kernels.compiler import Array
+from ..kernels.transforms import Shape
+
+Window = tuple[slice, ...]
+
+
+def covering(space: Shape, size: Shape) -> list[Window]:
+    """The fewest windows of `size`, evenly spread, that leave nothing of `space` out."""
+    size = tuple(map(min, space, size))
+    starts = [
+        np.linspace(0, length - side, -(-length // side)).round().astype(int).tolist()
+        for length, side in zip(space, size, strict=True)
+    ]
+    return [
+        tuple(slice(start, start + side) for start, side in zip(corner, size, strict=True))
+        for corner in product(*starts)
+    ]
+
+
+def spread(count: int, picks: int) -> list[int]:
+    """Indices from all over ``range(count)``, which do not fall in step with a grid's rows."""
+    if picks >= count:
+        return list(range(count))
+    jitter = (0.5 + np.arange(picks) * (math.sqrt(5) - 1) / 2) % 1
+    return sorted({int(index) for index in (np.arange(picks) + jitter) * count / picks})
+
+
+def as_planes(images: Array, axes: str) -> Array:
+    """A (count, *space) array as (count, plane, y, x), where each plane is one exposure."""
+    if len(axes) == 3:
+        images = np.moveaxis(images, 1 + axes.index("Z"), 1)
+    images = images.reshape(len(images), *[1] * (4 - images.ndim), *images.shape[1:])
+    # Axes of length 1 go first, so that a line or a slice in depth has neighbours too.
+    return images.transpose(0, *np.argsort(np.array(images.shape[1:]) > 1, kind="stable") + 1)
+
+
+def flat_patches(planes: Array, side: int = 32, most: int = 128) -> Array:
+    """Float64 patches of single planes, shaped (count, y, x), for statistics of the noise."""
+    height = min(side, planes.shape[2])
+    windows = covering(planes.shape, (1, 1, height, side**2 // height))
+    return np.array([planes[windows[i]][0, 0] for i in spread(len(windows), most)], np.float64)
+
+
+def representative(activity: Array, picks: int) -> tuple[Array, Array]:
+    """Patches drawn at even steps through their `activity`, and the share each stands for.
+
+    Busy patches are drawn more often and count for less, so that a few bright objects on an
+    empty field are neither missed nor overrated.
+    """
+    if picks >= len(activity):
+        return np.arange(len(activity)), np.full(len(activity), 1 / len(activity))
+    order = np.argsort(activity, kind="stable")
+    chances = activity[order] + (activity.mean() or 1.0) / 2
+    steps = (np.arange(picks) + 0.5) / picks * chances.sum()
+    drawn, times = np.unique(np.searchsorted(np.cumsum(chances), steps), return_counts=True)
+    shares = times / chances[drawn]
+    return order[drawn], shares / shares.sum()

@@ -1,0 +1,91 @@
+"""Estimates of a restoration's true squared error, from tiles of the noisy image alone.
+
+Each has `tiles` to be restored as independent channels, and then judges the outcome.
+"""
+
+from typing import Protocol
+
+import numpy as np
+from scipy import ndimage
+
+from ..kernels.compiler import Array
+from ..model.blur import MirroredBlur
+from ..model.problem import Problem
+from .profile import NoiseProfile
+
+_NUDGE = 0.2  # Of the noise. Large enough to average over the kinks of total variation.
+# Frequencies that the blur weakens below this power count less, for they cannot be judged.
+_FAINTEST_POWER = 0.01
+
+
+class Risk(Protocol):
+    tiles: Array
+
+    def error(self, problem: Problem, image: Array) -> float:
+        """The mean squared error of a solver's `image`, in the user's units."""
+
+
+class Stein:
+    """Stein's unbiased risk estimate, for noise whose variance is linear in the intensity.
+
+    ‖K·u − f‖² rewards fitting the noise. How far the fit follows a random nudge of the data
+    measures that reward (Ramani, Blu and Unser), so each tile is restored with and without one.
+    For deconvolution both terms are filtered by a damped inverse of the blur, so that the error
+    is that of u rather than of K·u.
+    """
+
+    def __init__(self, tiles: Array, shares: Array, profile: NoiseProfile, axes: str) -> None:
+        self._data, self._shares = tiles, shares
+        self._known = np.isfinite(tiles)
+        signs = np.random.default_rng(0).integers(0, 2, tiles.shape) * 2.0 - 1
+        if profile.correlation:
+            widths = [0, *(0 if a == "Z" and len(axes) == 3 else profile.correlation for a in axes)]
+            signs = ndimage.gaussian_filter(signs, widths, mode="wrap")
+            signs /= signs.std()
+        self._nudge = np.nan_to_num(signs * np.sqrt(profile.variance(tiles)))
+        self.tiles = np.concatenate([tiles, tiles + _NUDGE * self._nudge])
+        self._sharpening: tuple[MirroredBlur, Array] | None = None
+
+    def error(self, problem: Problem, image: Array) -> float:
+        scale, count = problem.units.scale, len(self._data)
+        fit = problem.blur.forward(image)
+        residual, followed = fit[:count] - problem.data[:count], fit[count:] - fit[:count]
+        nudge = (self._nudge / scale).astype(np.float32)
+        known = self._known.reshape(residual.shape)
+        residual, followed, nudge = (
+            self._sharpened(problem, known * array.reshape(known.shape))
+            for array in (residual, followed, nudge)
+        )
+        errors = residual**2 + nudge * (2 / _NUDGE * followed - nudge)
+        return _mean(errors, self._shares) / float(known.mean()) * scale**2
+
+    def _sharpened(self, problem: Problem, array: Array) -> Array:
+        if problem.band_limited or problem.blur.kernels is None:
+            return array
+        if self._sharpening is None:
+            blur = MirroredBlur(problem.blur.shape, problem.blur.kernels)
+            self._sharpening = blur, 1 / np.sqrt(blur.power + np.float32(_FAINTEST_POWER))
+        blur, gains = self._sharpening
+        return blur.basis.analyse(array) * gains
+
+
+class Pilot:
+    """The distance from a better estimate, such as one made with the impulses left out."""
+
+    def __init__(self, tiles: Array, shares: Array, pilot: Array) -> None:
+        self.tiles, self._shares, self._pilot = tiles, shares, pilot
+
+    def error(self, problem: Problem, image: Array) -> float:
+        errors = (restored(problem, image).reshape(self._pilot.shape) - self._pilot) ** 2
+        return _mean(errors, self._shares)
+
+
+def restored(problem: Problem, image: Array) -> Array:
+    """The answer in the user's units."""
+    answer = problem.answer(image)
+    problem.units.to_user(answer, out := np.empty(answer.shape))
+    return out
+
+
+def _mean(errors: Array, shares: Array) -> float:
+    return float(np.sum(shares * errors.reshape(len(shares), -1).mean(axis=1, dtype=float)))

@@ -1,0 +1,137 @@
+"""Finding the regularizer, band limit and weight with the least estimated error."""
+
+import math
+from collections.abc import Callable, Generator, Sequence
+from dataclasses import replace
+from itertools import islice
+from typing import NamedTuple
+
+import numpy as np
+
+from ..kernels.compiler import Array
+from ..model.problem import Problem
+from ..model.regularizers import Regularizer
+from ..solvers import Automatic, State
+from .risk import Risk, restored
+from .weight import automatic_weight
+
+_STEP = 1.7  # Between the weights that are tried.
+_FURTHEST = 7  # Steps from the first guess.
+_WIDTH_STEP = 1.35
+_TOLERANCE = 1e-2
+_MOST_ITERATIONS = 100
+_CONTENDER = 1.2  # Times the best error, at the first guess.
+
+
+class Prior(NamedTuple):
+    """What the specimen is taken to be like."""
+
+    regularizer: Regularizer
+    band_limit: tuple[float, ...] | None = None
+
+
+class Trial(NamedTuple):
+    """`weight` and `error` are in the user's units. `tiles` gives the restored tiles."""
+
+    prior: Prior
+    weight: float
+    error: float
+    tiles: Callable[[], Array]
+
+
+# Yields each trial, and None between iterations, so that the caller can show it or give up.
+Search = Generator[Trial | None, None, Trial]
+
+
+class Path:
+    """The trials of one prior, each starting from the one before."""
+
+    def __init__(self, prior: Prior, problem: Problem, risk: Risk, guess: float | None) -> None:
+        self.prior, self._problem, self._risk = prior, problem, risk
+        self._guess = guess or _first_guess(problem)
+        self._state, self._weight = State(problem.first_guess()), 0.0
+        self._trials: dict[int, Trial] = {}
+
+    @property
+    def best(self) -> Trial:
+        return min(self._trials.values(), key=lambda trial: trial.error)
+
+    def at(self, weight: float) -> Search:
+        problem = self._problem.with_user_weight(weight)
+        if self._weight:
+            self._state.reweigh(problem.weight / self._weight)
+        self._weight = problem.weight
+        iterates = Automatic().iterates(problem, self._state, _TOLERANCE)
+        for iterate in islice(iterates, _MOST_ITERATIONS):
+            if iterate.converged:
+                break
+            yield None
+        image = iterate.image().copy()
+        error = self._risk.error(problem, image)
+        trial = Trial(self.prior, weight, error, lambda: restored(problem, image))
+        yield trial
+        return trial
+
+    def step(self, index: int) -> Search:
+        if index not in self._trials:
+            self._trials[index] = yield from self.at(self._guess * _STEP**index)
+        return self._trials[index]
+
+    def descend(self) -> Search:
+        """Walk downhill, and finish at the foot of the parabola through the last three."""
+        index, here = 0, (yield from self.step(0))
+        for direction in (-1, 1):
+            while abs(index) < _FURTHEST:
+                if (beside := (yield from self.step(index + direction))).error >= here.error:
+                    break
+                index, here = index + direction, beside
+        if abs(index) == _FURTHEST:
+            return here
+        below, above = (self._trials[index + side].error - here.error for side in (-1, 1))
+        shift = (below - above) / (2 * (below + above) or 1)
+        gain = (below + above) / 2 * shift**2
+        return here._replace(weight=here.weight * _STEP**shift, error=here.error - gain)
+
+
+def search(
+    priors: Sequence[Prior], build: Callable[[Prior], Problem], risk: Risk, *, fit_width: bool
+) -> Search:
+    """`build` poses the problem on the risk's tiles. With `fit_width`, band limits may change."""
+    paths = [Path(prior, build(prior), risk, None) for prior in priors]
+    for path in paths:
+        yield from path.step(0)
+    paths.sort(key=lambda path: path.best.error)
+    # The estimate is noisy and may dip below zero, so closeness goes by its size.
+    limit = paths[0].best.error + (_CONTENDER - 1) * abs(paths[0].best.error)
+    paths = [path for path in paths[:2] if path.best.error <= limit]
+    finalists = []
+    while paths:
+        finalists.append((yield from paths.pop(0).descend()))
+    best = min(finalists, key=lambda trial: trial.error)
+    if fit_width and best.prior.band_limit:
+        best = yield from _fit_width(best, build, risk)
+    return best
+
+
+def _fit_width(start: Trial, build: Callable[[Prior], Problem], risk: Risk) -> Search:
+    best, path = start, None
+    for factor in (_WIDTH_STEP, 1 / _WIDTH_STEP):
+        for _ in range(3):
+            widths = tuple(round(width * factor, 2) for width in best.prior.band_limit or ())
+            prior = best.prior._replace(band_limit=widths)
+            # A wider blur does more of the smoothing, which leaves less to the weight.
+            wider = Path(prior, build(prior), risk, best.weight / factor**1.3)
+            if (trial := (yield from wider.step(0))).error >= best.error:
+                break
+            best, path = trial, wider
+        if path is not None:
+            return (yield from path.descend())
+    return start
+
+
+def _first_guess(problem: Problem) -> float:
+    """From a few tiles, for the formula is slow beside a trial."""
+    picks = np.linspace(0, len(problem.data) - 1, min(len(problem.data), 6)).astype(int)
+    trusted = None if problem.trusted is None else problem.trusted[picks]
+    weight = automatic_weight(replace(problem, data=problem.data[picks], trusted=trusted))
+    return max(weight, 1e-6) * problem.weight_factor if math.isfinite(weight) else 1.0

@@ -1,0 +1,70 @@
+"""The tiles on which weights are tried: as few as still stand for the whole image."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..kernels.compiler import Array
+from ..kernels.transforms import Shape
+from .patches import Window, covering, representative
+
+_FEWEST_VOXELS, _MOST_VOXELS = 36_000, 1 << 17
+_SHARE = 1 / 8  # Of the image, between those limits.
+_SIDES = {1: 1024, 2: 48, 3: 24}
+_KERNEL_SHARE = 0.98
+
+
+class Tiles(NamedTuple):
+    values: Array  # (tile, *space), with NaN for untrusted pixels.
+    shares: Array  # How much of the image each stands for.
+    places: list[tuple[int, Window]]  # The region of each, and its window on that.
+
+
+def choose_tiles(regions: Array, kernel: Array | None = None) -> Tiles:
+    """`kernel` is the blur that the tiles must have room for."""
+    budget = min(max(_SHARE * regions.size, _FEWEST_VOXELS), _MOST_VOXELS)
+    space = regions.shape[1:]
+    size = space if regions.size <= 2 * budget else _tile_size(space, kernel)
+    places = [(r, window) for r in range(len(regions)) for window in covering(space, size)]
+    tiles = np.array([regions[region][window] for region, window in places])
+    known = np.isfinite(tiles).reshape(len(tiles), -1).mean(axis=1)
+    usable = np.flatnonzero(known >= known.max() / 2)
+    flat = tiles.reshape(len(tiles), -1)[usable].astype(float)
+    picks = max(round(2 * budget / flat.shape[1]) if size == space else budget // flat.shape[1], 2)
+    drawn, shares = representative(_activity(flat), int(picks))
+    return Tiles(flat[drawn].reshape(-1, *size), shares, [places[i] for i in usable[drawn]])
+
+
+def trimmed(kernels: Array, space: Shape) -> Array:
+    """A stack of kernels without the tails that would make a tile's margins outgrow it.
+
+    What the tails spread is a smooth haze, which has little say in the best weight.
+    """
+    reaches = map(min, _reaches(kernels, _KERNEL_SHARE), [max(n // 2, 2) for n in space])
+    window = [
+        slice(max(n // 2 - reach, 0), n // 2 + reach + 1)
+        for n, reach in zip(kernels.shape[1:], reaches, strict=True)
+    ]
+    return kernels[:, *window]
+
+
+def _tile_size(space: Shape, kernel: Array | None) -> Shape:
+    side = _SIDES[max(sum(length > 1 for length in space), 1)]
+    reaches = [0] * len(space) if kernel is None else _reaches(kernel**2, 0.9)
+    return tuple(min(n, max(side, 16 * r)) for n, r in zip(space, reaches, strict=True))
+
+
+def _reaches(kernels: Array, share: float) -> list[int]:
+    """How far from the origin `share` of the kernels lies, along each axis."""
+    reaches = []
+    for axis, length in enumerate(kernels.shape[1:], 1):
+        profile = np.moveaxis(abs(kernels), axis, 0).reshape(length, -1).sum(axis=1)
+        within = np.bincount(abs(np.arange(length) - length // 2), profile).cumsum()
+        reaches.append(int(np.searchsorted(within, (1 - (1 - share) / 4) * within[-1])))
+    return reaches
+
+
+def _activity(tiles: Array) -> Array:
+    """Each tile's spread, less that of the quiet ones, which is noise."""
+    variances = np.nanvar(tiles, axis=1)
+    return np.asarray(np.sqrt(np.maximum(variances - np.quantile(variances, 0.1), 0)))
