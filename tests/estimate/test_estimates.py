@@ -57,8 +57,8 @@ def test_defaults_notice_impulse_noise():
 
 
 def test_a_time_series_gets_one_weight_and_each_channel_its_own():
-    noise = np.random.default_rng(0).normal(size=(4, 2, 40, 40))
-    result = tv.restore(noise * [[[1]], [[10]]], axes="TCYX")
+    series = np.random.default_rng(0).normal(data.camera()[100:140, 200:240], 15, (4, 2, 40, 40))
+    result = tv.restore(series * [[[1]], [[10]]], axes="TCYX", regularizer="tv")
     assert result.weight[1] / result.weight[0] == pytest.approx(10, rel=0.2)
 
 

@@ -54,7 +54,7 @@ def test_version_1_keeps_its_meaning():
         "regularizer": "mhotv",
         "weight": (0.02, 3),
         "band_limit": None,
-        "defects": (None, tv.Defects(4, 2, 255)),
+        "defects": (None, tv.Defects(4, 2, 100, 255)),
         "axes": "CZYX",
         "spacing": (0.3, 0.1, 0.1),
         "boundary": "free",

@@ -131,4 +131,5 @@ def test_an_object_across_the_border_neither_rings_nor_wraps(noise):
     image = np.random.default_rng(0).poisson(ndimage.convolve(truth, psf))[window]
     error = tv.restore(image, psf, noise=noise).image - truth[window]
     assert abs(error[22:42, :6]).mean() < 0.02 * 2000
-    assert abs(error[:, -6:]).max() < 0.01 * 2000
+    # A ghost of the object would fill these rows, whereas noise averages out along them.
+    assert abs(error[22:42, -6:].mean(axis=0)).max() < 0.005 * 2000

@@ -194,7 +194,7 @@ def test_zero_weight_inverts_an_invertible_blur():
         ({"spacing": (1, 1, 1)}, "one voxel size for each"),
         ({"bounds": (2, 1)}, "lower limit first"),
         ({"bounds": 1}, r"bounds must be \(low, high\)"),
-        ({"bounds": (-2, -1), "noise": "poisson"}, "below zero"),
+        ({"bounds": (-2, -1), "noise": "poisson"}, "below 0"),
         ({"mask": np.ones((3, 3), bool)}, "mask has shape"),
         ({"mask": np.zeros((9, 10), bool)}, "no pixel to restore"),
         ({"couple_channels": "yes"}, "couple_channels must be"),

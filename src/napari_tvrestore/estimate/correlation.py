@@ -43,6 +43,9 @@ def correlation(patches: Array) -> Correlation | None:
     if misfits[best] > min(0.4, 0.4 * np.log(curve[-1]) + 0.03):
         return None
     variance = np.mean(energies[2:] / models[best, 2:, None])
+    # If nothing stands out from it, this is the specimen's own texture, and must be kept.
+    if variance > 0.35 * patches.var() and np.ptp(patches) ** 2 < 120 * variance:
+        return None
     return Correlation(round(float(_WIDTHS[best]), 2), float(variance), float(quiet.mean()))
 
 

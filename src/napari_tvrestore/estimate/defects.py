@@ -19,9 +19,9 @@ class Defects:
 
     Parameters
     ----------
-    variance, gain : float, optional
-        The noise's variance is ``variance + gain·intensity``. Lone pixels that lie far outside
-        it are hot or dead.
+    variance, gain, dark : float, optional
+        The noise's variance is ``variance + gain·max(intensity − dark, 0)``. Lone pixels that
+        lie far outside it are hot or dead.
     ceiling : float, optional
         Patches at this value are saturated.
     extremes : (float, float), optional
@@ -30,6 +30,7 @@ class Defects:
 
     variance: float | None = None
     gain: float = 0.0
+    dark: float = 0.0
     ceiling: float | None = None
     extremes: tuple[float, ...] | None = None
 
@@ -37,7 +38,7 @@ class Defects:
         checks.number("gain", self.gain)
         if not isinstance(self.extremes, tuple | None):
             raise ValueError(f"extremes must be (pepper, salt), not {self.extremes!r}.")
-        values = [("variance", self.variance), ("ceiling", self.ceiling)]
+        values = [("variance", self.variance), ("dark", self.dark), ("ceiling", self.ceiling)]
         for name, value in values + [("extremes", value) for value in self.extremes or ()]:
             if value is not None:
                 checks.number(name, value, -inf)
@@ -58,7 +59,8 @@ class Defects:
 
     def _sigma(self, intensity: Array) -> Array:
         assert self.variance is not None
-        return np.sqrt(np.maximum(self.variance + self.gain * intensity.astype(float), 0))
+        light = np.maximum(intensity.astype(float) - self.dark, 0)
+        return np.sqrt(np.maximum(self.variance + self.gain * light, 0))
 
     @np.errstate(invalid="ignore", over="ignore")
     def _spikes(self, plane: Array) -> tuple[Array, ...]:

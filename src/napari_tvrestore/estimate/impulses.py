@@ -1,5 +1,7 @@
 """Telling impulse noise from texture, saturation and shot noise. Patches are (count, y, x)."""
 
+from itertools import product
+
 import numpy as np
 
 from ..kernels.compiler import Array
@@ -48,3 +50,16 @@ def has_random_impulses(patches: Array) -> bool:
         return False
     tall = heights[lone]
     return len(np.unique(tall)) >= 16 and bool(np.median(tall) > 0.25 * (high - low))
+
+
+def seconded(images: Array, trusted: Array, tolerance: float) -> Array:
+    """Where trusted neighbours have the same value: at a corner, which a median takes for noise."""
+    space = images.shape[1:]
+    padded = np.pad(
+        np.where(trusted, images, np.nan), [(0, 0), *[(1, 1)] * len(space)], constant_values=np.nan
+    )
+    votes = np.zeros(images.shape, np.int8)
+    for corner in product(range(3), repeat=len(space)):
+        window = [slice(start, start + n) for start, n in zip(corner, space, strict=True)]
+        votes += abs(padded[:, *window] - images) < tolerance
+    return votes >= max(sum(n > 1 for n in space), 1)

@@ -26,6 +26,7 @@ class NoiseProfile:
     gain: float = 0.0
     intercept: float = 0.0
     camera: Camera | None = None
+    background: float = 0.0  # The intensity of the dim parts.
     correlation: float = 0.0  # The width of a Gaussian, in pixels.
     impulses: bool = False
     extremes: tuple[float, float] | None = None  # Of salt and pepper.
@@ -45,7 +46,8 @@ class NoiseProfile:
         if not self.measured or not (self.gain or self.intercept):
             return None
         # Without a PSF nothing can tell what lies above the ceiling, which is the best guess.
-        return Defects(self.intercept, self.gain, self.ceiling if deblurring else None)
+        least = float(self.variance(np.array(self.background)))
+        return Defects(least, self.gain, self.background, self.ceiling if deblurring else None)
 
     def without_impulses(self, images: Array) -> Array:
         """(count, *space) images with NaN in their place."""
@@ -86,6 +88,7 @@ def noise_profile(planes: Array) -> NoiseProfile:
         gain=line.gain,
         intercept=line.intercept,
         camera=_camera(line, calm[np.isfinite(calm)]) if line.gain else None,
+        background=_background(calm) if line.gain else 0.0,
         correlation=shared.width if shared else 0.0,
         ceiling=_ceiling(planes),
         measured=True,
@@ -99,6 +102,13 @@ def _camera(line: VarianceLine, values: Array) -> Camera:
     light = values - offset
     typical = max(np.mean(light**2) - read_noise**2, 0) / max(light.mean(), gain / 100) - gain
     return Camera(gain, offset, read_noise, _PEDESTAL * max(float(typical), gain, read_noise))
+
+
+def _background(patches: Array) -> float:
+    known = np.isfinite(patches)
+    counts = known.sum(axis=2)
+    means = patches.sum(axis=2, where=known)[counts > 0] / counts[counts > 0]
+    return float(np.quantile(means, 0.2))
 
 
 def _ceiling(planes: Array) -> float | None:

@@ -20,6 +20,7 @@ _FAINTEST_POWER = 0.01
 
 class Risk(Protocol):
     tiles: Array
+    step: float  # The factor between weights that is fine enough to find the least error.
 
     def error(self, problem: Problem, image: Array) -> float:
         """The mean squared error of a solver's `image`, in the user's units."""
@@ -33,6 +34,8 @@ class Stein:
     For deconvolution both terms are filtered by a damped inverse of the blur, so that the error
     is that of u rather than of K·u.
     """
+
+    step = 1.7
 
     def __init__(self, tiles: Array, shares: Array, profile: NoiseProfile, axes: str) -> None:
         self._data, self._shares = tiles, shares
@@ -71,6 +74,8 @@ class Stein:
 
 class Pilot:
     """The distance from a better estimate, such as one made with the impulses left out."""
+
+    step = 1.3  # Under an absolute misfit, whole structures vanish as the weight passes their size.
 
     def __init__(self, tiles: Array, shares: Array, pilot: Array) -> None:
         self.tiles, self._shares, self._pilot = tiles, shares, pilot

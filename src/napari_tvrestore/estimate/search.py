@@ -9,17 +9,18 @@ from typing import NamedTuple
 import numpy as np
 
 from ..kernels.compiler import Array
+from ..model.noise import IMPULSE
 from ..model.problem import Problem
 from ..model.regularizers import Regularizer
 from ..solvers import Automatic, State
 from .risk import Risk, restored
 from .weight import automatic_weight
 
-_STEP = 1.7  # Between the weights that are tried.
-_FURTHEST = 7  # Steps from the first guess.
+_FURTHEST = 40  # Times the first guess.
 _WIDTH_STEP = 1.35
 _TOLERANCE = 1e-2
 _MOST_ITERATIONS = 100
+_GENTLE = 0.5  # Under MHOTV this removes pairs of impulses, but not the crests of ridges.
 _CONTENDER = 1.2  # Times the best error, at the first guess.
 
 
@@ -61,12 +62,7 @@ class Path:
         if self._weight:
             self._state.reweigh(problem.weight / self._weight)
         self._weight = problem.weight
-        iterates = Automatic().iterates(problem, self._state, _TOLERANCE)
-        for iterate in islice(iterates, _MOST_ITERATIONS):
-            if iterate.converged:
-                break
-            yield None
-        image = iterate.image().copy()
+        image = yield from _solved(problem, self._state)
         error = self._risk.error(problem, image)
         trial = Trial(self.prior, weight, error, lambda: restored(problem, image))
         yield trial
@@ -74,23 +70,24 @@ class Path:
 
     def step(self, index: int) -> Search:
         if index not in self._trials:
-            self._trials[index] = yield from self.at(self._guess * _STEP**index)
+            self._trials[index] = yield from self.at(self._guess * self._risk.step**index)
         return self._trials[index]
 
     def descend(self) -> Search:
         """Walk downhill, and finish at the foot of the parabola through the last three."""
         index, here = 0, (yield from self.step(0))
+        furthest = round(math.log(_FURTHEST, self._risk.step))
         for direction in (-1, 1):
-            while abs(index) < _FURTHEST:
+            while abs(index) < furthest:
                 if (beside := (yield from self.step(index + direction))).error >= here.error:
                     break
                 index, here = index + direction, beside
-        if abs(index) == _FURTHEST:
+        if abs(index) == furthest:
             return here
         below, above = (self._trials[index + side].error - here.error for side in (-1, 1))
         shift = (below - above) / (2 * (below + above) or 1)
         gain = (below + above) / 2 * shift**2
-        return here._replace(weight=here.weight * _STEP**shift, error=here.error - gain)
+        return here._replace(weight=here.weight * self._risk.step**shift, error=here.error - gain)
 
 
 def search(
@@ -127,6 +124,24 @@ def _fit_width(start: Trial, build: Callable[[Prior], Problem], risk: Risk) -> S
         if path is not None:
             return (yield from path.descend())
     return start
+
+
+def rough_residual(problem: Problem) -> Generator[None, None, Array]:
+    """K·u − f in the user's units, at a weight that is just enough against impulses."""
+    weight = _first_guess(problem)
+    problem = problem.with_user_weight(min(weight, _GENTLE) if problem.blur.is_identity else weight)
+    image = yield from _solved(problem, State(problem.first_guess()))
+    return problem.residual(image) * np.float64(problem.units.scale)
+
+
+def _solved(problem: Problem, state: State) -> Generator[None, None, Array]:
+    # Impulses add a large constant to the objective, so a given share of it means more.
+    tol = _TOLERANCE / 10 if problem.noise == IMPULSE else _TOLERANCE
+    for iterate in islice(Automatic().iterates(problem, state, tol), _MOST_ITERATIONS):
+        if iterate.converged:
+            break
+        yield None
+    return iterate.image().copy()
 
 
 def _first_guess(problem: Problem) -> float:

@@ -38,7 +38,8 @@ _DUAL_SAMPLES = 1 << 16
 def admm(problem: Problem, state: State, tol: float) -> Iterates:
     splitting = _Splitting(problem, state)
     tuner = _PenaltyTuner(splitting)
-    plateau = Plateau(problem, tol)
+    # On a few hundred pixels the objective stalls at random, and iterations cost next to nothing.
+    plateau = Plateau(problem, tol / (1 + min(500 / problem.data.size, 2)))
     for iteration in count(1):
         image, unrest = splitting.advance()
         state.image = problem.clip(image)

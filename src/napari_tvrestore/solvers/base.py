@@ -112,6 +112,10 @@ class Solver:
         }
         return next((objection for objection, holds in objections.items() if holds), None)
 
+    def within(self, window: tuple[slice, ...], space: tuple[int, ...]) -> "Solver":
+        """These options for a window on an image of shape `space`, around which it may wrap."""
+        return self
+
     def prepare(self, problem: Problem) -> Problem:
         """The problem as these options change it. The weight may still be set afterwards."""
         return problem

@@ -101,15 +101,27 @@ class FTVd(Solver):
     def expected_noise(self) -> Noise | None:
         return None if self.two_phase == "off" else IMPULSE
 
+    def within(self, window: tuple[slice, ...], space: tuple[int, ...]) -> Solver:
+        if self.alpha is None:
+            return self
+        indices = [
+            np.arange(w.start, min(w.stop, w.start + n)) % n
+            for w, n in zip(window, space, strict=True)
+        ]
+        return replace(self, alpha=self._alpha_of(space)[np.ix_(*indices)])
+
+    def _alpha_of(self, shape: tuple[int, ...]) -> Array:
+        assert self.alpha is not None
+        if np.squeeze(self.alpha).shape != tuple(length for length in shape if length > 1):
+            raise ValueError(
+                f"alpha has shape {self.alpha.shape}; it must match the image's spatial axes, "
+                f"{shape}."
+            )
+        return self.alpha.reshape(shape)
+
     def prepare(self, problem: Problem) -> Problem:
         if self.alpha is not None:
-            shape = problem.blur.shape
-            if np.squeeze(self.alpha).shape != tuple(length for length in shape if length > 1):
-                raise ValueError(
-                    f"alpha has shape {self.alpha.shape}; it must match the image's spatial axes, "
-                    f"{shape}."
-                )
-            weights = problem.blur.extend(self.alpha.reshape(1, *shape))[0]
+            weights = problem.blur.extend(self._alpha_of(problem.blur.shape)[np.newaxis])[0]
             problem = replace(problem, pixel_weights=weights)
         if self.two_phase != "off":
             trusted = (

@@ -8,13 +8,14 @@ from functools import cached_property
 import numpy as np
 
 from ..estimate.band_limit import smoothing_widths
+from ..estimate.impulses import seconded
 from ..estimate.patches import as_planes
 from ..estimate.risk import Pilot, Risk, Stein
 from ..estimate.rules import BestGuess, WeightRule
-from ..estimate.search import Path, Prior, Search, Trial, search
+from ..estimate.search import Path, Prior, Search, Trial, rough_residual, search
 from ..estimate.tiles import Tiles, choose_tiles, trimmed
 from ..kernels.compiler import Array
-from ..model.noise import GAUSSIAN, Noise
+from ..model.noise import GAUSSIAN, IMPULSE, POISSON, Noise
 from ..model.problem import Problem
 from ..model.regularizers import REGULARIZERS, TV
 from ..solvers import Automatic
@@ -25,6 +26,8 @@ from .survey import Survey
 Choosing = Generator[Trial | None, None, Choice]
 
 _REGULARIZERS = (TV, REGULARIZERS["mhotv"])
+# The Poisson model loses weight·R(u) photons, whereas the error is level around its minimum.
+_SPARING_LIGHT = 0.85
 
 
 class Chooser:
@@ -55,11 +58,12 @@ class Chooser:
 
     def trial_problem(self) -> Problem:
         """Like the real one in all that a solver may object to."""
-        region = self.survey.regions[: len(self._channels)]
-        if self._builder.keeps_offsets:
-            region = region[:, *[slice(8)] * (region.ndim - 1)]
+        region, builder = self.survey.regions[: len(self._channels)], self._builder
+        if builder.keeps_offsets:
+            window = (slice(0, 8),) * (region.ndim - 1)
+            region, builder = region[:, *window], builder.within(window)
         choice = replace(self.choice, defects=None)
-        return replace(self._builder.build(_pixels(region), self._channels, choice), weight=1.0)
+        return replace(builder.build(_pixels(region), self._channels, choice), weight=1.0)
 
     @property
     def can_search(self) -> bool:
@@ -88,6 +92,8 @@ class Chooser:
         best = yield from self._search(priors, choice.noise, risk, band_limit or width)
         # Coupled channels share one norm, which grows as the root of their number.
         weight = best.weight * math.sqrt(len(self._channels) if self._builder.coupled else 1)
+        if choice.noise == POISSON and self._kernels is not None:
+            weight *= _SPARING_LIGHT
         return replace(choice, weight=weight, **best.prior._asdict())
 
     def path(self) -> Generator[Trial | None, None, Path]:
@@ -99,6 +105,8 @@ class Chooser:
     def by_rule(self, rule: WeightRule) -> Choosing:
         """The median over a few regions."""
         survey, builder, count = self.survey, self._builder, len(self._channels)
+        if survey.regions.shape[1:] != survey.space:
+            builder = builder.within(survey.windows[0][1])
         boost = builder.solver.oversmoothing if isinstance(rule, BestGuess) else 1
         regions, weights = survey.regions.reshape(-1, count, *survey.regions.shape[1:]), []
         usable = regions[np.isfinite(regions).reshape(len(regions), -1).any(axis=1)]
@@ -118,8 +126,17 @@ class Chooser:
         # Even noise-free pixels need some smoothing, to fill the holes between them.
         least = (1e-3 * (np.nanmax(values) - np.nanmin(values))) ** 2
         calm = replace(profile, intercept=max(profile.intercept, least))
-        risk = Stein(profile.without_impulses(values), shares, calm, self._builder.axes)
         priors = [priors[0]._replace(regularizer=r) for r in _REGULARIZERS]
+        if profile.extremes:
+            spared = profile.without_impulses(values)
+        else:  # A rough fit follows the specimen better than a median does, but no impulse.
+            residual = yield from rough_residual(self._problem(values, IMPULSE, priors[-1]))
+            limit = 3 * math.sqrt(calm.intercept)
+            hits = abs(residual.reshape(values.shape)) > limit
+            for _ in range(2 * (self._kernels is None)):
+                hits &= ~seconded(values, ~hits, limit)
+            spared = np.where(hits, np.nan, values)
+        risk = Stein(spared, shares, calm, self._builder.axes)
         pilot = yield from self._search(priors, GAUSSIAN, risk, False)
         return Pilot(values, shares, pilot.tiles()[: len(values)])
 

@@ -68,6 +68,7 @@ class Plan:
         self.builder = ProblemBuilder(
             psf=kernels,
             axes=layout.space_axes,
+            space=layout.space,
             spacing=self._spacing or (1.0,) * len(self.result_layout.space),
             boundary=self._choose_boundary(boundary, kernels),
             bounds=arguments.checked_bounds(bounds),

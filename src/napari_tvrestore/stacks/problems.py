@@ -7,7 +7,7 @@ import numpy as np
 
 from ..estimate.defects import Defects
 from ..estimate.noise import problem_noise_level
-from ..estimate.patches import as_planes
+from ..estimate.patches import Window, as_planes
 from ..kernels.compiler import Array
 from ..kernels.rows import Edge
 from ..kernels.transforms import Shape
@@ -41,6 +41,7 @@ class ProblemBuilder:
 
     psf: PSF
     axes: str  # The spatial ones.
+    space: Shape
     spacing: tuple[float, ...]
     boundary: str
     bounds: tuple[float, float]
@@ -73,6 +74,10 @@ class ProblemBuilder:
         if self.solver.needs_noise_level:
             problem = replace(problem, noise_level=problem_noise_level(problem))
         return self.solver.prepare(problem).with_user_weight(choice.weight)
+
+    def within(self, window: Window) -> "ProblemBuilder":
+        """For the pixels in a window on the spatial axes."""
+        return replace(self, solver=self.solver.within(window, self.space))
 
     def limits(self, noise: Noise) -> tuple[float, float]:
         """The bounds, raised to where there is no light."""
