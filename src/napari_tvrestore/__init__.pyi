@@ -1,6 +1,7 @@
 from . import psf
 from .estimate.defects import Defects
 from .estimate.rules import Discrepancy, Laplace
+from .files.reading import read_image
 from .files.recipes import load_recipe, save_recipe
 from .model.noise import Camera, Lp
 from .model.operator import ForwardModel
@@ -34,6 +35,7 @@ __all__ = [
     "iterate",
     "load_recipe",
     "psf",
+    "read_image",
     "restore",
     "save_recipe",
 ]

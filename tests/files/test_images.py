@@ -15,7 +15,7 @@ from napari_tvrestore.files import writing
 from napari_tvrestore.files.metadata import Metadata
 from napari_tvrestore.files.other_formats import open_vendor
 from napari_tvrestore.files.reading import open_image
-from napari_tvrestore.files.writing import converted, write_image
+from napari_tvrestore.files.writing import Conversion, write_image
 
 STACK = np.random.default_rng(0).integers(0, 4000, (5, 12, 14)).astype(np.uint16)
 SPACING = {"Z": 0.3, "Y": 0.125, "X": 0.1}
@@ -259,6 +259,7 @@ def test_a_folder_of_other_things_is_never_replaced(tmp_path):
 
 
 def test_integers_are_rounded_and_what_is_clipped_is_counted():
-    image, note = converted(np.array([-3, -0.4, 1.6, 255.4, 300, 400]), "uint8")
+    conversion = Conversion(np.array([-3, -0.4, 1.6, 255.4, 300, 400]), "uint8")
+    image, (note,) = conversion.image[...], conversion.notes
     assert image.tolist() == [0, 0, 2, 255, 255, 255]
     assert "1 value(s) below 0 and 2 above 255" in note

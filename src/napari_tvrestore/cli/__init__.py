@@ -22,12 +22,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
     run_options.add_command(commands)
     options = parser.parse_args(arguments)
     try:
-        options.action(options)
+        return int(options.action(options) or 0)
     except (ValueError, OSError, MemoryError) as error:
         cause = f"Out of memory. {error}" if isinstance(error, MemoryError) else str(error)
         print(f"tvrestore: {' '.join(cause.split())}", file=sys.stderr)
         return 1
     except KeyboardInterrupt:
-        print("tvrestore: Interrupted.", file=sys.stderr)
+        print("tvrestore: Interrupted. The same command resumes.", file=sys.stderr)
         return 130
-    return 0

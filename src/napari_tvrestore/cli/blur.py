@@ -8,7 +8,7 @@ from typing import Any
 from ..files.metadata import Metadata
 from ..files.psfs import kernels_for
 from ..files.reading import open_image
-from ..files.recipe_format import Settings
+from ..files.recipe_format import Settings, decode_argument
 from ..psf.base import GaussianModel
 from ..psf.optics import Optics
 from ..stacks.axes import Layout
@@ -16,6 +16,7 @@ from ..stacks.axes import Layout
 
 def chosen_psf(
     options: argparse.Namespace,
+    folder: Path,
     settings: Settings,
     image: Metadata,
     layout: Layout,
@@ -42,13 +43,15 @@ def chosen_psf(
         return GaussianModel(tuple(options.psf_sigma))
     if not options.psf:
         return settings.get("psf")
+    if options.psf[0][:1] in "{[" and options.psf[0][-1:] in "}]":
+        return decode_argument("psf", options.psf[0])
     voxel = settings["spacing"] if settings.calibrated else None
     kernels: list[Any] = []
     for name in options.psf:
         if name == "none":
             kernels.append(None)
             continue
-        file = open_image(Path(name))
+        file = open_image(folder / name)
         found, said = kernels_for(
             file.load(),
             file.metadata,

@@ -1,187 +1,180 @@
-"""``tvrestore run``: one file in, one file out."""
+"""``tvrestore run``."""
 
 import argparse
+import os
+import signal
 import sys
-import time
-from dataclasses import replace
+import threading
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from tqdm import tqdm
 
+from ..batch.driver import Batch, Entry
+from ..batch.listing import Item, list_inputs, name_outputs
+from ..batch.order import Order
+from ..batch.workers import connected
 from ..files.atomic import check_target
-from ..files.metadata import UNKNOWN, Metadata
 from ..files.ome_zarr import is_zarr
-from ..files.reading import open_image
-from ..files.recipe_format import Settings, encode
+from ..files.recipe_format import Settings, decode_argument
 from ..files.recipes import load_recipe, write_recipe
-from ..files.writing import converted, write_image, writer_for
-from ..stacks.axes import Layout, plane_by_plane
-from ..stacks.job import Job
-from ..stacks.plan import Plan
-from ..stacks.results import Result
-from ..stacks.run import Run
+from ..files.writing import names_an_image
+from ..stacks.cost import spoken_duration
+from ..stacks.memory import in_bytes
 from .blur import chosen_psf
 
-_PASSED_ON = (
-    "noise",
-    "regularizer",
-    "solver",
-    "boundary",
-    "bounds",
-    "couple_channels",
-    "tol",
-    "max_iter",
-)
+_FIELDS = ("noise", "regularizer", "weight", "band_limit", "defects", "solver", "boundary")
+_PASSED_ON = ("bounds", "couple_channels", "tol", "max_iter")
 
 
-def run(options: argparse.Namespace) -> None:
-    if len(options.inputs) > 1:
-        raise ValueError("Give one input file; for several, run the command once for each.")
-    file = open_image(options.inputs[0])
-    output = _output_path(options)
-    settings = load_recipe(options.recipe) if options.recipe else Settings()
-    notes = list(file.metadata.notes)
-    metadata = _describe_image(file.metadata, options, settings, notes)
-    image = file.load()
-    # Transparency is not light, so it is carried over as it is.
-    has_alpha = metadata.rgb and metadata.axes.endswith("C") and image.shape[-1] == 4
-    colours = image[..., :3] if has_alpha else image
-    _apply_options(options, settings)
-    layout = Layout(settings["axes"], colours.shape)
-    settings["psf"] = chosen_psf(options, settings, metadata, layout, notes)
+def run(options: argparse.Namespace) -> int:
+    items, to_folder = _items(options)
+    batch = Batch(items, _order(options), skip_done=to_folder, dry=options.dry_run)
+    try:
+        with _interruptible(), connected(options.scheduler, options.workers) as workers:
+            _follow(batch, batch.run(workers), quiet=options.quiet)
+    finally:
+        if len(items) > 1:
+            _print_table(batch.entries, quiet=options.quiet)
+    first = batch.entries[0]
+    if len(items) == 1:
+        if first.state == "failed":
+            raise ValueError(first.message)
+        _print_single(first, quiet=options.quiet)
+    if options.save_recipe and first.recipe:
+        write_recipe(first.recipe, options.save_recipe, overwrite=options.overwrite)
+    return int(any(entry.state == "failed" for entry in batch.entries))
 
-    job = Job(Plan(colours, **settings))
-    notes += job.notes
-    for note in notes:
-        print(note, file=sys.stderr)
-    started = time.perf_counter()
-    result = _solve(job, quiet=options.quiet)
-    seconds = time.perf_counter() - started
-    restored = (
-        np.concatenate([result.image, image[..., 3:]], axis=-1) if has_alpha else result.image
+
+def _items(options: argparse.Namespace) -> tuple[list[Item], bool]:
+    """Checked before any work is done. Also says whether the output is a folder."""
+    output = options.output
+    sources = list_inputs(options.inputs, output)
+    folder_in = any(not name.is_file() and not is_zarr(name) for name in options.inputs)
+    if output.is_dir():
+        to_folder = not is_zarr(output) and output.suffix.lower() != ".zarr"
+    else:
+        several = len(sources) > 1 or (folder_in and sources != options.inputs)
+        to_folder = not names_an_image(output) and (several or not output.suffix)
+    if to_folder and output.is_file():
+        raise ValueError(f"{output} is a file, but the results need a folder.")
+    if not to_folder and len(sources) > 1:
+        raise ValueError(f"{len(sources)} inputs need a folder as the output, not {output}.")
+    items = (
+        name_outputs(sources, output, f".{options.format}")
+        if to_folder
+        else [Item(sources[0], output)]
     )
-    restored, clipping = converted(restored, options.dtype)
-    recipe = encode(result.recipe, calibrated=settings.calibrated, notes=notes)
-    write_image(output, restored, replace(metadata, recipe=recipe), overwrite=options.overwrite)
+    targets = [item.output for item in items]
     if options.save_recipe:
-        write_recipe(recipe, options.save_recipe, overwrite=options.overwrite)
-    if clipping:
-        print(clipping, file=sys.stderr)
-    if not result.converged and job.plan.tol:
-        print(
-            f"Stopped at the limit of {job.plan.max_iter} iterations, short of the minimum.",
-            file=sys.stderr,
-        )
-    if not options.quiet:
-        print(job.plan.summary)
-        print(f"Wrote {output} after {result.iterations} iterations, {seconds:.1f} s.")
-
-
-def _output_path(options: argparse.Namespace) -> Path:
-    """Checked before any work is done."""
-    source, output = options.inputs[0], options.output
-    if output.is_dir() and not is_zarr(output) and output.suffix.lower() != ".zarr":
-        stem = (
-            Path(source.stem).stem
-            if Path(source.stem).suffix.lower() in (".ome", ".nii")
-            else source.stem
-        )
-        output /= f"{stem}_restored.ome.tif"
-    writer_for(output)
-    inputs = [source, *map(Path, options.psf or ())]
-    for target in filter(None, (output, options.save_recipe)):
-        check_target(target, overwrite=options.overwrite)
-        for used in filter(Path.exists, inputs):
-            if (
-                target.exists() and target.samefile(used)
-            ) or target.resolve() in used.resolve().parents:
-                raise ValueError(
-                    f"{target} is an input, which is never replaced; choose another name."
-                )
-        inputs.append(target)
-    if options.save_recipe and options.save_recipe.resolve() == output.resolve():
-        raise ValueError("--save-recipe and --output name the same file.")
-    return Path(output)
-
-
-def _describe_image(
-    header: Metadata, options: argparse.Namespace, settings: Settings, notes: list[str]
-) -> Metadata:
-    """Settle the axes and the voxel size in `settings`, and return the output's metadata."""
-    given = options.axes or settings.get("axes")
-    if given is None and UNKNOWN in header.axes:
-        given = _assumed_axes(header, notes)
-    axes = Layout(given or header.axes, header.shape).axes
-    # An I says how to restore an axis, not what it is.
-    labels = "".join(
-        h if a == "I" and h not in axes and h != UNKNOWN else a
-        for a, h in zip(axes, header.axes, strict=True)
+        if len(items) > 1:
+            raise ValueError("--save-recipe takes one input; each output holds its own recipe.")
+        check_target(options.save_recipe, overwrite=options.overwrite)
+        if options.save_recipe.resolve() == targets[0].resolve():
+            raise ValueError("--save-recipe and --output name the same file.")
+        targets.append(options.save_recipe)
+    _protect(
+        [*sources, *(Path(name) for name in options.psf or () if name[:1] not in "{[")], targets
     )
-    if not options.axes and any(
-        h not in (a, UNKNOWN) for a, h in zip(labels, header.axes, strict=True)
-    ):
-        notes.append(f"The recipe says the axes are {axes}, though the file says {header.axes}.")
-    metadata = replace(header, axes=labels)
-    if options.spacing:
-        if len(options.spacing) != (count := sum(letter in "ZYX" for letter in labels)):
-            raise ValueError(f"--spacing needs {count} sizes for the axes {labels}.")
-        metadata = metadata.with_voxel_size(labels, tuple(options.spacing))
-    elif settings.calibrated and len(settings.get("spacing") or ()) == sum(
-        a in "ZYX" for a in axes
-    ):
-        in_file = header.voxel_size(axes)
-        if in_file and not np.allclose(in_file, settings["spacing"], rtol=1e-3):
-            notes.append(
-                f"The recipe's voxel size {settings['spacing']} µm replaces the file's {in_file}."
-            )
-        metadata = metadata.with_voxel_size(axes, settings["spacing"])
-    settings["axes"] = axes = plane_by_plane(axes) if options.planes else axes
-    if options.spacing or options.planes or settings.calibrated or "spacing" not in settings:
-        settings["spacing"] = metadata.voxel_size(axes)
-        settings.calibrated = settings["spacing"] is not None
-        if not settings.calibrated and "Z" in axes:
-            notes.append("The voxel size is unknown, so voxels count as cubes; see --spacing.")
-    return metadata
+    if options.scheduler:  # Its workers have other working directories.
+        items = [Item(*(path.absolute() for path in item)) for item in items]
+    return items, to_folder
 
 
-def _assumed_axes(header: Metadata, notes: list[str]) -> str:
-    if (
-        header.axes.count(UNKNOWN) > 1
-        or "Z" in header.axes
-        or (header.axes[-1] == "X" and header.shape[-1] in (3, 4))
-    ):
-        raise ValueError(
-            f"The file does not say what its axes are (shape {header.shape}); name them with "
-            "--axes, such as --axes TZYX or --axes YXC."
+def _protect(inputs: list[Path], targets: list[Path]) -> None:
+    used = [path.resolve() for path in inputs if path.exists()]
+    files = {(stat.st_dev, stat.st_ino) for stat in map(os.stat, used)}
+    stores, parents = set(filter(Path.is_dir, used)), {p for path in used for p in path.parents}
+    for target in targets:
+        same = target.exists() and (target.stat().st_dev, target.stat().st_ino) in files
+        if same or target.resolve() in parents or stores & set(target.resolve().parents):
+            raise ValueError(f"{target} is an input, which is never changed; choose another name.")
+
+
+def _order(options: argparse.Namespace) -> Order:
+    settings = load_recipe(options.recipe) if options.recipe else Settings()
+    given = {name: value for name, value in vars(options).items() if value is not None}
+    settings |= {name: decode_argument(name, given[name]) for name in _FIELDS if name in given}
+    settings |= {name: given[name] for name in _PASSED_ON if name in given}
+    if "bounds" in given:
+        settings["bounds"] = tuple(None if abs(b) == float("inf") else b for b in options.bounds)
+    return Order(
+        settings,
+        options.axes,
+        options.spacing and tuple(options.spacing),
+        options.planes,
+        partial(chosen_psf, options, Path.cwd() if options.scheduler else Path()),
+        options.dtype,
+        None if options.memory is None else in_bytes(options.memory),
+        options.overwrite,
+    )
+
+
+@contextmanager
+def _interruptible() -> Iterator[None]:
+    """A cluster's scheduler ends a job with SIGTERM, which deserves the same tidy end as Ctrl-C."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    earlier = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, earlier)
+
+
+def _follow(batch: Batch, changes: Any, *, quiet: bool) -> None:
+    """A bar on a terminal; in a log, a line for each file and each tenth of the work."""
+    form, logged = "{percentage:3.0f}% |{bar}| {elapsed}{postfix}", 0
+    bar = tqdm(total=1, bar_format=form, disable=quiet or None, leave=False, miniters=0)
+    with bar, closing(changes):
+        for entry in changes:
+            if entry is not None:
+                share, seconds = batch.progress
+                settled = sum(e.settled for e in batch.entries)
+                text = f"{settled}/{len(batch.entries)} files"
+                text += "" if seconds is None else f", about {spoken_duration(seconds)} left"
+                bar.n = share
+                bar.set_postfix_str(text, refresh=False)
+                if bar.disable and not quiet and logged < int(10 * share) < 10:
+                    logged = int(10 * share)
+                    print(f"{share:.0%}: {text}", flush=True)
+            bar.update(0)
+
+
+def _print_single(entry: Entry, *, quiet: bool) -> None:
+    for note in entry.notes:
+        print(note, file=sys.stderr)
+    if not quiet:
+        endings = {
+            "restored": f"Wrote {entry.item.output} in {entry.seconds:.1f} s.",
+            "planned": f"Would write {entry.item.output}.",
+            "done before": f"{entry.item.output} was done before.",
+        }
+        print(f"{entry.message}\n{endings[entry.state]}".strip())
+
+
+def _print_table(entries: list[Entry], *, quiet: bool) -> None:
+    rows = [("Input", "Outcome", "Seconds", "Output", "Details")]
+    for entry in entries:
+        source, output = map(_printable, entry.item)
+        for text in [entry.message] if entry.state == "failed" else entry.notes:
+            print(f"{source}: {text}", file=sys.stderr)
+        state = entry.state if entry.settled else "unfinished"
+        shown = "" if state == "failed" else output
+        rows.append((source, state, f"{entry.seconds:.1f}", shown, entry.message))
+    if not quiet:
+        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+        for row in rows:
+            print("  ".join(map(str.ljust, row, widths)).rstrip())
+        print(
+            ", ".join(f"{n} {state}" for state, n in Counter(r[1] for r in rows[1:]).items()) + "."
         )
-    axes = header.axes.replace(UNKNOWN, "Z")
-    notes.append(f"The file does not name its axes, so they are taken as {axes}; see --axes.")
-    return axes
 
 
-def _apply_options(options: argparse.Namespace, settings: Settings) -> None:
-    settings |= {
-        name: getattr(options, name) for name in _PASSED_ON if getattr(options, name) is not None
-    }
-    if options.weight is not None:
-        weight: Any
-        try:
-            weight = [float(word) for word in options.weight.split(",")]
-        except ValueError:
-            weight = [options.weight]
-        settings["weight"] = weight[0] if len(weight) == 1 else weight
-
-
-def _solve(job: Job, *, quiet: bool) -> Result:
-    work = Run(job)
-    form = "Image {n_fmt}/{total_fmt} done{postfix} [{elapsed}]"
-    with tqdm(
-        total=len(job.plan.parts), bar_format=form, disable=quiet or None, leave=False, miniters=0
-    ) as bar:
-        for step in work.steps():
-            bar.set_postfix_str(f"iteration {step.iteration}", refresh=False)
-            bar.update(step.part - bar.n)
-            del step  # A step that is still held would be copied.
-    return work.result()
+def _printable(path: Path) -> str:
+    return "".join(c if c.isprintable() else "?" for c in str(path))

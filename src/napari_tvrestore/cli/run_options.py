@@ -14,15 +14,22 @@ def _numbers(text: str) -> list[float]:
         ) from None
 
 
+def _count(text: str) -> int:
+    if not text.isdecimal() or int(text) < 1:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number of at least 1")
+    return int(text)
+
+
 def add_command(commands: Any) -> None:
     parser = commands.add_parser(
         "run",
-        help="restore a file",
-        description="Restore one image file. Options override a recipe, and that the header.",
+        help="restore files",
+        description="Restore image files. Options override a recipe, and that the header. After an "
+        "interruption, the same command resumes.",
     )
     parser.set_defaults(action=_run)
     add = parser.add_argument
-    add("inputs", nargs="+", type=Path, metavar="IN")
+    add("inputs", nargs="+", type=Path, metavar="IN", help="files, folders or patterns")
     add(
         "-o",
         "--output",
@@ -31,7 +38,11 @@ def add_command(commands: Any) -> None:
         metavar="OUT",
         help=".ome.tif, .tif (ImageJ), .ome.zarr, or a folder",
     )
-    add("--overwrite", action="store_true", help="replace OUT if it exists")
+    add(
+        "--overwrite", action="store_true", help="replace results, and unfinished work, that differ"
+    )
+    add("--format", default="ome.tif", choices=["ome.tif", "tif", "ome.zarr"], help="in a folder")
+    add("-n", "--dry-run", action="store_true", help="check and plan, but write nothing")
     add(
         "--dtype",
         default="float32",
@@ -41,6 +52,16 @@ def add_command(commands: Any) -> None:
     add("--recipe", type=Path, metavar="FILE", help="a recipe file, or an image restored earlier")
     add("--save-recipe", type=Path, metavar="FILE", help="also write the recipe as JSON")
     add("-q", "--quiet", action="store_true", help="print only warnings and errors")
+
+    group = parser.add_argument_group("the machine")
+    group.add_argument(
+        "--memory",
+        metavar="2GB",
+        help="for each worker; by default they share half of what is free",
+    )
+    add = group.add_mutually_exclusive_group().add_argument
+    add("--workers", type=_count, metavar="N", help="start so many processes on this machine")
+    add("--scheduler", metavar="ADDRESS", help="use the workers of a dask.distributed scheduler")
 
     add = parser.add_argument_group("the image").add_argument
     add("--axes", help="a letter of TCZYX for each axis, if the file does not say")
@@ -92,13 +113,19 @@ def add_command(commands: Any) -> None:
     add("--pinhole", type=float, metavar="AIRY", help="for a confocal")
     add("--sheet", type=float, metavar="UM", help="the light sheet's thickness")
 
-    add = parser.add_argument_group("the restoration").add_argument
+    add = parser.add_argument_group(
+        "the restoration; each choice may also be JSON, as in a recipe"
+    ).add_argument
     add("--noise", help="auto, gaussian, poisson or impulse")
     add(
         "--regularizer",
         help="auto, tv, tv-aniso, isdtv, mhotv, or hessian-frobenius, -nuclear or -spectral",
     )
     add("--weight", help="a number, one for each channel, auto, discrepancy or laplace")
+    add(
+        "--band-limit", metavar="PIXELS", help="for denoising: auto, on, off, or a Gaussian's width"
+    )
+    add("--defects", help="leave out hot, dead and saturated pixels: auto, on or off")
     add("--solver", help="auto, tvis, irn, ftvd, bregman or mfista")
     add("--boundary", help="auto, free, reflect or periodic")
     add("--bounds", type=_numbers, metavar="LOW,HIGH", help="limits on the result, such as 0,inf")
@@ -112,7 +139,7 @@ def add_command(commands: Any) -> None:
     add("--max-iter", type=int)
 
 
-def _run(options: argparse.Namespace) -> None:
+def _run(options: argparse.Namespace) -> int:
     from .run import run
 
-    run(options)
+    return run(options)

@@ -4,7 +4,6 @@ Regions and patches are (count, *space) float arrays, with NaN for untrusted pix
 """
 
 import math
-from itertools import product
 
 import numpy as np
 
@@ -14,17 +13,19 @@ from ..kernels.transforms import Shape
 Window = tuple[slice, ...]
 
 
-def covering(space: Shape, size: Shape) -> list[Window]:
-    """The fewest windows of `size`, evenly spread, that leave nothing of `space` out."""
+def covering(space: Shape, size: Shape, picks: int | None = None) -> list[Window]:
+    """The fewest windows of `size` that leave nothing of `space` out, or `picks` of them."""
     size = tuple(map(min, space, size))
-    starts = [
-        np.linspace(0, length - side, -(-length // side)).round().astype(int).tolist()
-        for length, side in zip(space, size, strict=True)
-    ]
-    return [
-        tuple(slice(start, start + side) for start, side in zip(corner, size, strict=True))
-        for corner in product(*starts)
-    ]
+    counts = [-(-length // side) for length, side in zip(space, size, strict=True)]
+    windows = []
+    for number in spread(math.prod(counts), picks or math.prod(counts)):
+        window = []
+        for length, side, count in list(zip(space, size, counts, strict=True))[::-1]:
+            number, step = divmod(number, count)
+            start = round(step * (length - side) / max(count - 1, 1))
+            window.append(slice(start, start + side))
+        windows.append(tuple(window[::-1]))
+    return windows
 
 
 def spread(count: int, picks: int) -> list[int]:
@@ -32,7 +33,7 @@ def spread(count: int, picks: int) -> list[int]:
     if picks >= count:
         return list(range(count))
     jitter = (0.5 + np.arange(picks) * (math.sqrt(5) - 1) / 2) % 1
-    return sorted({int(index) for index in (np.arange(picks) + jitter) * count / picks})
+    return sorted({int(index) for index in (np.arange(picks) + jitter) * (count / picks)})
 
 
 def as_planes(images: Array, axes: str) -> Array:
@@ -47,8 +48,8 @@ def as_planes(images: Array, axes: str) -> Array:
 def flat_patches(planes: Array, side: int = 32, most: int = 128) -> Array:
     """Float64 patches of single planes, shaped (count, y, x), for statistics of the noise."""
     height = min(side, planes.shape[2])
-    windows = covering(planes.shape, (1, 1, height, side**2 // height))
-    return np.array([planes[windows[i]][0, 0] for i in spread(len(windows), most)], np.float64)
+    windows = covering(planes.shape, (1, 1, height, side**2 // height), most)
+    return np.array([planes[window][0, 0] for window in windows], np.float64)
 
 
 def representative(activity: Array, picks: int) -> tuple[Array, Array]:

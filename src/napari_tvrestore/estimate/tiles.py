@@ -26,13 +26,13 @@ def choose_tiles(regions: Array, kernel: Array | None = None) -> Tiles:
     space = regions.shape[1:]
     size = space if regions.size <= 2 * budget else _tile_size(space, kernel)
     places = [(r, window) for r in range(len(regions)) for window in covering(space, size)]
-    tiles = np.array([regions[region][window] for region, window in places])
-    known = np.isfinite(tiles).reshape(len(tiles), -1).mean(axis=1)
-    usable = np.flatnonzero(known >= known.max() / 2)
-    flat = tiles.reshape(len(tiles), -1)[usable].astype(float)
-    picks = max(round(2 * budget / flat.shape[1]) if size == space else budget // flat.shape[1], 2)
-    drawn, shares = representative(_activity(flat), int(picks))
-    return Tiles(flat[drawn].reshape(-1, *size), shares, [places[i] for i in usable[drawn]])
+    tiles = [regions[region][window] for region, window in places]
+    known = np.array([np.isfinite(tile).mean() for tile in tiles])
+    usable, voxels = np.flatnonzero(known >= known.max() / 2), tiles[0].size
+    picks = max(round(2 * budget / voxels) if size == space else budget // voxels, 2)
+    drawn, shares = representative(_activity([tiles[i] for i in usable]), int(picks))
+    chosen = usable[drawn]
+    return Tiles(np.array([tiles[i] for i in chosen], float), shares, [places[i] for i in chosen])
 
 
 def trimmed(kernels: Array, space: Shape) -> Array:
@@ -40,31 +40,31 @@ def trimmed(kernels: Array, space: Shape) -> Array:
 
     What the tails spread is a smooth haze, which has little say in the best weight.
     """
-    reaches = map(min, _reaches(kernels, _KERNEL_SHARE), [max(n // 2, 2) for n in space])
+    radii = map(min, reaches(kernels, _KERNEL_SHARE), [max(n // 2, 2) for n in space])
     window = [
         slice(max(n // 2 - reach, 0), n // 2 + reach + 1)
-        for n, reach in zip(kernels.shape[1:], reaches, strict=True)
+        for n, reach in zip(kernels.shape[1:], radii, strict=True)
     ]
     return kernels[:, *window]
 
 
 def _tile_size(space: Shape, kernel: Array | None) -> Shape:
     side = _SIDES[max(sum(length > 1 for length in space), 1)]
-    reaches = [0] * len(space) if kernel is None else _reaches(kernel**2, 0.9)
-    return tuple(min(n, max(side, 16 * r)) for n, r in zip(space, reaches, strict=True))
+    radii = [0] * len(space) if kernel is None else reaches(kernel**2, 0.9)
+    return tuple(min(n, max(side, 16 * r)) for n, r in zip(space, radii, strict=True))
 
 
-def _reaches(kernels: Array, share: float) -> list[int]:
+def reaches(kernels: Array, share: float) -> list[int]:
     """How far from the origin `share` of the kernels lies, along each axis."""
-    reaches = []
+    radii = []
     for axis, length in enumerate(kernels.shape[1:], 1):
         profile = np.moveaxis(abs(kernels), axis, 0).reshape(length, -1).sum(axis=1)
         within = np.bincount(abs(np.arange(length) - length // 2), profile).cumsum()
-        reaches.append(int(np.searchsorted(within, (1 - (1 - share) / 4) * within[-1])))
-    return reaches
+        radii.append(int(np.searchsorted(within, (1 - (1 - share) / 4) * within[-1])))
+    return radii
 
 
-def _activity(tiles: Array) -> Array:
+def _activity(tiles: list[Array]) -> Array:
     """Each tile's spread, less that of the quiet ones, which is noise."""
-    variances = np.nanvar(tiles, axis=1)
+    variances = np.array([tile[np.isfinite(tile)].var(dtype=float) for tile in tiles])
     return np.asarray(np.sqrt(np.maximum(variances - np.quantile(variances, 0.1), 0)))

@@ -24,10 +24,12 @@ def check_target(path: Path, *, overwrite: bool) -> None:
 
 
 @contextmanager
-def atomic(path: Path, *, overwrite: bool) -> Iterator[Path]:
-    """A draft path beside `path`. What is written there takes its place if all goes well."""
+def atomic(path: Path, *, overwrite: bool, scratch: Path | None = None) -> Iterator[Path]:
+    """A draft path beside `path`, or in `scratch`. It takes `path`'s place if all goes well."""
     check_target(path, overwrite=overwrite)
-    workspace = Path(tempfile.mkdtemp(prefix=".tvrestore-", suffix=".partial", dir=path.parent))
+    workspace = Path(
+        tempfile.mkdtemp(prefix=".tvrestore-", suffix=".partial", dir=scratch or path.parent)
+    )
     draft, old = workspace / "new", workspace / "old"
     try:
         yield draft

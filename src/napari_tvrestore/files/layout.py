@@ -1,8 +1,8 @@
 """Putting axes in the order that a format demands."""
 
-import numpy as np
+from typing import Any
 
-from ..kernels.compiler import Array
+from .lazy import LazyArray, rearranged
 
 
 def named_axes(axes: str) -> str:
@@ -13,10 +13,7 @@ def named_axes(axes: str) -> str:
     return "".join(letter if letter in "TCZYX" else spare.pop(0) for letter in axes)
 
 
-def in_order(image: Array, axes: str, order: str) -> tuple[Array, str]:
+def in_order(image: Any, axes: str, order: str) -> tuple[LazyArray, str]:
     """`image` with its axes in `order`. Y and X are added if missing; other letters may be."""
-    for letter in "YX":
-        if letter not in axes:
-            image, axes = image[np.newaxis], letter + axes
-    wanted = "".join(letter for letter in order if letter in axes)
-    return image.transpose([axes.index(letter) for letter in wanted]), wanted
+    wanted = "".join(letter for letter in order if letter in axes + "YX")
+    return rearranged(image, [axes.index(a) if a in axes else None for a in wanted]), wanted

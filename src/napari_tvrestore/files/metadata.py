@@ -6,6 +6,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+import numpy as np
+
 from ..kernels.compiler import Array
 
 UNKNOWN = "?"
@@ -61,6 +63,10 @@ class Metadata:
     recipe: str | None = None
     notes: tuple[str, ...] = ()
 
+    @property
+    def has_alpha(self) -> bool:
+        return self.rgb and self.axes.endswith("C") and self.shape[-1] == 4
+
     def voxel_size(self, axes: str) -> tuple[float, ...] | None:
         """Along the spatial letters of `axes`, if all are calibrated."""
         letters = [letter for letter in axes if letter in "ZYX"]
@@ -75,10 +81,13 @@ class Metadata:
 
 @dataclass(frozen=True)
 class ImageFile:
-    """A header, and a way to read the pixels later."""
+    """A header, and a way to get an array that reads the pixels as it is sliced."""
 
     metadata: Metadata
-    load: Callable[[], Array]
+    lazy: Callable[[], Any]
+
+    def load(self) -> Array:
+        return np.asarray(self.lazy()[...])
 
 
 def _spelling(unit: Any) -> str:

@@ -1,11 +1,12 @@
 """OME-Zarr: reads versions 0.4 and 0.5, and writes 0.4, which more programs open."""
 
+from collections.abc import Iterator
+from itertools import product
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ..kernels.compiler import Array
 from .extras import require
 from .layout import in_order
 from .metadata import UNKNOWN, ImageFile, Metadata, known, micrometres, plain_axes, seconds
@@ -23,7 +24,7 @@ def open_zarr(path: Path) -> ImageFile:
     zarr = require("zarr", "zarr", "OME-Zarr")
     node = zarr.open(path, mode="r")
     if hasattr(node, "shape"):
-        return ImageFile(Metadata(node.shape, plain_axes(node.ndim)), lambda: np.asarray(node[...]))
+        return ImageFile(Metadata(node.shape, plain_axes(node.ndim)), lambda: node)
     if "multiscales" not in _ome(node) and "0" in node:
         node = node["0"]  # A container from bioformats2raw: take its first image.
     if "multiscales" not in _ome(node):
@@ -51,7 +52,7 @@ def open_zarr(path: Path) -> ImageFile:
         channel_names=names if any(names) else (),
         recipe=node.attrs.get(_RECIPE),
     )
-    return ImageFile(metadata, lambda: np.asarray(array[...]))
+    return ImageFile(metadata, lambda: array)
 
 
 def _ome(node: Any) -> dict[str, Any]:
@@ -64,7 +65,7 @@ def _letter(axis: dict[str, Any]) -> str:
     return name if name in tuple("TCZYX") else by_type
 
 
-def write_zarr(path: Path, image: Array, metadata: Metadata) -> None:
+def write_zarr(path: Path, image: Any, metadata: Metadata) -> Iterator[None]:
     zarr = require("zarr", "zarr", "OME-Zarr")
     image, letters = in_order(image, metadata.axes, "TCZYX")
     steps = metadata.spacing | known({"T": metadata.time_step})
@@ -78,8 +79,20 @@ def write_zarr(path: Path, image: Array, metadata: Metadata) -> None:
     attributes: dict[str, Any] = {
         "multiscales": [{"version": "0.4", "axes": axes, "datasets": datasets}]
     }
+    group = zarr.open_group(path, mode="w", zarr_format=2)
+    chunks = tuple(min(_CHUNK[letter], n) for letter, n in zip(letters, image.shape, strict=True))
+    keys = {"name": "v2", "separator": "/"}
+    array = group.create_array(
+        "0", shape=image.shape, dtype=image.dtype, chunks=chunks, chunk_key_encoding=keys
+    )
+    low, high = np.inf, -np.inf
+    for corner in product(*(range(0, n, c) for n, c in zip(image.shape, chunks, strict=True))):
+        index = tuple(slice(start, start + c) for start, c in zip(corner, chunks, strict=True))
+        array[index] = block = image[index]
+        low = float(np.fmin(low, np.fmin.reduce(block, axis=None)))
+        high = float(np.fmax(high, np.fmax.reduce(block, axis=None)))
+        yield
     if metadata.channel_names:
-        low, high = float(np.nanmin(image)), float(np.nanmax(image))
         window = {"min": low, "max": high, "start": low, "end": high}
         attributes["omero"] = {
             "channels": [
@@ -94,10 +107,4 @@ def write_zarr(path: Path, image: Array, metadata: Metadata) -> None:
         }
     if metadata.recipe:
         attributes[_RECIPE] = metadata.recipe
-    group = zarr.open_group(path, mode="w", zarr_format=2, attributes=attributes)
-    chunks = tuple(min(_CHUNK[letter], n) for letter, n in zip(letters, image.shape, strict=True))
-    keys = {"name": "v2", "separator": "/"}
-    array = group.create_array(
-        "0", shape=image.shape, dtype=image.dtype, chunks=chunks, chunk_key_encoding=keys
-    )
-    array[...] = image
+    group.attrs.update(attributes)  # Last, for only these make it an image.

@@ -8,6 +8,7 @@ import numpy as np
 from PIL import Image
 
 from .extras import require
+from .lazy import LazyArray, raw_array, rearranged
 from .metadata import (
     UNKNOWN,
     ImageFile,
@@ -23,7 +24,9 @@ from .ome_xml import with_ome
 
 def open_npy(path: Path) -> ImageFile:
     array = np.lib.format.open_memmap(path, mode="r")  # Never unpickles.
-    return ImageFile(Metadata(array.shape, plain_axes(array.ndim)), lambda: np.array(array))
+    axes = list(range(array.ndim))[:: 1 if array.flags.c_contiguous else -1]
+    raw = raw_array(path, array.offset, tuple(array.shape[axis] for axis in axes), array.dtype)
+    return ImageFile(Metadata(array.shape, plain_axes(array.ndim)), lambda: rearranged(raw, axes))
 
 
 def open_png(path: Path) -> ImageFile:
@@ -51,7 +54,10 @@ def open_nifti(path: Path) -> ImageFile:
         spacing=known({axis: micrometres(sizes.get(axis), length) for axis in "ZYX"}),
         time_step=seconds(sizes.get("T"), time),
     )
-    return ImageFile(metadata, lambda: np.asarray(volume.dataobj).T)
+    proxy = volume.dataobj
+    dtype = np.asarray(proxy[(slice(1),) * volume.ndim]).dtype  # After any scaling.
+    pixels = LazyArray(metadata.shape, dtype, lambda index: np.asarray(proxy[index[::-1]]).T)
+    return ImageFile(metadata, lambda: pixels)
 
 
 def open_vendor(path: Path) -> ImageFile:
@@ -81,4 +87,4 @@ def open_vendor(path: Path) -> ImageFile:
         optics=optics,
         notes=(f"The file holds {others} more image(s); only the first is used.",) * bool(others),
     )
-    return ImageFile(metadata, lambda: np.asarray(image.data).reshape(shape))
+    return ImageFile(metadata, lambda: image.dask_data.reshape(shape))

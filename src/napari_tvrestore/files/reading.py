@@ -1,10 +1,17 @@
 """Opening any supported image. Whatever goes wrong becomes one `ValueError` that names the file."""
 
+import math
+import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+import numpy as np
+
+from ..estimate.patches import Window
 from ..kernels.compiler import Array
+from ..stacks.memory import SURELY_FREE, free_memory, spoken
+from .lazy import LazyArray, extent
 from .metadata import ImageFile
 from .ome_zarr import is_zarr, open_zarr
 from .other_formats import open_nifti, open_npy, open_png, open_vendor
@@ -38,7 +45,7 @@ def reader_for(path: Path) -> Callable[[Path], ImageFile] | None:
 
 
 def open_image(path: Path) -> ImageFile:
-    """Reads the header now, and the pixels on ``load()``."""
+    """Reads the header now, and the pixels as they are asked for."""
     with _explained(path):
         if not path.exists():
             raise ValueError("it does not exist")
@@ -46,14 +53,31 @@ def open_image(path: Path) -> ImageFile:
             raise ValueError("it is not TIFF, PNG, NPY, OME-Zarr, NIfTI or a known vendor's format")
         file = reader(path)
 
-    def load() -> Array:
+    def lazy() -> LazyArray:
         with _explained(path):
-            image = file.load()
-            if image.shape != file.metadata.shape:
+            image = file.lazy()
+            if tuple(image.shape) != file.metadata.shape:
                 raise ValueError("it is truncated: it holds fewer pixels than its header says")
-            return image
 
-    return ImageFile(file.metadata, load)
+        def read(index: Window) -> Array:
+            with _explained(path):
+                if (size := math.prod(extent(index)) * image.dtype.itemsize) > SURELY_FREE:
+                    _check_fits(size)
+                return np.asarray(image[index])
+
+        return LazyArray(image.shape, image.dtype, read)
+
+    return ImageFile(file.metadata, lazy)
+
+
+def read_image(path: str | os.PathLike[str]) -> Array:
+    """The pixels of any file that ``tvrestore run`` reads, with the axes in the file's order."""
+    return open_image(Path(path)).load()
+
+
+def _check_fits(size: int) -> None:
+    if size > (free := free_memory()):
+        raise ValueError(f"it takes {spoken(size)}, over the {spoken(free)} of free memory")
 
 
 @contextmanager

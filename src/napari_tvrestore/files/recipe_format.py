@@ -52,10 +52,21 @@ class Settings(dict[str, Any]):
 
 
 def encode(
-    recipe: Mapping[str, Any], *, calibrated: bool = False, notes: Collection[str] = ()
+    recipe: Mapping[str, Any],
+    *,
+    calibrated: bool = False,
+    notes: Collection[str] = (),
+    origin: Any = None,
 ) -> str:
     software = f"napari-tvrestore {metadata.version('napari-tvrestore')}"
-    document = {"format": FORMAT, "version": VERSION, "software": software, "notes": list(notes)}
+    document: dict[str, Any] = {
+        "format": FORMAT,
+        "version": VERSION,
+        "software": software,
+        "notes": list(notes),
+    }
+    if origin is not None:
+        document["origin"] = origin
     # The PSF can be long, so it comes last.
     for name in sorted(recipe, key=lambda name: name == "psf"):
         document[name] = _plain(recipe[name])
@@ -106,7 +117,7 @@ def decode(text: str) -> Settings:
         checks.one_of("spacing_unit", unit, ("um", "µm", "μm", "micron"))
     )
     for name, value in document.items():
-        if name not in ("software", "notes"):
+        if name not in ("software", "notes", "origin"):
             _check_known(name, _FIELDS)
             settings[name] = decode_field(name, value)
     return settings
@@ -117,6 +128,27 @@ def decode_field(name: str, value: Any) -> Any:
         return _FIELDS[name](name, value)
     except (ValueError, TypeError, zlib.error) as error:
         raise ValueError(f'in the field "{name}", {str(error).rstrip(".")}') from None
+
+
+def encode_argument(value: Any) -> str:
+    """A field's value for the command line."""
+    plain = _plain(value)
+    if isinstance(plain, list) and plain and all(isinstance(v, float | int | str) for v in plain):
+        return ",".join(map(str, plain))
+    return plain if isinstance(plain, str) else json.dumps(plain, separators=(",", ":"))
+
+
+def decode_argument(name: str, text: str) -> Any:
+    """A word, a number, several apart by commas, or JSON as in a recipe."""
+    switches = {"on": True, "off": None, "none": None, "null": None}
+    words = [switches.get(word.strip().lower(), word) for word in text.split(",")]
+    try:
+        value = words[0] if len(words) == 1 else words
+        if text.lstrip()[:1] in ("{", "["):
+            value = json.loads(text, object_pairs_hook=_tidy_keys)
+        return _FIELDS[name](name, value)
+    except (ValueError, TypeError, zlib.error) as error:
+        raise ValueError(f"--{name.replace('_', '-')}: {error}") from None
 
 
 def _tidy_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

@@ -3,21 +3,28 @@
 import logging
 import math
 import threading
+import weakref
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from importlib import util
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import tifffile
 
+from ..estimate.patches import Window
 from ..kernels.compiler import Array
+from .extras import require
 from .layout import in_order
+from .lazy import LazyArray, blocks, extent, raw_array
 from .metadata import UNKNOWN, ImageFile, Metadata, known, micrometres, pixel_size, seconds
 from .ome_xml import with_ome
 
 _RESOLUTION_UNITS = {2: "inch", 3: "cm", 4: "mm", 5: "µm"}
+_SMALL = 1 << 23  # Bytes.
+_LARGEST_CLASSIC = (1 << 32) - (1 << 27)  # Bytes of pixels that fit 32-bit offsets.
 _DAMAGE = ("invalid page offset", "corrupt", "missing", "failed to", "invalid or")
 
 
@@ -25,12 +32,51 @@ def open_tiff(path: Path) -> ImageFile:
     with _opened(path) as tiff:
         metadata = _header(tiff)
 
-    def load() -> Array:
-        with _opened(path) as tiff:
-            _check_complete(tiff)
-            return np.asarray(tiff.series[0].asarray())
+    return ImageFile(metadata, lambda: _pixels(path))
 
-    return ImageFile(metadata, load)
+
+def _pixels(path: Path) -> LazyArray:
+    with _opened(path) as tiff:
+        _check_complete(tiff)
+        series = tiff.series[0]
+        if series.dataoffset is not None and not series.is_multifile:
+            return raw_array(
+                path, series.dataoffset, series.shape, series.dtype.newbyteorder(tiff.byteorder)
+            )
+        if series.nbytes <= _SMALL:
+            image = series.asarray()
+            return LazyArray(image.shape, image.dtype, image.__getitem__)
+    return _by_pages(path)
+
+
+def _by_pages(path: Path) -> LazyArray:
+    """For compressed or scattered pixels. The file stays open for as long as the array lives."""
+    tiff, lock = tifffile.TiffFile(path), threading.Lock()
+    series = tiff.series[0]
+    inner = math.prod(series.keyframe.shape)
+    lead = next(i for i in range(series.ndim + 1) if math.prod(series.shape[i:]) == inner)
+    plane = series.shape[lead:]
+
+    def read(index: Window) -> Array:
+        out = np.empty(extent(index), series.dtype)
+        with lock:
+            for position in np.ndindex(out.shape[:lead]):
+                corner = [span.start + i for span, i in zip(index, position, strict=False)]
+                page = series[int(np.ravel_multi_index(corner, series.shape[:lead])) if lead else 0]
+                out[position] = _page_window(page, plane, index[lead:])
+        return out
+
+    pixels = LazyArray(series.shape, series.dtype, read)
+    weakref.finalize(pixels, tiff.close)
+    return pixels
+
+
+def _page_window(page: Any, shape: tuple[int, ...], index: Window) -> Array:
+    """With Zarr installed, only the strips or tiles of a large page that are needed are decoded."""
+    if page.keyframe.nbytes > _SMALL and page.keyframe.shape == shape and util.find_spec("zarr"):
+        with page.aszarr() as store:
+            return np.asarray(require("zarr", "zarr", "").open(store, mode="r")[index])
+    return np.asarray(page.asarray().reshape(shape)[index])
 
 
 @contextmanager
@@ -126,7 +172,7 @@ def _with_imagej(metadata: Metadata, fields: dict[str, Any], page: Any) -> Metad
     )
 
 
-def write_ome_tiff(path: Path, image: Array, metadata: Metadata) -> None:
+def write_ome_tiff(path: Path, image: Any, metadata: Metadata) -> Iterator[None]:
     samples = metadata.rgb and metadata.axes.endswith("C")
     outer = "".join(
         letter for letter in metadata.axes[: -1 if samples else None] if letter in "TCZ"
@@ -143,10 +189,13 @@ def write_ome_tiff(path: Path, image: Array, metadata: Metadata) -> None:
         fields["Description"] = metadata.recipe
     layout = {"photometric": "rgb" if samples else "minisblack", **_resolution(metadata, 1e4)}
     unit = "CENTIMETER" if "X" in metadata.spacing else "NONE"
-    tifffile.imwrite(path, image, ome=True, metadata=fields, resolutionunit=unit, **layout)
+    large = image.size * image.dtype.itemsize > _LARGEST_CLASSIC
+    return _write(
+        path, image, ome=True, bigtiff=large, metadata=fields, resolutionunit=unit, **layout
+    )
 
 
-def write_imagej(path: Path, image: Array, metadata: Metadata) -> None:
+def write_imagej(path: Path, image: Any, metadata: Metadata) -> Iterator[None]:
     if image.dtype.name not in ("uint8", "uint16", "int16", "float32"):
         raise ValueError(f"ImageJ cannot hold {image.dtype}; write an .ome.tif instead")
     image, axes = in_order(image, metadata.axes, "TZCYX")
@@ -163,14 +212,29 @@ def write_imagej(path: Path, image: Array, metadata: Metadata) -> None:
         fields["Labels"] = names * (math.prod(image.shape[:-2]) // len(names))
     if metadata.recipe:
         fields["Info"] = metadata.recipe
-    tifffile.imwrite(
+    return _write(
         path,
         image,
         imagej=True,
+        # Past 4 GB, ImageJ itself writes only the first plane's tags.
+        truncate=image.size * image.dtype.itemsize > _LARGEST_CLASSIC,
         photometric="minisblack",
         metadata=fields,
         **_resolution(metadata, 1),
     )
+
+
+def _write(path: Path, image: LazyArray, **options: Any) -> Iterator[None]:
+    """The tags first, and then the pixels into the gap that they leave."""
+    dtype = image.dtype.newbyteorder("=")
+    place: Any = tifffile.imwrite(
+        path, shape=image.shape, dtype=dtype, returnoffset=True, **options
+    )
+    with path.open("rb+") as file:
+        file.seek(place[0])
+        for index in blocks(image.shape, dtype.itemsize):
+            file.write(np.ascontiguousarray(image[index], dtype).data)
+            yield
 
 
 def _resolution(metadata: Metadata, unit: float) -> dict[str, Any]:

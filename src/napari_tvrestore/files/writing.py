@@ -1,20 +1,24 @@
 """Saving an image with its calibration, in the format that its name asks for."""
 
-from collections.abc import Callable
+from collections import deque
+from collections.abc import Callable, Generator, Iterator
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
+from ..estimate.patches import Window
 from ..kernels.compiler import Array
 from .atomic import atomic
 from .extras import require
 from .layout import named_axes
+from .lazy import LazyArray
 from .metadata import Metadata
 from .ome_zarr import write_zarr
 from .tiff import write_imagej, write_ome_tiff
 
-Writer = Callable[[Path, Array, Metadata], None]
+Writer = Callable[[Path, Any, Metadata], Iterator[None]]
 
 _WRITERS: dict[tuple[str, ...], Writer] = {
     (".ome.tif", ".ome.tiff"): write_ome_tiff,
@@ -32,26 +36,54 @@ def writer_for(path: Path) -> Writer:
     raise ValueError(f"Cannot write {path}: end its name in .ome.tif, .tif (ImageJ) or .ome.zarr.")
 
 
-def write_image(path: Path, image: Array, metadata: Metadata, *, overwrite: bool = False) -> None:
+def names_an_image(path: Path) -> bool:
+    return any(path.name.lower().endswith(endings) for endings in _WRITERS)
+
+
+def write_image(path: Path, image: Any, metadata: Metadata, *, overwrite: bool = False) -> None:
+    deque(writing(path, image, metadata, overwrite=overwrite), maxlen=0)
+
+
+def writing(
+    path: Path, image: Any, metadata: Metadata, *, overwrite: bool, scratch: Path | None = None
+) -> Generator[None, None, None]:
+    """Yields after each block, so `image` may be lazy and larger than memory."""
     writer = writer_for(path)
-    with atomic(path, overwrite=overwrite) as draft:
+    with atomic(path, overwrite=overwrite, scratch=scratch) as draft:
         try:
             axes = named_axes(metadata.axes)
             channels = image.shape[axes.index("C")] if "C" in axes else 1
             names = metadata.channel_names if len(metadata.channel_names) == channels else ()
-            writer(draft, image, replace(metadata, axes=axes, channel_names=names))
+            yield from writer(draft, image, replace(metadata, axes=axes, channel_names=names))
         except (ValueError, OSError) as error:
             raise ValueError(f"Cannot write {path}: {error}.") from error
 
 
-def converted(image: Array, dtype: str) -> tuple[Array, str | None]:
-    """`image` in `dtype`, rounded but never rescaled, and a sentence on what did not fit."""
-    if np.dtype(dtype).kind == "f":
-        return image.astype(dtype, copy=False), None
-    limits, rounded = np.iinfo(dtype), image.round()
-    below, above = np.count_nonzero(rounded < limits.min), np.count_nonzero(rounded > limits.max)
-    note = (
-        f"Clipped {below} value(s) below {limits.min} and {above} above {limits.max} to fit "
-        f"{dtype}; the result spans {image.min():.6g} to {image.max():.6g}."
-    )
-    return rounded.clip(limits.min, limits.max).astype(dtype), note
+class Conversion:
+    """`image` is in `dtype`, rounded but never rescaled. Read it once, and then the `notes`."""
+
+    def __init__(self, original: Any, dtype: str) -> None:
+        self._original, self._dtype = original, np.dtype(dtype)
+        self._below, self._above, self._low, self._high = 0, 0, np.inf, -np.inf
+        self.image = LazyArray(original.shape, dtype, self._read)
+
+    @property
+    def notes(self) -> list[str]:
+        if self._dtype.kind == "f":
+            return []
+        limits = np.iinfo(self._dtype)
+        return [
+            f"Clipped {self._below} value(s) below {limits.min} and {self._above} above "
+            f"{limits.max} to fit {self._dtype}; the result spans {self._low:.6g} to "
+            f"{self._high:.6g}."
+        ]
+
+    def _read(self, index: Window) -> Array:
+        block = np.asarray(self._original[index])
+        if self._dtype.kind != "f":
+            self._low, self._high = min(self._low, block.min()), max(self._high, block.max())
+            limits, block = np.iinfo(self._dtype), block.round()
+            self._below += int(np.count_nonzero(block < limits.min))
+            self._above += int(np.count_nonzero(block > limits.max))
+            block = block.clip(limits.min, limits.max)
+        return block.astype(self._dtype, copy=False)

@@ -10,6 +10,7 @@ from .compiler import Array, inlined, kernel, macro, single
 
 _CHUNK = 4096
 _ZERO, _HALF, _ONE, _FOUR = map(single, (0, 0.5, 1, 4))
+_ROOT_TWO, _LOG_TWO = np.sqrt(2), np.log(2)
 _NO_MASK = np.ones(_CHUNK, bool)
 
 
@@ -27,7 +28,7 @@ _NONE, _SQUARED, _ABSOLUTE, _POISSON = map(int, Misfit)
 
 def total_misfit(misfit: Misfit, predicted: Array, data: Array, trusted: Array | None) -> float:
     """The misfit summed over trusted samples."""
-    return _sweep(_total_misfit, (predicted, data, _mask(trusted)), int(misfit))
+    return sweep(_total_misfit, (predicted, data, _mask(trusted)), int(misfit))
 
 
 def dual_step(
@@ -49,29 +50,30 @@ def dual_step(
     """
     scalars = map(np.float32, (*bounds, step, relaxation))
     arrays = (predicted, data, _mask(trusted), dual, pull)
-    return _sweep(_dual_step, arrays, int(misfit), *scalars)
+    return sweep(_dual_step, arrays, int(misfit), *scalars)
 
 
 def descend(point: Array, step: Array, relaxation: float) -> float:
     """Turn `step` into point − step, and move `point` by −relaxation·step. Returns ‖step‖²."""
-    return _sweep(_descend, (point, step), np.float32(relaxation))
+    return sweep(_descend, (point, step), np.float32(relaxation))
 
 
 def extrapolate(new: Array, old: Array, momentum: float) -> None:
     """Turn `old` into new + momentum·(new − old)."""
-    _sweep(_extrapolate, (new, old), np.float32(momentum))
+    sweep(_extrapolate, (new, old), np.float32(momentum))
 
 
 def dot(first: Array, second: Array) -> float:
     """The inner product, summed in float64 and without waking BLAS's threads."""
-    return _sweep(_dot, (first, second))
+    return sweep(_dot, (first, second))
 
 
 def _mask(trusted: Array | None) -> Array:
     return _NO_MASK if trusted is None else trusted
 
 
-def _sweep(loop: Callable[..., None], arrays: tuple[Array, ...], *scalars: object) -> float:
+def sweep(loop: Callable[..., None], arrays: tuple[Array, ...], *scalars: object) -> float:
+    """Run a kernel over the chunks of `arrays`, and add up the sums that it gives for each."""
     flat = [np.reshape(array, -1, copy=False) for array in arrays]
     sums = np.zeros(-(-flat[0].size // _CHUNK))
     threads.run_over(lambda blocks: loop(blocks, sums, *flat, *scalars), len(sums), flat[0].size)
@@ -79,17 +81,28 @@ def _sweep(loop: Callable[..., None], arrays: tuple[Array, ...], *scalars: objec
 
 
 @macro
-def _chunk(array: Array, index: int) -> Array:
+def chunk(array: Array, index: int) -> Array:
     """An array of one chunk stands for that chunk repeated."""
     start = index * _CHUNK if array.size > _CHUNK else 0
     return array[start : start + _CHUNK]
 
 
 @inlined
+def _log(value: float) -> float:
+    """To 10⁻¹¹, and unlike the library's it vectorises: 2·atanh's series, on the mantissa."""
+    exponent = (np.float64(value * _ROOT_TWO).view(np.int64) >> 52) - 1023
+    mantissa = np.int64(np.float64(value).view(np.int64) - (exponent << 52)).view(np.float64)
+    z = (mantissa - 1) / (mantissa + 1)
+    s = z * z
+    series = 1 + s * (1 / 3 + s * (1 / 5 + s * (1 / 7 + s * (1 / 9 + s * (1 / 11 + s / 13)))))
+    return 2 * z * series + exponent * _LOG_TWO
+
+
+@inlined
 def _poisson_misfit(predicted: float, data: float) -> float:
     # Rounding in a transform can take a faint prediction to zero or just below.
     z, f = max(np.float64(predicted), 1e-9 * data), np.float64(data)
-    return z - f + f * np.log(f / z) if f > 0 else z
+    return z - f + f * _log(f / z) if f > 0 else z
 
 
 @kernel
@@ -98,7 +111,7 @@ def _total_misfit(
 ) -> None:
     for block in blocks:
         for index in range(block[0], block[1]):
-            z, f, used = _chunk(predicted, index), _chunk(data, index), _chunk(trusted, index)
+            z, f, used = chunk(predicted, index), chunk(data, index), chunk(trusted, index)
             total = 0.0
             if misfit == _POISSON:
                 for x in range(z.size):
@@ -142,8 +155,8 @@ def _dual_step(
     inverse = _ONE / step
     for block in blocks:
         for index in range(block[0], block[1]):
-            z, f, used = _chunk(predicted, index), _chunk(data, index), _chunk(trusted, index)
-            old, out = _chunk(dual, index), _chunk(pull, index)
+            z, f, used = chunk(predicted, index), chunk(data, index), chunk(trusted, index)
+            old, out = chunk(dual, index), chunk(pull, index)
             moved = _ZERO
             for x in range(z.size):
                 point = z[x] + inverse * old[x]
@@ -161,7 +174,7 @@ def _dual_step(
 def _descend(blocks: Array, sums: Array, points: Array, steps: Array, relaxation: float) -> None:
     for block in blocks:
         for index in range(block[0], block[1]):
-            point, step = _chunk(points, index), _chunk(steps, index)
+            point, step = chunk(points, index), chunk(steps, index)
             length = _ZERO
             for x in range(point.size):
                 start, move = point[x], step[x]
@@ -174,7 +187,7 @@ def _descend(blocks: Array, sums: Array, points: Array, steps: Array, relaxation
 def _dot(blocks: Array, sums: Array, first: Array, second: Array) -> None:
     for block in blocks:
         for index in range(block[0], block[1]):
-            a, b = _chunk(first, index), _chunk(second, index)
+            a, b = chunk(first, index), chunk(second, index)
             total = 0.0
             for x in range(a.size):
                 total += np.float64(a[x]) * b[x]
@@ -185,6 +198,6 @@ def _dot(blocks: Array, sums: Array, first: Array, second: Array) -> None:
 def _extrapolate(blocks: Array, _: Array, news: Array, olds: Array, momentum: float) -> None:
     for block in blocks:
         for index in range(block[0], block[1]):
-            new, old = _chunk(news, index), _chunk(olds, index)
+            new, old = chunk(news, index), chunk(olds, index)
             for x in range(new.size):
                 old[x] = new[x] + momentum * (new[x] - old[x])

@@ -6,7 +6,9 @@ polynomial through g at G's eigenvalues gives g(G), so no eigenvector is ever ne
 
 import numpy as np
 
-from .compiler import Array, helper, inlined
+from .compiler import Array, helper, inlined, single
+
+_ZERO, _TINY, _HALF, _TWO = map(single, (0, 1e-36, 0.5, 2))
 
 _Triple = tuple[float, float, float]
 # A symmetric matrix, as its diagonal and then its entries 01, 02 and 12.
@@ -28,6 +30,17 @@ def _gram(rows: Array, x: int) -> _Symmetric:
 
 
 @inlined
+def _trisected(cosine: float) -> float:
+    """cos(arccos(cosine)/3), by Newton's method on y²(6 + 4y) = 1 + cosine, y = result − ½."""
+    target = 1 + cosine
+    root = np.sqrt(target)
+    y = root * (0.40825 + root * (-0.05205 + root * 0.00946))
+    for _ in range(2):
+        y -= (y * y * (6 + 4 * y) - target) / (12 * y * (1 + y) + 1e-300)
+    return y + 0.5
+
+
+@inlined
 def _eigenvalues(gram: _Symmetric) -> _Triple:
     """Largest first."""
     g00, g11, g22, g01, g02, g12 = gram
@@ -40,7 +53,7 @@ def _eigenvalues(gram: _Symmetric) -> _Triple:
     a, b, c = g00 - mean, g11 - mean, g22 - mean
     spread = np.sqrt((a * a + b * b + c * c + 2 * (g01 * g01 + g02 * g02 + g12 * g12)) / 6)
     determinant = a * b * c + 2 * g01 * g02 * g12 - a * g12**2 - b * g02**2 - c * g01**2
-    cosine = np.cos(np.arccos(min(max(determinant / (2 * spread**3 + 1e-300), -1.0), 1.0)) / 3)
+    cosine = _trisected(min(max(determinant / (2 * spread**3 + 1e-300), -1.0), 1.0))
     centre, half_gap = mean - spread * cosine, spread * np.sqrt(3 * max(1 - cosine**2, 0.0))
     return mean + 2 * spread * cosine, max(centre + half_gap, 0.0), max(centre - half_gap, 0.0)
 
@@ -57,8 +70,41 @@ def _slope(rise: float, run: float, largest: float) -> float:
     return rise / run if run > 1e-12 * largest else 0.0
 
 
+@inlined
+def _halves(rows: Array, x: int) -> tuple[_Triple, _Triple]:
+    """A 2×2 matrix is a scaled rotation plus a scaled reflection: each as (cos, sin, scale).
+
+    Its singular values are the sum and the difference of the two scales.
+    """
+    a, b, c, d = rows[0, 0, x], rows[0, 1, x], rows[0, 2, x], rows[0, 3, x]
+    return _polar(_HALF * (a + d), _HALF * (b - c)), _polar(_HALF * (a - d), _HALF * (b + c))
+
+
+@inlined
+def _polar(a: float, b: float) -> _Triple:
+    scale = np.sqrt(a * a + b * b + _TINY)
+    return a / scale, b / scale, scale
+
+
+@inlined
+def _project_plane(rows: Array, radii: Array, nuclear: bool) -> None:
+    """One channel in 2-D, without the branches that keep the general loop from vectorising."""
+    for x in range(rows.shape[2]):
+        (p, q, turn), (r, s, flip) = _halves(rows, x)
+        excess = max(_HALF * (turn + flip - radii[x]), _ZERO) if nuclear else _ZERO
+        cap = radii[x] if nuclear else _HALF * radii[x]
+        turn, flip = min(max(turn - excess, _ZERO), cap), min(max(flip - excess, _ZERO), cap)
+        rows[0, 0, x], rows[0, 3, x] = turn * p + flip * r, turn * p - flip * r
+        rows[0, 1, x], rows[0, 2, x] = flip * s + turn * q, flip * s - turn * q
+
+
 @helper
 def measure(lengths: Array, rows: Array, nuclear: bool) -> None:
+    if rows.shape[:2] == (1, 4):
+        for x in range(lengths.size):
+            (_, _, turn), (_, _, flip) = _halves(rows, x)
+            lengths[x] = _TWO * max(turn, flip) if nuclear else turn + flip
+        return
     for x in range(lengths.size):
         e0, e1, e2 = _eigenvalues(_gram(rows, x))
         lengths[x] = np.sqrt(e0) + (np.sqrt(e1) + np.sqrt(e2) if nuclear else 0.0)
@@ -67,6 +113,9 @@ def measure(lengths: Array, rows: Array, nuclear: bool) -> None:
 @helper
 def project(rows: Array, radii: Array, nuclear: bool) -> None:
     """The two norms are each other's duals: cap the singular values, or cap their sum."""
+    if rows.shape[:2] == (1, 4):
+        _project_plane(rows, radii, nuclear)
+        return
     size = 2 if rows.shape[1] == 4 else 3
     for x in range(rows.shape[2]):
         gram, radius = _gram(rows, x), np.float64(radii[x])

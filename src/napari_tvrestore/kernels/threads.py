@@ -7,8 +7,10 @@ number of threads.
 """
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import cache, lru_cache
 
 import numba
@@ -17,14 +19,25 @@ import numpy as np
 from .compiler import Array
 
 # Below this many samples, waking a thread costs more than it saves.
-_SAMPLES_PER_THREAD = 1 << 18
+_SAMPLES_PER_THREAD = 1 << 19
 _MOST_THREADS = 64
+_limit = ContextVar("limit", default=_MOST_THREADS)
 
 
 def thread_count(samples: int) -> int:
     """Threads worth using on so many samples: at most ``NUMBA_NUM_THREADS``."""
     available: int = numba.config.NUMBA_NUM_THREADS
-    return max(1, min(available, samples // _SAMPLES_PER_THREAD))
+    return max(1, min(available, _limit.get(), samples // _SAMPLES_PER_THREAD))
+
+
+@contextmanager
+def at_most(count: int) -> Iterator[None]:
+    """Limit the threads that the calling thread sets to work."""
+    token = _limit.set(count)
+    try:
+        yield
+    finally:
+        _limit.reset(token)
 
 
 @cache
@@ -45,7 +58,9 @@ def even_blocks(length: int, count: int) -> Array:
 
 def run(task: Callable[[Array], object], blocks: Array, samples: int) -> None:
     """Call `task` on shares of `blocks`, which hold `samples` in all, and wait for every share."""
-    threads = min(thread_count(samples), len(blocks))
+    if (threads := min(thread_count(samples), len(blocks))) == 1:
+        task(blocks)
+        return
     shares = [blocks[start:stop] for start, stop in even_blocks(len(blocks), threads).tolist()]
     others = [_pool().submit(task, share) for share in shares[1:]]
     try:

@@ -1,14 +1,23 @@
 """Bases in which convolutions are diagonal. Arrays are (channel, *grid)."""
 
+import math
+from collections.abc import Callable
 from typing import Protocol
 
 import numpy as np
 from scipy import fft
 
 from .compiler import Array
-from .threads import thread_count
+from .pointwise import dot
+from .threads import run_over, thread_count
 
 Shape = tuple[int, ...]
+
+_CACHED = 1 << 16  # Samples.
+
+# Each transform allocates its result. glibc maps such blocks afresh every time, at a third of a
+# transform's cost, until it has seen a larger one freed. This one is never touched.
+np.empty(31 << 20, np.uint8)
 
 
 class Basis(Protocol):
@@ -21,6 +30,9 @@ class Basis(Protocol):
     def synthesise(self, spectrum: Array) -> Array:
         """May overwrite `spectrum`."""
 
+    def inner(self, first: Array, second: Array) -> float:
+        """The inner product of two images, from their spectra."""
+
 
 class Fourier:
     """The real FFT of `grid`, padded with zeros to `period`."""
@@ -31,25 +43,65 @@ class Fourier:
         self.frequencies = [2 * np.pi * fft.fftfreq(length) for length in period[:-1]]
         self.frequencies.append(2 * np.pi * fft.rfftfreq(period[-1]))
 
-    # Going one axis at a time skips the lines that hold only padding.
+    # Going one axis at a time skips the lines that hold only padding. All axes but the first
+    # are done a few slabs at a time, so that padding and cropping happen in the cache.
 
     def analyse(self, image: Array) -> Array:
-        workers = thread_count(image.size)
-        spectrum = fft.rfft(image, self._period[-1], workers=workers)
-        for axis in range(len(self._period) - 1, 0, -1):
-            length = self._period[axis - 1]
-            spectrum = fft.fft(spectrum, length, axis, overwrite_x=True, workers=workers)
-        return np.asarray(spectrum)
+        if len(self._period) == 1 or (image.ndim == 3 and image.shape[1:] == self._period):
+            return np.asarray(fft.rfftn(image, self._period, workers=thread_count(image.size)))
+        spectrum = np.empty((len(image), *map(len, self.frequencies)), np.complex64)
+        spectrum[:, image.shape[1] :] = 0
+
+        def transform(slabs: tuple[slice, slice]) -> None:
+            lines = fft.rfft(image[slabs], self._period[-1])
+            if len(self._period) == 3:
+                lines = fft.fft(lines, self._period[1], 2, overwrite_x=True)
+            spectrum[slabs] = lines
+
+        _by_slabs(transform, image.shape)
+        workers = thread_count(2 * spectrum.size)
+        return np.asarray(fft.fft(spectrum, axis=1, overwrite_x=True, workers=workers))
 
     def synthesise(self, spectrum: Array, shape: Shape | None = None) -> Array:
         """The first `shape` samples, by default the grid. May overwrite `spectrum`."""
-        *outer, width = shape or self._grid
+        shape = shape or self._grid
+        if len(shape) == 1:
+            return np.ascontiguousarray(fft.irfft(spectrum, self._period[0])[:, : shape[0]])
         workers = thread_count(2 * spectrum.size)
-        for axis, length in enumerate(outer, start=1):
-            spectrum = fft.ifft(spectrum, axis=axis, overwrite_x=True, workers=workers)
-            spectrum = spectrum[(slice(None),) * axis + (slice(length),)]
-        image = fft.irfft(spectrum, self._period[-1], workers=workers)
-        return np.ascontiguousarray(image[..., :width])
+        spectrum = fft.ifft(spectrum, axis=1, overwrite_x=True, workers=workers)
+        if shape == self._period and len(shape) == 2:
+            return np.asarray(fft.irfft(spectrum, shape[-1], workers=workers))
+        image = np.empty((len(spectrum), *shape), np.float32)
+
+        def transform(slabs: tuple[slice, slice]) -> None:
+            lines = spectrum[slabs]
+            if len(shape) == 3:
+                lines = fft.ifft(lines, axis=2, overwrite_x=True)[:, :, : shape[1]]
+            image[slabs] = fft.irfft(lines, self._period[-1])[..., : shape[-1]]
+
+        _by_slabs(transform, image.shape)
+        return image
+
+    def inner(self, first: Array, second: Array) -> float:
+        # Each column stands for its mirror image too, except those that are their own.
+        own = [0, -1][: 2 - self._period[-1] % 2]
+        twice, once = (
+            dot(*(np.ascontiguousarray(s[..., columns]).view(np.float32) for s in (first, second)))
+            for columns in (slice(None), own)
+        )
+        return (2 * twice - once) / math.prod(self._period)
+
+
+def _by_slabs(task: Callable[[tuple[slice, slice]], None], shape: Shape) -> None:
+    size = math.prod(shape)
+    step = max(_CACHED * shape[1] // size, 1)
+
+    def share(blocks: Array) -> None:
+        for start, stop in blocks.tolist():
+            for first in range(start, stop, step):
+                task((slice(None), slice(first, min(first + step, stop))))
+
+    run_over(share, shape[1], size)
 
 
 class Cosine:
@@ -74,3 +126,6 @@ class Cosine:
         if self._sines:
             spectrum = fft.idstn(np.roll(spectrum, -1, self._sines), axes=self._sines, **options)
         return np.asarray(fft.idctn(spectrum, axes=self._cosines, **options))
+
+    def inner(self, first: Array, second: Array) -> float:
+        return dot(first, second)

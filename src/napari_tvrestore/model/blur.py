@@ -13,6 +13,7 @@ from typing import ClassVar
 import numpy as np
 from scipy import fft
 
+from ..kernels import spectra
 from ..kernels.compiler import Array
 from ..kernels.rows import Edge
 from ..kernels.transforms import Basis, Cosine, Fourier, Shape
@@ -79,6 +80,12 @@ class Blur:
         """The spectrum of Kᵀ·data."""
         return self.basis.analyse(data)
 
+    def solve_with_data(self, spectrum: Array, data: Array, gains: Array) -> Array:
+        """Turn `spectrum` into that of x = gains·(spectrum + Kᵀ·data), and return K·x."""
+        spectrum += self.backproject(data)
+        spectrum *= gains
+        return self.observe(spectrum)
+
     def times_power(self, spectrum: Array) -> Array:
         return _mix(self.power, spectrum)
 
@@ -87,11 +94,18 @@ class Blur:
         """The eigenvalues of `power`. The largest bounds ‖K‖²."""
         return self._modes[0]
 
+    @property
+    def mixes_channels(self) -> bool:
+        return self.power.ndim == len(self.shape) + 2
+
+    def inverse_gains(self, factor: Array | float, shift: Array | float) -> Array:
+        """The eigenvalues of (factor·power + shift)⁻¹."""
+        gains = np.float32(factor) * np.maximum(self.gains, np.float32(_SMALLEST_POWER)) + shift
+        return np.asarray(np.reciprocal(gains, dtype=np.float32))
+
     def inverse(self, factor: Array | float, shift: Array | float) -> Callable[[Array], Array]:
         """The map (factor·power + shift)⁻¹ on spectra, which it may overwrite."""
-        values, vectors = self._modes
-        gains = np.float32(factor) * np.maximum(values, np.float32(_SMALLEST_POWER)) + shift
-        gains = np.reciprocal(gains, dtype=np.float32)
+        gains, vectors = self.inverse_gains(factor, shift), self._modes[1]
         if vectors is None:
             return lambda spectrum: np.multiply(spectrum, gains, out=spectrum)
         inverse = np.einsum("ik...,k...,jk...->ij...", vectors, gains, vectors.conj(), order="C")
@@ -100,7 +114,7 @@ class Blur:
     @cached_property
     def _modes(self) -> tuple[Array, Array | None]:
         """The eigenvalues of `power` and, if it mixes channels, its eigenvectors."""
-        if self.power.ndim < len(self.shape) + 2:
+        if not self.mixes_channels:
             return self.power, None
         values, vectors = np.linalg.eigh(np.moveaxis(self.power, (0, 1), (-2, -1)))
         return np.moveaxis(values, -1, 0).copy(), np.moveaxis(vectors, (-2, -1), (0, 1)).copy()
@@ -131,6 +145,18 @@ class PeriodicBlur(Blur):
 
     def backproject(self, data: Array) -> Array:
         return _mix_adjoint(self._transfer, self.basis.analyse(data))
+
+    def solve_with_data(self, spectrum: Array, data: Array, gains: Array) -> Array:
+        data = self.basis.analyse(data)
+        spectra.solve_with_data(spectrum, data, gains, self._transfer)
+        return self._fourier.synthesise(data, self.shape)
+
+    def forward(self, image: Array) -> Array:
+        if self.mixes_channels:
+            return super().forward(image)
+        spectrum = self.basis.analyse(image)
+        spectrum *= self._transfer
+        return self._fourier.synthesise(spectrum, self.shape)
 
 
 class FreeBlur(PeriodicBlur):

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import ndimage
-from skimage.feature import peak_local_max
+from skimage import feature
 
 from ..kernels.compiler import Array
 from ..model import checks
@@ -81,7 +81,9 @@ def _find_peaks(beads: Array) -> Array:
     smooth = ndimage.gaussian_filter(ndimage.median_filter(beads, footprint=cross), 0.8)
     noise = 1.48 * np.median(abs(smooth - np.median(smooth)))
     threshold = max(10 * noise, 0.08 * smooth.max())
-    peaks = peak_local_max(smooth, 2, threshold, exclude_border=False, num_peaks=_MOST_BEADS)
+    peaks = feature.peak_local_max(
+        smooth, 2, threshold, exclude_border=False, num_peaks=_MOST_BEADS
+    )
     peaks = peaks[beads[tuple(peaks.T)] > 0]
     if not len(peaks):
         raise ValueError("image shows no bead that stands out from the noise.")

@@ -3,7 +3,8 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import interpolate, ndimage
+import scipy
+from scipy import ndimage
 
 from ..kernels.compiler import Array
 
@@ -54,7 +55,7 @@ def widths(spot: Array, peak: tuple[int, ...]) -> Array:
     found = []
     for axis, index in enumerate(peak):
         profile = np.pad(_line(spot, peak, axis), 2)
-        curve = interpolate.CubicSpline(np.arange(len(profile)) - 2 - index, profile)
+        curve = scipy.interpolate.CubicSpline(np.arange(len(profile)) - 2 - index, profile)
         crossings = curve.solve(curve(np.linspace(-0.5, 0.5, 21)).max() / 2, extrapolate=False)
         found.append(crossings[crossings > 0].min() - crossings[crossings < 0].max())
     return np.array(found)
@@ -70,6 +71,6 @@ def resample(spot: Array, middle: Array, steps: Sequence[float], halves: Sequenc
         length = spot.shape[axis]
         sums = np.tril(np.ones((length + 1, length)), -1)
         edges = np.clip(origin + 0.5 + step * (np.arange(-half, half + 2) - 0.5), 0, length)
-        shares = np.diff(interpolate.CubicSpline(np.arange(length + 1), sums)(edges), axis=0)
+        shares = np.diff(scipy.interpolate.CubicSpline(np.arange(length + 1), sums)(edges), axis=0)
         spot = np.moveaxis(np.tensordot(shares.round(12), spot, (1, axis)), 0, axis)
     return spot

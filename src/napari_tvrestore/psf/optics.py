@@ -14,7 +14,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import signal, special
+import scipy
 
 from ..kernels.compiler import Array
 from ..model import checks
@@ -210,7 +210,7 @@ class Optics(PSFModel):
         strips = (
             np.interp(distance, wider, p) for p in self._intensity(self.wavelength, wider, heights)
         )
-        passed = [signal.fftconvolve(strip, opening, mode="valid")[0] for strip in strips]
+        passed = [scipy.signal.fftconvolve(strip, opening, mode="valid")[0] for strip in strips]
         return np.array([np.interp(radii, step * np.arange(len(p)), p.clip(0)) for p in passed])
 
     def _best_focus(self) -> float:
@@ -225,7 +225,7 @@ class Optics(PSFModel):
     def _intensity(self, wavelength: float, radii: Array, heights: Array) -> Array:
         k = 2e3 * np.pi / wavelength
         turns = k * (self.na * radii.max() + self._index * (np.ptp(heights) + self.depth / 2))
-        nodes, weights = special.roots_legendre(int(min(turns, 4000)) + 100)
+        nodes, weights = scipy.special.roots_legendre(int(min(turns, 4000)) + 100)
         rho = (nodes + 1) / 2
         squared = (self.na * rho) ** 2
         if self.theory == "born-wolf":
@@ -235,6 +235,9 @@ class Optics(PSFModel):
             inside = np.sqrt((self.sample_index or self._index) ** 2 - squared + 0j)
             path = self.depth * inside + np.outer(heights, np.sqrt(self._index**2 - squared))
         amplitude = (
-            np.exp(1j * k * path) * rho * weights @ special.j0(k * self.na * np.outer(rho, radii))
+            np.exp(1j * k * path)
+            * rho
+            * weights
+            @ scipy.special.j0(k * self.na * np.outer(rho, radii))
         )
         return np.asarray(abs(amplitude) ** 2)

@@ -14,12 +14,12 @@ it goes into the solve, which halves the number of transforms.
 """
 
 import math
-from functools import partial
+from functools import cached_property, partial
 from itertools import count
 
 import numpy as np
 
-from ..kernels import pointwise
+from ..kernels import pointwise, spectra
 from ..kernels.compiler import Array
 from ..kernels.norms import Norm
 from ..kernels.pointwise import Misfit
@@ -40,10 +40,17 @@ def admm(problem: Problem, state: State, tol: float) -> Iterates:
     tuner = _PenaltyTuner(splitting)
     # On a few hundred pixels the objective stalls at random, and iterations cost next to nothing.
     plateau = Plateau(problem, tol / (1 + min(500 / problem.data.size, 2)))
+
+    def latest() -> Array:
+        """Whoever still holds an old iterate does not keep its image alive."""
+        return state.image
+
     for iteration in count(1):
-        image, unrest = splitting.advance()
-        state.image = problem.clip(image)
-        yield plateau.report(state.image, unrest=partial(float, unrest))
+        state.image = splitting.point  # Frees the last image, and stands in should this fail.
+        state.image, unrest = splitting.advance()
+        if problem.bounded:
+            np.clip(state.image, *problem.bounds, out=state.image)
+        yield plateau.report(state.image, unrest=partial(float, unrest))._replace(image=latest)
         tuner.observe(iteration)
 
 
@@ -83,37 +90,63 @@ class _Splitting:
         shift += np.float32(self.penalties.get("bounds", 0))
         emphasis = self.problem.emphasis
         factor = self.penalties.get("data", 1) if emphasis is None else emphasis
-        self._solve = self.problem.blur.inverse(factor, shift)
+        blur = self.problem.blur
+        self._gains: Array | None = None
+        if blur.mixes_channels:
+            self._inverse = blur.inverse(factor, shift)
+        else:
+            self._gains = blur.inverse_gains(factor, shift)
 
     def advance(self) -> tuple[Array, float]:
         """One iteration. Returns u and the dual residual Σ‖pⱼ − yⱼ‖²/ρⱼ."""
-        blur = self.problem.blur
+        blur, terms = self.problem.blur, list(self.penalties)
+        blurred_data = "data" in terms and not blur.is_identity
         pull = np.zeros_like(self.point)
-        blurred_data = "data" in self.duals and not blur.is_identity
-        data_pull = np.zeros_like(self.problem.data) if blurred_data else pull
-        unrest = sum(
-            self._ascend(term, data_pull if term == "data" else pull) / penalty
-            for term, penalty in self.penalties.items()
-        )
+        unrest = sum(self._ascend(t, pull) for t in terms if t != "data" or not blurred_data)
         spectrum = blur.basis.analyse(pull)
         del pull
         if blurred_data:
-            spectrum += blur.backproject(data_pull)
-        del data_pull
-        if self._gradient is not None:
-            spectrum += self._gradient
-        spectrum = self._solve(spectrum)
-        if self._gradient is not None:
-            change = self.problem.emphasised(blur.times_power(spectrum))
-            change *= np.float32(_RELAXATION)
-            self._gradient -= change
-        if blurred_data:
-            pointwise.descend(self._predicted, blur.observe(spectrum), _RELAXATION)
+            pull = np.zeros_like(self.problem.data)
+            unrest += self._ascend("data", pull)
+            spectrum, pull = self._solve_with_data(spectrum, pull)
+            pointwise.descend(self._predicted, pull, _RELAXATION)
+            del pull
+        elif self._gradient is not None:
+            spectrum = self._solve_with_gradient(spectrum, self._gradient)
+        else:
+            spectrum *= self._gains
         image = blur.basis.synthesise(spectrum)
         pointwise.descend(self.point, image, _RELAXATION)
         return image, unrest
 
+    def _solve_with_data(self, spectrum: Array, pull: Array) -> tuple[Array, Array]:
+        """The step's spectrum, and what the step does to K·x."""
+        blur = self.problem.blur
+        if self._gains is not None:
+            return spectrum, blur.solve_with_data(spectrum, pull, self._gains)
+        spectrum = self._inverse(spectrum + blur.backproject(pull))
+        return spectrum, blur.observe(spectrum)
+
+    def _solve_with_gradient(self, spectrum: Array, gradient: Array) -> Array:
+        """The step's spectrum. The gradient follows the step."""
+        if self._gains is not None:
+            spectra.solve_with_gradient(spectrum, gradient, self._gains, self._feedback)
+            return spectrum
+        spectrum = self._inverse(spectrum + gradient)
+        change = self.problem.emphasised(self.problem.blur.times_power(spectrum))
+        gradient -= np.float32(_RELAXATION) * change
+        return spectrum
+
+    @cached_property
+    def _feedback(self) -> Array:
+        assert self._gains is not None
+        power = np.broadcast_to(self.problem.blur.power, self._gains.shape)
+        return self.problem.emphasised(np.multiply(power, np.float32(_RELAXATION), order="C"))
+
     def _ascend(self, term: str, pull: Array) -> float:
+        return self._dual_step(term, pull) / self.penalties[term]
+
+    def _dual_step(self, term: str, pull: Array) -> float:
         problem, dual = self.problem, self.duals[term]
         rates = {"step": self.penalties[term], "relaxation": _RELAXATION}
         if term == "regularizer":
@@ -176,6 +209,8 @@ class _PenaltyTuner:
                 dual_move = _length(sample - earlier[term])
                 dual_move *= math.sqrt(splitting.duals[term].size / sample.size)
                 self._correct(term, dual_move, self._primal_move(term, moved))
+            self._mark = None
+            del moved
             splitting.refactor()
         self._mark = splitting.point.copy(), samples
 
@@ -187,8 +222,8 @@ class _PenaltyTuner:
             return _length(moved)
         # The penalty also holds back the margins, which no data see, so their moves count too.
         blur = problem.blur
-        held = blur.basis.synthesise(blur.times_power(blur.basis.analyse(moved)))
-        return math.sqrt(max(pointwise.dot(moved, held), 0))
+        spectrum = blur.basis.analyse(moved)
+        return math.sqrt(max(blur.basis.inner(spectrum, blur.times_power(spectrum)), 0))
 
     def _correct(self, term: str, dual_move: float, primal_move: float) -> None:
         if dual_move == primal_move == 0:

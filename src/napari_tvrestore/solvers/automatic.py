@@ -33,6 +33,9 @@ class Automatic(Solver):
     def takes_regularizer(self, regularizer: Regularizer) -> bool:
         return True
 
+    def arrays_needed(self, components: int) -> float:
+        return 13.5 + components
+
     def objection(self, problem: Problem) -> str | None:
         if _has_proximal_steps(problem) or (objection := IRN().objection(problem)) is None:
             return None

@@ -27,6 +27,7 @@ class Iterate(NamedTuple):
     converged: bool = False
     inner: int = 0
     provisional: bool = False
+    measure: Callable[[], float] | None = None  # A quicker way to the objective than the problem's.
 
 
 Iterates = Generator[Iterate, None, None]
@@ -111,6 +112,10 @@ class Solver:
             "PSF under reflect": self.needs_plain_fit and not problem.has_plain_fit,
         }
         return next((objection for objection, holds in objections.items() if holds), None)
+
+    def arrays_needed(self, components: int) -> float:
+        """Arrays on the grid at the peak, for a regularizer with so many stencils."""
+        return 14 + 2 * components
 
     def within(self, window: tuple[slice, ...], space: tuple[int, ...]) -> "Solver":
         """These options for a window on an image of shape `space`, around which it may wrap."""

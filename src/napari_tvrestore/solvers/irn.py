@@ -115,6 +115,9 @@ class IRN(Solver):
     def takes_regularizer(self, regularizer: Regularizer) -> bool:
         return regularizer.norm in (Norm.EUCLIDEAN, Norm.SEPARATE)
 
+    def arrays_needed(self, components: int) -> float:
+        return 18 + 3 * components
+
     def iterates(self, problem: Problem, state: State, tol: float) -> Iterates:
         plateau = Plateau(problem, tol, interval=1)
         objective = problem.objective(state.image)

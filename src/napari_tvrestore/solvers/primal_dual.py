@@ -52,6 +52,7 @@ def primal_dual(problem: Problem, state: State, tol: float) -> Iterates:
         sweep.flush()
         return state.image
 
+    unmeasured = Iterate(image, measure=lambda: sweep.objectives()[0])
     step = _WARM_FIRST_STEP if state.warm else _FIRST_STEP
     power = 4 * sum(scale**2 for scale in problem.scales)
     due = _FIRST_CHECK if tol else math.inf
@@ -60,7 +61,7 @@ def primal_dual(problem: Problem, state: State, tol: float) -> Iterates:
         sweep.advance(1 / (power * step), step, momentum)
         step *= momentum
         if iteration < due:
-            yield Iterate(image)
+            yield unmeasured
             continue
         primal, dual = sweep.objectives()
         floor = problem.rounding_floor

@@ -14,10 +14,15 @@ from ..model.psf import CrossChannelPSF
 from ..model.regularizers import Regularizer
 from ..psf.base import PSFModel
 from ..solvers import Solver
+from .cost import memory_needed
 from .job import Job
+from .memory import SURELY_FREE, default_limit, in_bytes
 from .plan import Plan
 from .results import Result, Step
 from .run import Run
+from .stack import is_lazy
+from .tiled import lazy_result, tiled_result
+from .tiling import check_limit, tiling_for
 from .warm_start import WarmStart
 
 
@@ -40,6 +45,7 @@ def restore(
     tol: float | None = None,
     max_iter: int | None = None,
     start: ArrayLike | WarmStart | None = None,
+    memory: int | str | None = None,
 ) -> Result:
     """Denoise or deconvolve an image by minimising F(K·u; image) + weight·R(u).
 
@@ -51,6 +57,7 @@ def restore(
     ----------
     image : array
         Real numbers of any type. NaN and infinite pixels are left out, with a warning.
+        A Dask or Zarr array gives a Dask array, which is restored as it is computed.
     psf : array, psf.Optics, list, CrossChannelPSF, LinearOperator or ForwardModel, optional
         The blur K over the spatial axes, with its origin at ``shape // 2``. It is normalised
         to sum 1. A list gives one for each channel. Without it the image is denoised.
@@ -92,6 +99,9 @@ def restore(
         The most iterations for each frame or channel.
     start : array or WarmStart, optional
         A first guess, or the state of an earlier call.
+    memory : int or str, optional
+        The most to take besides the image and the result, such as ``"2GB"``; by default half of
+        what is free. An image that needs more is restored in overlapping tiles.
 
     Returns
     -------
@@ -109,13 +119,14 @@ def restore(
     >>> tv.restore(step, weight=5, tol=1e-7).image.round(2)
     array([1., 1., 1., 1., 1., 9., 9., 9., 9., 9.])
     """
-    return _prepare(**locals()).finish()
+    return _restore(**locals())
 
 
 def iterate(image: ArrayLike, psf: Any = None, **options: Any) -> Generator[Step, None, None]:
     """Restore an image one iteration at a time. The arguments are those of `restore`.
 
-    The last step's image is the one `restore` returns. Leaving the loop frees the solver.
+    It works in memory and in one piece, so it takes no `memory`. The last step's image is the
+    one `restore` returns. Leaving the loop frees the solver.
 
     Examples
     --------
@@ -123,11 +134,38 @@ def iterate(image: ArrayLike, psf: Any = None, **options: Any) -> Generator[Step
     >>> [step.iteration for step in tv.iterate(np.eye(8), weight=0.1, tol=0, max_iter=3)]
     [1, 2, 3]
     """
-    return _prepare(image=image, psf=psf, **options).steps()
+    start = options.pop("start", None)
+    job = Job(Plan(image, psf, **options))
+    _warn(job.notes, 3)
+    return Run(job, start).steps()
 
 
-def _prepare(start: Any = None, **arguments: Any) -> Run:
-    job = Job(Plan(**arguments))
-    for note in job.notes:
-        warnings.warn(note, stacklevel=3)
-    return Run(job, start)
+def _restore(image: Any, start: Any, memory: Any, **arguments: Any) -> Result:
+    limit = None if memory is None else in_bytes(memory)
+    plan = Plan(image, **arguments)
+    if limit:
+        check_limit(plan, limit)
+    plan.decided()
+    lazy = is_lazy(image) and getattr(image, "chunks", None) is not None and start is None
+    lazy &= plan.result_layout is plan.stack.layout
+    tiling = None
+    if lazy or memory_needed(plan, plan.result_layout.space) > (limit or SURELY_FREE):
+        tiling = tiling_for(plan, limit or default_limit())
+    if tiling is None or not (lazy or max(tiling.counts) > 1):
+        job = Job(plan)
+        _warn(job.notes)
+        return Run(job, start).finish()
+    if start is not None:
+        raise ValueError("start cannot go with tiles; leave it out, or allow more memory.")
+    plan.check_early()
+    _warn(plan.notes + tiling.notes)
+    if lazy:
+        return lazy_result(plan, tiling)
+    result, flaws = tiled_result(plan, tiling)
+    _warn(flaws.notes())
+    return result
+
+
+def _warn(notes: list[str], stacklevel: int = 4) -> None:
+    for note in notes:
+        warnings.warn(note, stacklevel=stacklevel)

@@ -40,6 +40,12 @@ class Layout:
         arranged = [*frames, *[channels] * self.has_channels, *space]
         return tuple(arranged[self._order.index(axis)] for axis in range(len(self.shape)))
 
+    def split(self, index: Sequence[slice]) -> tuple[tuple[slice, ...], slice, tuple[slice, ...]]:
+        """The reverse of `index`."""
+        arranged, count = tuple(index[axis] for axis in self._order), len(self.frames)
+        channels = arranged[count] if self.has_channels else slice(0, 1)
+        return arranged[:count], channels, arranged[count + self.has_channels :]
+
 
 def plane_by_plane(axes: str) -> str:
     """The axes with which each Z plane is restored by itself."""

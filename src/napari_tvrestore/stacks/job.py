@@ -1,21 +1,63 @@
 """A plan applied to an image in memory: one problem for each part of the stack."""
 
+from typing import NamedTuple
+
 import numpy as np
 
+from ..estimate.patches import Window
 from ..model.noise import POISSON
 from ..model.problem import Problem
 from .plan import Plan
 from .stack import Part
 
 
-class Job:
-    """`notes` lists what the caller should be warned of, the plan's notes included."""
+class Flaws(NamedTuple):
+    """Counts of pixels."""
 
+    usable: int = 0
+    non_finite: int = 0
+    negative: int = 0  # Under the Poisson model.
+
+    def plus(self, other: "Flaws") -> "Flaws":
+        return Flaws(*(a + b for a, b in zip(self, other, strict=True)))
+
+    def notes(self) -> list[str]:
+        """What to warn the caller of. Raises if there is nothing to restore."""
+        if not self.usable:
+            raise ValueError(
+                "image has no pixel to restore from: every one is NaN, infinite or False in mask."
+            )
+        notes = {
+            "NaN or infinite pixel(s) were left out and filled in from their "
+            "surroundings.": self.non_finite,
+            "negative pixel(s) were counted as zero photons. For data with the background "
+            "subtracted, Gaussian noise is the better model.": self.negative,
+        }
+        return [f"{count} {text}" for text, count in notes.items() if count]
+
+
+def flaws(plan: Plan, window: Window | None = None) -> Flaws:
+    total = Flaws()
+    for part in plan.parts:
+        values, trusted, broken = plan.stack.read(part, window)
+        usable, negative = values.size if trusted is None else int(trusted.sum()), 0
+        if plan.choices[part.channels.start].noise == POISSON:
+            negative = int(np.sum(values < 0, where=True if trusted is None else trusted))
+        total = total.plus(Flaws(usable, broken, negative))
+    return total
+
+
+class Job:
     def __init__(self, plan: Plan) -> None:
-        self.plan, self.stack = plan.decided(), plan.stack.loaded()
-        self.notes = plan.notes + self._inspect()
+        self.plan = plan.decided().loaded()
+        self.stack = self.plan.stack
         self._first: Problem | None = None
         self._first = self.problem(plan.parts[0])  # So that an objection comes at once.
+
+    @property
+    def notes(self) -> list[str]:
+        """What the caller should be warned of, the plan's notes included."""
+        return self.plan.notes + flaws(self.plan).notes()
 
     def problem(self, part: Part) -> Problem:
         first, self._first = self._first, None
@@ -25,23 +67,3 @@ class Job:
         problem = self.plan.builder.build(self.stack.read(part), part.channels, choice)
         self.plan.check_solver(problem)
         return problem
-
-    def _inspect(self) -> list[str]:
-        non_finite = negative = usable = 0
-        for part in self.plan.parts:
-            values, trusted, broken = self.stack.read(part)
-            non_finite += broken
-            usable += trusted is None or bool(trusted.any())
-            if self.plan.choices[part.channels.start].noise == POISSON:
-                negative += int(np.sum(values < 0, where=True if trusted is None else trusted))
-        if not usable:
-            raise ValueError(
-                "image has no pixel to restore from: every one is NaN, infinite or False in mask."
-            )
-        notes = {
-            "NaN or infinite pixel(s) were left out and filled in from their "
-            "surroundings.": non_finite,
-            "negative pixel(s) were counted as zero photons. For data with the background "
-            "subtracted, Gaussian noise is the better model.": negative,
-        }
-        return [f"{count} {text}" for text, count in notes.items() if count]

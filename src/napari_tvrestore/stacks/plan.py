@@ -3,9 +3,11 @@
 import math
 from collections import deque
 from collections.abc import Generator, Mapping, Sequence
+from copy import copy
 from dataclasses import replace
 from typing import Any
 
+from ..estimate.patches import Window
 from ..estimate.rules import BestGuess, WeightRule
 from ..estimate.search import Trial
 from ..model import checks
@@ -14,14 +16,14 @@ from ..model.noise import GAUSSIAN, NOISE_MODELS, Noise, Photons
 from ..model.operator import ForwardModel
 from ..model.problem import UNBOUNDED, Problem
 from ..model.psf import CrossChannelPSF
-from ..model.regularizers import REGULARIZERS, Regularizer
+from ..model.regularizers import REGULARIZERS, TV, Regularizer
 from ..solvers import SOLVERS, Automatic, Solver
 from . import arguments, summary
 from .axes import SPATIAL, Layout
 from .choosing import Chooser, Choosing
 from .problems import Choice, ProblemBuilder
 from .recipe import Recipe, same
-from .stack import Stack
+from .stack import Part, Stack
 from .survey import Survey
 
 
@@ -75,8 +77,7 @@ class Plan:
             coupled=checks.flag("couple_channels", couple_channels),
             solver=self.solver,
         )
-        self.parts = self.stack.parts(self.builder.coupled or isinstance(kernels, CrossChannelPSF))
-        self.groups = list(dict.fromkeys(part.channels for part in self.parts))
+        self._divide(self.builder.coupled or isinstance(kernels, CrossChannelPSF))
         self._wishes = arguments.wishes(
             layout,
             together=len(self.groups) < layout.channels,
@@ -90,10 +91,15 @@ class Plan:
         self.chooser: Chooser | None = None  # The one at work, whose tiles the trials show.
         self._findings: list[str] = []
 
+    def _divide(self, together: bool) -> None:
+        self.parts = self.stack.parts(together)
+        self.groups = list(dict.fromkeys(part.channels for part in self.parts))
+        self.surveys = {group: Survey(self.stack, group) for group in self.groups}
+
     def decide(self) -> Generator[Trial | None, None, None]:
         """Yields each trial of a search, and None now and then, so that the caller can give up."""
         for group in self.groups[len(self._findings) :]:
-            survey, wish = Survey(self.stack, group), self._wishes[group.start]
+            survey, wish = self.surveys[group], self._wishes[group.start]
             chooser = Chooser(survey, self.builder, group, self._first_choice(wish, survey, group))
             self.chooser = chooser
             choice = yield from self._complete(wish, chooser, group)
@@ -102,10 +108,44 @@ class Plan:
             self._findings.append(summary.findings(survey, choice) if survey.was_read else "")
             if survey.was_read and (warning := summary.warning(survey.profile)):
                 self.notes += [warning] * (warning not in self.notes)
+            survey.release()
 
     def decided(self) -> "Plan":
         deque(self.decide(), maxlen=0)
         return self
+
+    def provisional(self) -> "Plan":
+        """With plain choices in place of those not yet made: enough to tell the least cost."""
+        plan = copy(self)
+        plan.choices = self.choices or [
+            Choice(GAUSSIAN, wish.regularizer or TV) for wish in self._wishes
+        ]
+        return plan
+
+    def loaded(self) -> "Plan":
+        """This decided plan, with its pixels in memory."""
+        plan = copy(self)
+        plan.stack = self.stack.loaded()
+        return plan
+
+    def within(self, part: Part, window: Window) -> "Plan":
+        """This decided plan, for one frame of some channels in a window, read into memory."""
+        plan, channels = copy(self), slice(part.channels.start, part.channels.stop)
+        plan.stack, plan.builder = self.stack.within(part, window), self.builder.within(window)
+        if not isinstance(self.builder.psf, ForwardModel):
+            plan.result_layout = plan.stack.layout
+        if isinstance(self.builder.psf, tuple):
+            plan.builder.psf = self.builder.psf[channels]
+        plan.choices = self.choices[channels]
+        plan._divide(len(self.groups[0]) > 1)
+        plan._findings = self._findings[channels][: len(plan.groups)]
+        return plan
+
+    def reweighed(self, weights: Sequence[float]) -> "Plan":
+        """This decided plan, with another weight for each channel."""
+        plan = copy(self)
+        plan.choices = [replace(c, weight=w) for c, w in zip(self.choices, weights, strict=True)]
+        return plan
 
     @property
     def recipe(self) -> Recipe:
@@ -139,6 +179,16 @@ class Plan:
                 for finding, group in zip(self._findings, self.groups, strict=True)
             ]
         )
+
+    def check_early(self) -> None:
+        """Raise now what the solver would raise at the first tile."""
+        for group in self.groups:
+            self.check_solver(self.chooser_for(group).trial_problem())
+            self.surveys[group].release()
+
+    def chooser_for(self, group: range) -> Chooser:
+        """For a closer look at a decided plan's choice."""
+        return Chooser(self.surveys[group], self.builder, group, self.choices[group.start])
 
     def check_solver(self, problem: Problem) -> None:
         if (objection := self.solver.objection(problem)) is None:

@@ -77,7 +77,8 @@ class ProblemBuilder:
 
     def within(self, window: Window) -> "ProblemBuilder":
         """For the pixels in a window on the spatial axes."""
-        return replace(self, solver=self.solver.within(window, self.space))
+        space = tuple(min(w.stop - w.start, n) for w, n in zip(window, self.space, strict=True))
+        return replace(self, space=space, solver=self.solver.within(window, self.space))
 
     def limits(self, noise: Noise) -> tuple[float, float]:
         """The bounds, raised to where there is no light."""
@@ -101,6 +102,10 @@ class ProblemBuilder:
             return None
         point = np.ones((1,) * len(self.spacing))
         return stack_kernels([point if kernel is None else kernel for kernel in kernels])
+
+    def blurring(self, channels: range, band_limit: tuple[float, ...] | None) -> Array | None:
+        """The kernels of K, which under a band limit is not the PSF."""
+        return gaussian(band_limit)[np.newaxis] if band_limit else self.kernels(channels)
 
     @property
     def keeps_offsets(self) -> bool:
@@ -140,7 +145,7 @@ class ProblemBuilder:
         if isinstance(self.psf, ForwardModel):
             edge = Edge.WRAP if self.boundary == "periodic" else Edge.MIRROR
             return OperatorBlur(space, self.psf, edge), list(range(len(self.psf.shape)))
-        kernels = gaussian(band_limit)[np.newaxis] if band_limit else self.kernels(channels)
+        kernels = self.blurring(channels, band_limit)
         # An axis of length 1 drops out, unless light reaches it from beyond a free boundary.
         reach = kernels.shape if kernels is not None and self.boundary == "free" else space
         lengths = np.maximum(space, reach[-len(space) :])

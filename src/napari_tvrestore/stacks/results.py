@@ -26,7 +26,8 @@ class Result:
     Attributes
     ----------
     image : ndarray
-        Of the input's shape and units: float64 for float64 input, otherwise float32.
+        Of the input's shape and units: float64 for float64 input, otherwise float32. For a Dask
+        or Zarr input it is a Dask array; nothing is solved yet, so `converged` is None.
     weight : float or tuple of float
         The weight used; one for each channel where they differ.
     iterations : int
@@ -35,6 +36,7 @@ class Result:
         Whether every frame and channel met the solver's stopping rule within ``max_iter``.
     history : tuple of Record
         ``(part, iteration, objective, gap, inner)`` wherever progress was measured, and at the end.
+        Empty for an image restored in tiles.
     recipe : Recipe
         Every setting, with each "auto" replaced by what was chosen.
     summary : str
@@ -47,7 +49,7 @@ class Result:
     image: Array = field(repr=False)
     weight: float | tuple[float, ...]
     iterations: int
-    converged: bool
+    converged: bool | None
     history: tuple[Record, ...] = field(repr=False)
     recipe: Recipe = field(repr=False)
     summary: str = field(repr=False)

@@ -4,7 +4,7 @@ import weakref
 from collections import deque
 from collections.abc import Generator
 from contextlib import closing
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -21,23 +21,31 @@ from .warm_start import checked_start, first_state
 class Run:
     """Exhaust `steps`, then ask for the `result`."""
 
-    def __init__(self, job: Job, start: Any = None) -> None:
+    def __init__(self, job: Job, start: Any = None, *, keep_iterates: bool = True) -> None:
         self.job, self.plan = job, job.plan
         self._layout = job.plan.result_layout
         self._input = job.stack.layout.arrange(np.asarray(job.stack.image))
         self._start = checked_start(start, self._layout)
-        self._output = np.empty(self._layout.shape, job.stack.result_dtype)
         self._history: list[Record] = []
-        self._converged = True
+        self._converged, self._keeping = True, keep_iterates and job.plan.solver.keeps_iterates
         self.kept: list[Array] = []  # Every iterate so far, for a solver that keeps them.
+
+    @cached_property
+    def _output(self) -> Array:
+        """Allocated late, when the first solve has passed its peak of memory."""
+        return self._blank()
+
+    def _blank(self) -> Array:
+        return np.empty(self._layout.shape, self.job.stack.result_dtype)
 
     def steps(self, *, provisional: bool = False) -> Generator[Step, None, None]:
         """With `provisional`, also the glimpses that a solver gives during a long iteration."""
         for index in range(len(self.plan.parts)):
-            yield from self._solve(index, provisional)
+            yield from self._solve(index, provisional=provisional, silent=False)
 
     def finish(self) -> Result:
-        deque(self.steps(), maxlen=0)
+        for index in range(len(self.plan.parts)):
+            deque(self._solve(index, provisional=False, silent=True), maxlen=0)
         return self.result()
 
     def result(self) -> Result:
@@ -53,7 +61,7 @@ class Run:
             iterates=np.array(self.kept) if self.kept else None,
         )
 
-    def _solve(self, index: int, provisional: bool) -> Generator[Step, None, None]:
+    def _solve(self, index: int, *, provisional: bool, silent: bool) -> Generator[Step, None, None]:
         plan, part = self.plan, self.plan.parts[index]
         problem = self.job.problem(part)
         # With neither blur nor weight there is nothing to solve, and no method to be true to.
@@ -68,7 +76,7 @@ class Run:
                     iteration += 1
                     last = iterate.converged or iteration == plan.max_iter
                     self._record(index, problem, iteration, iterate, last)
-                if provisional or not iterate.provisional:
+                if not silent and (provisional or not iterate.provisional):
                     yield from _lend(
                         Step(index, iteration, iterate.gap, iterate.image, render, evaluate)
                     )
@@ -78,11 +86,11 @@ class Run:
     ) -> None:
         part, objective = self.plan.parts[index], iterate.objective
         if objective is None and last:
-            objective = problem.objective(iterate.image())
+            objective = iterate.measure() if iterate.measure else problem.objective(iterate.image())
         if objective is not None:
             objective *= problem.objective_factor
             self._history.append(Record(index, iteration, objective, iterate.gap, iterate.inner))
-        if self.plan.solver.keeps_iterates:
+        if self._keeping:
             if len(self.kept) < iteration:
                 self.kept.append(self._render(index, problem, iterate.image()))
             for image in self.kept[iteration - 1 : None if last else iteration]:
@@ -92,10 +100,10 @@ class Run:
             self._write(part, problem, iterate.image(), self._output)
 
     def _render(self, index: int, problem: Problem, estimate: Array) -> Array:
-        parts, image = self.plan.parts, np.empty_like(self._output)
-        arranged, finished = self._layout.arrange(image), self._layout.arrange(self._output)
+        parts, image = self.plan.parts, self._blank()
+        arranged = self._layout.arrange(image)
         for part in parts[:index]:
-            part.of(arranged)[...] = part.of(finished)
+            part.of(arranged)[...] = part.of(self._layout.arrange(self._output))
         for part in parts[index + 1 :]:
             part.of(arranged)[...] = part.of(self._input)
         self._write(parts[index], problem, estimate, image)

@@ -1,5 +1,6 @@
 """An image, in memory or not, cut into the parts that are restored one by one."""
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,6 +9,8 @@ from ..estimate.patches import Window
 from ..kernels.compiler import Array
 from ..model import checks
 from .axes import Layout
+
+_MOST_PARTS = 2_000_000
 
 
 class Part(NamedTuple):
@@ -49,7 +52,12 @@ class Stack:
 
     def __init__(self, image: Any, axes: Any, mask: Any) -> None:
         self.image = _real("image", image)
-        self.layout = layout = Layout(axes, tuple(self.image.shape))
+        self.layout = layout = Layout(axes, tuple(map(int, self.image.shape)))
+        if math.prod(layout.frames) * layout.channels > _MOST_PARTS:
+            raise ValueError(
+                f"image has shape {layout.shape}, over the limit of {_MOST_PARTS:,} frames and "
+                "channels."
+            )
         wide = self.image.dtype.kind == "f" and self.image.dtype.itemsize >= 8
         self.result_dtype = np.dtype(np.float64 if wide else np.float32)
         self.mask = None if mask is None else _real("mask", mask)
@@ -62,9 +70,19 @@ class Stack:
     def loaded(self) -> "Stack":
         if not (is_lazy(self.image) or is_lazy(self.mask)):
             return self
-        arrays: list[Any] = [self.image, self.mask]
-        image, mask = (np.asanyarray(a[...]) if is_lazy(a) else a for a in arrays)
+        image, mask = (None if a is None else _fetch(a, ()) for a in (self.image, self.mask))
         return Stack(image, self.layout.axes, mask)
+
+    def within(self, part: Part, window: Window) -> "Stack":
+        """In memory, with the same axes. A window that overhangs the image wraps around."""
+        index, mask = self.index(part, window), None
+        if self.mask is not None:
+            mask = _wrapped(self.mask, index if self._mask_is_whole else window)
+        return Stack(_wrapped(self.image, index), self.layout.axes, mask)
+
+    @property
+    def _mask_is_whole(self) -> bool:
+        return self.mask is not None and tuple(self.mask.shape) == self.layout.shape
 
     def parts(self, together: bool) -> list[Part]:
         """Channel by channel, so that consecutive parts can share a blur."""
@@ -80,12 +98,12 @@ class Stack:
 
     def read(self, part: Part, window: Window | None = None) -> Pixels:
         index, first = self.index(part, window), (0,) * len(part.frame)
-        block = self.image[index]
+        block = _fetch(self.image, index)
         values = self.layout.arrange(np.asarray(block))[first]
         trusted = None
         if self.mask is not None:
-            whole = tuple(self.mask.shape) == self.layout.shape
-            mask = np.asarray(self.mask[index if whole else window or ...])
+            whole = self._mask_is_whole
+            mask = np.asarray(_fetch(self.mask, index if whole else window or ()))
             if mask.dtype.kind == "f" and not np.isfinite(mask).all():
                 raise ValueError("mask holds NaN or infinite values; use True for trusted pixels.")
             mask = self.layout.arrange(mask)[first] if whole else mask
@@ -97,6 +115,23 @@ class Stack:
             non_finite = int((~finite).sum(where=True if trusted is None else trusted))
             trusted = _both(trusted, finite)
         return Pixels(values, None if trusted is None or trusted.all() else trusted, non_finite)
+
+
+def _fetch(array: Any, index: Window) -> Any:
+    block = array[index or ...]
+    # This may itself be a Dask task, which must not wait for others.
+    lazy = hasattr(block, "__dask_graph__")
+    return np.asanyarray(block.compute(scheduler="synchronous") if lazy and index else block)
+
+
+def _wrapped(array: Any, index: Window) -> Any:
+    for axis, (span, length) in enumerate(zip(index, array.shape, strict=True)):
+        if span.start < 0 or span.stop > length:
+            sides = slice(span.start % length, length), slice(0, span.stop % length)
+            halves = [_wrapped(array, (*index[:axis], s, *index[axis + 1 :])) for s in sides]
+            join = np.ma.concatenate if any(map(np.ma.is_masked, halves)) else np.concatenate
+            return join(halves, axis)
+    return _fetch(array, index)
 
 
 def _both(trusted: Array | None, others: Array) -> Array:

@@ -6,14 +6,14 @@ from functools import cached_property
 import numpy as np
 
 from ..estimate.defects import Defects
-from ..estimate.patches import as_planes, covering, spread
+from ..estimate.patches import Window, as_planes, covering, spread
 from ..estimate.profile import NoiseProfile, noise_profile
 from ..kernels.compiler import Array
 from .stack import Part, Stack
 
-_MOST_VOXELS = 1 << 22
+_MOST_VOXELS = 1 << 21
 _MOST_REGIONS = 64
-_SIDES = {1: 1 << 18, 2: 256, 3: 128}  # Of a region, where the whole is too large.
+_SIDES = {1: 1 << 18, 2: 256, 3: 96}  # Of a region, where the whole is too large.
 _DEPTH = 32
 
 
@@ -25,34 +25,55 @@ class Survey:
     """
 
     def __init__(self, stack: Stack, channels: range) -> None:
-        self._stack, layout = stack, stack.layout
-        self.space = size = layout.space
+        self._stack, self._channels, self.space = stack, channels, stack.layout.space
+        self._counts: dict[Defects, int] = {}
+
+    @cached_property
+    def windows(self) -> list[tuple[Part, Window]]:
+        layout, channels, size = self._stack.layout, self._channels, self.space
         if math.prod(size) * len(channels) > _MOST_VOXELS:
             side = _SIDES[sum(length > 1 for length in size)]
             size = tuple(
                 min(length, _DEPTH if letter == "Z" and side == _SIDES[3] else side)
                 for letter, length in zip(layout.space_axes, size, strict=True)
             )
-        self._counts: dict[Defects, int] = {}
-        windows, frames = covering(layout.space, size), math.prod(layout.frames)
         picks = min(max(_MOST_VOXELS // (math.prod(size) * len(channels)), 1), _MOST_REGIONS)
-        self.complete = picks >= frames * len(windows)
         # Stepping through frames and places separately keeps one from hiding the other.
-        count = min(picks, frames * len(windows))
-        places, times = spread(len(windows), count), spread(frames, count)
-        self.windows = [
+        places, frames = covering(layout.space, size, picks), math.prod(layout.frames)
+        count = min(picks, frames * len(places))
+        times = spread(frames, count)
+        return [
             (
                 Part(tuple(map(int, np.unravel_index(frame, layout.frames))), channels),
-                windows[places[pick % len(places)]],
+                places[pick % len(places)],
             )
             for pick in range(count)
             for frame in [times[pick * len(times) // count]]
         ]
 
+    @property
+    def complete(self) -> bool:
+        """Whether it holds every pixel."""
+        whole = tuple(slice(0, length) for length in self.space)
+        frames = math.prod(self._stack.layout.frames)
+        return len(self.windows) == frames and self.windows[0][1] == whole
+
     @cached_property
     def regions(self) -> Array:
         """(region × channel, *space), with NaN for untrusted pixels."""
         return np.concatenate([self._stack.read(*place).observed() for place in self.windows])
+
+    @cached_property
+    def extent(self) -> tuple[float, float]:
+        """The lowest and the highest value."""
+        low, high = (float(f.reduce(self.regions, axis=None)) for f in (np.fmin, np.fmax))
+        return (low, high) if low <= high else (0.0, 0.0)
+
+    def release(self) -> None:
+        """Let go of the pixels, and keep what was learned from them."""
+        if "regions" in self.__dict__:
+            _ = self.extent
+            del self.regions
 
     @property
     def planes(self) -> Array:

@@ -4,15 +4,14 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from ..files.writing import write_image
+from ..files.lazy import stacked
+from ..files.writing import Conversion, write_image
 from .calibration import calibration_from
 
 
 def write_layers(path: str, layers: list[tuple[Any, dict[str, Any], str]]) -> list[str]:
     """Several layers become the channels of one image. The dialog has asked about overwriting."""
-    images = [np.asarray(data[0] if state.get("multiscale") else data) for data, state, _ in layers]
+    images = [data[0] if state.get("multiscale") else data for data, state, _ in layers]
     first, *others = (
         calibration_from(image.shape, state).metadata
         for image, (_, state, _) in zip(images, layers, strict=True)
@@ -32,10 +31,10 @@ def write_layers(path: str, layers: list[tuple[Any, dict[str, Any], str]]) -> li
         )
         recipe = first.recipe if all(other.recipe == first.recipe for other in others) else None
         image, first = (
-            np.stack(images),
+            stacked(images),
             replace(first, axes="C" + first.axes, channel_names=names, recipe=recipe),
         )
     if image.dtype.kind in "fb":
-        image = image.astype(np.float32, copy=False)
+        image = Conversion(image, "float32").image
     write_image(Path(path), image, first, overwrite=True)
     return [path]

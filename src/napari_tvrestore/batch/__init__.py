@@ -1,0 +1,1 @@
+"""Restoring files unattended: tile by tile, on one machine or many, and resumable."""

@@ -1,0 +1,129 @@
+"""Taking many files through their stages, so that one bad file stops no other."""
+
+import errno
+import time
+from collections import deque
+from collections.abc import Generator, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+from ..stacks.tiling import Place
+from . import stages
+from .listing import Item
+from .order import Order
+from .workers import Stage, Workers
+
+_PREPARE, _FINISH = "prepare", "finish"
+
+
+@dataclass
+class Entry:
+    """One file. Its `state` ends as "restored", "done before", "planned" or "failed"."""
+
+    item: Item
+    state: str = "waiting"
+    message: str = ""
+    notes: list[str] = field(default_factory=list)
+    recipe: str | None = None
+    seconds: float = 0.0
+    tiles: int = 0
+    left: int = 0  # Tiles.
+    reused: int = 0  # Tiles that an earlier start finished.
+    work: float = 0.0  # Guessed seconds for each tile.
+
+    @property
+    def settled(self) -> bool:
+        return self.state not in ("waiting", "running")
+
+
+class Batch:
+    """With `skip_done`, an output made from the same input and order counts as finished."""
+
+    def __init__(
+        self, items: Sequence[Item], order: Order, *, skip_done: bool = True, dry: bool = False
+    ) -> None:
+        self.entries = [Entry(item) for item in items]
+        self._order, self._options = order, {"skip_done": skip_done, "dry": dry}
+        self._ready: deque[tuple[int, Any]] = deque()
+        self._began: dict[int, float] = {}
+        self._start = time.monotonic()
+
+    def run(self, workers: Workers) -> Generator[Entry | None, None, None]:
+        """Yields an entry when it has changed, and None often in between."""
+        limit = self._order.memory or workers.memory()
+        waiting, under_way, slots = deque(range(len(self.entries))), 0, workers.slots
+        while waiting or self._ready or under_way:
+            while under_way < slots and (self._ready or waiting):
+                number, step = (
+                    self._ready.popleft() if self._ready else (waiting.popleft(), _PREPARE)
+                )
+                workers.submit((number, step), self._stage(number, step, limit))
+                under_way += 1
+            outcome: Any = workers.poll()
+            if outcome is None:
+                yield None
+                continue
+            (number, step), value = outcome
+            under_way, slots = under_way - 1, workers.slots
+            if not self.entries[number].settled:
+                self._advance(number, step, value)
+                yield self.entries[number]
+
+    @property
+    def progress(self) -> tuple[float, float | None]:
+        """The share that is done and, once a tile is, the seconds left."""
+        known = [e for e in self.entries if e.tiles and e.state != "failed"]
+        unknown = sum(not e.tiles and not e.settled for e in self.entries)
+        total = sum(e.work * e.tiles for e in known)
+        pending = unknown * total / max(len(known), 1)
+        left = pending + sum(e.work * e.left for e in known)
+        fresh = sum(e.work * (e.tiles - e.left - e.reused) for e in known)
+        seconds = (time.monotonic() - self._start) * left / fresh if fresh else None
+        return (1 - left / (total + pending) if total else float(not unknown)), seconds
+
+    def _stage(self, number: int, step: str | Place, limit: int) -> Stage:
+        entry = self.entries[number]
+        if isinstance(step, tuple):
+            return partial(stages.restore, entry.item, step)
+        if step == _FINISH:
+            return partial(stages.finish, entry.item, self._order)
+        entry.state, self._began[number] = "running", time.monotonic()
+        return partial(stages.prepare, entry.item, self._order, limit, **self._options)
+
+    def _advance(self, number: int, step: str | Place, value: Any) -> None:
+        entry = self.entries[number]
+        entry.seconds = time.monotonic() - self._began[number]
+        if isinstance(value, Exception):
+            entry.state, entry.message = "failed", explained(value)
+            self._ready = deque(task for task in self._ready if task[0] != number)
+        elif step == _FINISH:
+            entry.state, entry.notes, entry.recipe = "restored", value.notes, value.recipe
+            entry.message = f"{value.summary} Took {value.iterations} iteration(s)."
+            entry.message += f" Resumed after {entry.reused} tile(s)." * bool(entry.reused)
+        elif step == _PREPARE and value.todo is None:
+            entry.state = "done before"
+        else:
+            if step == _PREPARE:
+                entry.tiles, entry.left, entry.work = value.tiles, len(value.todo), value.work
+                entry.reused = entry.tiles - entry.left
+                entry.message, entry.notes = value.forecast, list(value.notes)
+                if self._options["dry"]:
+                    entry.state = "planned"
+                    return
+                self._ready.extend((number, place) for place in value.todo)
+            else:
+                entry.left -= 1
+            if not entry.left:
+                self._ready.appendleft((number, _FINISH))
+
+
+def explained(error: BaseException) -> str:
+    """One line that names the cause."""
+    cause = error.__cause__ if isinstance(error.__cause__, OSError) else error
+    if isinstance(cause, OSError) and cause.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+        return f"The disk is full ({cause.strerror}). Make room, and the same command resumes."
+    if isinstance(error, MemoryError):
+        return "Out of memory. Give a lower limit with --memory."
+    text = " ".join(str(error).split())
+    return text if isinstance(error, ValueError | OSError) else f"{type(error).__name__}: {text}"

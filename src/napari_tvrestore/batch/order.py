@@ -1,0 +1,93 @@
+"""What the user asks for, and what that means for one file."""
+
+import copy
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from ..files.metadata import UNKNOWN, Metadata
+from ..files.recipe_format import Settings
+from ..stacks.axes import Layout, plane_by_plane
+
+# Gives the `psf` argument for an image, and may add to the notes.
+PSFChooser = Callable[[Settings, Metadata, Layout, list[str]], Any]
+
+
+@dataclass(frozen=True)
+class Order:
+    """`axes`, `spacing`, `planes` and `psf` override the `settings`, and those a file's header."""
+
+    settings: Settings = field(default_factory=Settings)
+    axes: str | None = None
+    spacing: tuple[float, ...] | None = None
+    planes: bool = False
+    psf: PSFChooser | None = None
+    dtype: str = "float32"
+    memory: int | None = None  # Bytes for each worker.
+    overwrite: bool = False
+
+    def for_image(self, header: Metadata) -> tuple[Settings, Metadata, list[str]]:
+        """The arguments of `restore`, the result's header, and notes on both."""
+        settings, notes = copy.copy(self.settings), list(header.notes)
+        metadata = self._describe(header, settings, notes)
+        if self.psf is not None:
+            shape = (*header.shape[:-1], 3) if metadata.has_alpha else header.shape
+            settings["psf"] = self.psf(settings, metadata, Layout(settings["axes"], shape), notes)
+        return settings, metadata, notes
+
+    def _describe(self, header: Metadata, settings: Settings, notes: list[str]) -> Metadata:
+        """Settle the axes and the voxel size in `settings`, and return the output's metadata."""
+        given = self.axes or settings.get("axes")
+        if given is None and UNKNOWN in header.axes:
+            given = _assumed_axes(header, notes)
+        axes = Layout(given or header.axes, header.shape).axes
+        # An I says how to restore an axis, not what it is.
+        labels = "".join(
+            h if a == "I" and h not in axes and h != UNKNOWN else a
+            for a, h in zip(axes, header.axes, strict=True)
+        )
+        if not self.axes and any(
+            h not in (a, UNKNOWN) for a, h in zip(labels, header.axes, strict=True)
+        ):
+            notes.append(
+                f"The recipe says the axes are {axes}, though the file says {header.axes}."
+            )
+        metadata = replace(header, axes=labels)
+        if self.spacing:
+            if len(self.spacing) != (count := sum(letter in "ZYX" for letter in labels)):
+                raise ValueError(f"--spacing needs {count} sizes for the axes {labels}.")
+            metadata = metadata.with_voxel_size(labels, self.spacing)
+        elif settings.calibrated and len(settings.get("spacing") or ()) == sum(
+            a in "ZYX" for a in axes
+        ):
+            in_file = header.voxel_size(axes)
+            if in_file and not np.allclose(in_file, settings["spacing"], rtol=1e-3):
+                notes.append(
+                    f"The recipe's voxel size {settings['spacing']} µm replaces the file's "
+                    f"{in_file}."
+                )
+            metadata = metadata.with_voxel_size(axes, settings["spacing"])
+        settings["axes"] = axes = plane_by_plane(axes) if self.planes else axes
+        if self.spacing or self.planes or settings.calibrated or "spacing" not in settings:
+            settings["spacing"] = metadata.voxel_size(axes)
+            settings.calibrated = settings["spacing"] is not None
+            if not settings.calibrated and "Z" in axes:
+                notes.append("The voxel size is unknown, so voxels count as cubes; see --spacing.")
+        return metadata
+
+
+def _assumed_axes(header: Metadata, notes: list[str]) -> str:
+    if (
+        header.axes.count(UNKNOWN) > 1
+        or "Z" in header.axes
+        or (header.axes[-1] == "X" and header.shape[-1] in (3, 4))
+    ):
+        raise ValueError(
+            f"The file does not say what its axes are (shape {header.shape}); name them with "
+            "--axes, such as --axes TZYX or --axes YXC."
+        )
+    axes = header.axes.replace(UNKNOWN, "Z")
+    notes.append(f"The file does not name its axes, so they are taken as {axes}; see --axes.")
+    return axes

@@ -1,0 +1,200 @@
+"""The three stages of a file: prepare, restore each tile, finish.
+
+Each is a generator that yields so that it can be given up. They share nothing but the
+workspace, so each may run in another process, or after a crash.
+"""
+
+import json
+import math
+import shutil
+from collections.abc import Generator
+from contextlib import suppress
+from dataclasses import replace
+from functools import lru_cache
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..files.atomic import check_target
+from ..files.lazy import with_alpha, without_alpha
+from ..files.metadata import Metadata
+from ..files.reading import open_image
+from ..files.recipe_format import decode, encode
+from ..files.writing import Conversion, writer_for, writing
+from ..stacks.cost import memory_needed, spoken_duration
+from ..stacks.memory import spoken
+from ..stacks.pieces import restore_tile
+from ..stacks.plan import Plan
+from ..stacks.tiling import Place, Tiling, check_limit, tiling_for
+from .listing import Item
+from .order import Order
+from .origin import Origin, difference, origin_of
+from .workspace import Workspace
+
+
+class Prepared(NamedTuple):
+    """`todo` is None if the output is there already. `work` is in guessed seconds for a tile."""
+
+    todo: list[Place] | None
+    tiles: int = 0
+    work: float = 0.0
+    forecast: str = ""
+    notes: tuple[str, ...] = ()
+
+
+class Report(NamedTuple):
+    iterations: int
+    summary: str
+    notes: list[str]
+    recipe: str
+
+
+def prepare(
+    item: Item, order: Order, limit: int, *, skip_done: bool, dry: bool
+) -> Generator[None, None, Prepared]:
+    """Make the automatic choices and cut the tiles, or find that an earlier start did."""
+    writer_for(item.output)
+    if not skip_done:
+        check_target(item.output, overwrite=order.overwrite)
+    file, workspace = open_image(item.source), Workspace(item.output)
+    settings, metadata, notes = order.for_image(file.metadata)
+    if not (workspace.exists or item.output.exists()):
+        _check_disk(item.output, metadata, order.dtype)
+    plan = Plan(_pixels(file.lazy(), metadata), **settings)
+    origin = yield from origin_of(item.source, settings, order.dtype)
+    if skip_done and _is_done(item.output, origin, order.overwrite):
+        if not dry:
+            workspace.discard()
+        return Prepared(None)
+    if _can_resume(workspace, origin, order.overwrite):
+        plan, tiling = _plan(item.source, workspace), workspace.tiling
+        if order.memory and (need := memory_needed(plan, tiling.block)) > order.memory:
+            raise ValueError(
+                f"The unfinished work has tiles that need {spoken(need)}, over the memory limit "
+                f"of {spoken(order.memory)}. Allow that much, or start again with --overwrite."
+            )
+        if not dry:
+            workspace.tidy()
+        todo = [place for place in tiling if not workspace.has(place)]
+        return _prepared(plan, tiling, todo, workspace.job["notes"])
+    check_limit(plan, limit)
+    for _ in plan.decide():
+        yield
+    plan.check_early()
+    tiling = tiling_for(plan, limit)
+    notes += plan.notes + tiling.notes
+    if not dry:
+        workspace.begin(
+            tiling,
+            origin=origin,
+            recipe=encode(plan.recipe, calibrated=settings.calibrated),
+            summary=plan.summary,
+            notes=notes,
+        )
+    return _prepared(plan, tiling, list(tiling), notes)
+
+
+def restore(item: Item, place: Place) -> Generator[None, None, None]:
+    workspace = Workspace(item.output)
+    if not workspace.has(place):  # A scheduler repeats the tasks of a worker that died.
+        plan = _plan(item.source, workspace)
+        workspace.put(place, (yield from restore_tile(plan, workspace.tiling, place)))
+
+
+def finish(item: Item, order: Order) -> Generator[None, None, Report]:
+    file, workspace = open_image(item.source), Workspace(item.output)
+    job, (iterations, converged, flaws) = workspace.job, workspace.report()
+    if not flaws.usable:
+        workspace.discard()
+    settings, notes = decode(job["recipe"]), job["notes"] + flaws.notes()
+    _, metadata, _ = replace(order, psf=None).for_image(file.metadata)
+    if settings["tol"] and not converged:
+        notes.append(f"Stopped at the limit of {iterations} iterations, short of the minimum.")
+    recipe = encode(settings, calibrated=settings.calibrated, notes=notes, origin=job["origin"])
+    image = workspace.image()
+    conversion = Conversion(
+        with_alpha(image, file.lazy()) if metadata.has_alpha else image, order.dtype
+    )
+    yield from writing(
+        item.output,
+        conversion.image,
+        replace(metadata, recipe=recipe),
+        overwrite=order.overwrite,
+        scratch=workspace.folder,
+    )
+    workspace.discard()
+    return Report(iterations, job["summary"], notes + conversion.notes, recipe)
+
+
+def _prepared(plan: Plan, tiling: Tiling, todo: list[Place], notes: list[str]) -> Prepared:
+    work = tiling.seconds(plan) / len(tiling)
+    forecast = (
+        f"{len(todo)} of {len(tiling)} tile(s) to do, in "
+        f"{spoken(memory_needed(plan, tiling.block))} of memory "
+        f"and roughly {spoken_duration(work * len(todo))}."
+    )
+    return Prepared(todo, len(tiling), work, forecast, tuple(notes))
+
+
+def _pixels(image: Any, metadata: Metadata) -> Any:
+    return without_alpha(image) if metadata.has_alpha else image
+
+
+def _plan(source: Path, workspace: Workspace) -> Plan:
+    job = workspace.job
+    return _remembered_plan(source, job["origin"]["sha256"], job["recipe"], workspace.tiling.shape)
+
+
+@lru_cache(maxsize=1)
+def _remembered_plan(source: Path, content: str, recipe: str, shape: tuple[int, ...]) -> Plan:
+    """Opening the file and computing a PSF can take longer than a tile."""
+    image = open_image(source).lazy()
+    return Plan(image if image.shape == shape else without_alpha(image), **decode(recipe)).decided()
+
+
+def _is_done(output: Path, origin: Origin, overwrite: bool) -> bool:
+    if not output.exists():
+        return False
+    earlier = None
+    with suppress(ValueError, KeyError, TypeError):
+        file = open_image(output)
+        file.lazy()  # Checks that it is whole.
+        earlier = json.loads(file.metadata.recipe or "")["origin"]
+    if (cause := difference(earlier, origin)) and not overwrite:
+        raise ValueError(
+            f"{output} exists already, and was made {cause}. Choose another folder, or replace "
+            "it with --overwrite."
+        )
+    return cause is None
+
+
+def _can_resume(workspace: Workspace, origin: Origin, overwrite: bool) -> bool:
+    if not workspace.exists:
+        return False
+    try:
+        earlier = workspace.job["origin"]
+        cause = difference(earlier, origin)
+        if cause is None and earlier["software"] != origin["software"]:
+            cause = f"with version {earlier['software']}, whose tiles may not match"
+        if cause:
+            raise ValueError(
+                f"Cannot resume: the unfinished work in {workspace.folder} was made {cause}. "
+                "Go back to that, or start again with --overwrite."
+            )
+    except ValueError:
+        if not overwrite:
+            raise
+        return False
+    return True
+
+
+def _check_disk(output: Path, metadata: Metadata, dtype: str) -> None:
+    """The tiles and the output lie side by side for a moment."""
+    need = math.prod(metadata.shape) * (4 + np.dtype(dtype).itemsize)
+    folder = next(parent for parent in output.resolve().parents if parent.exists())
+    if need > (free := shutil.disk_usage(folder).free):
+        raise ValueError(
+            f"An image of shape {metadata.shape} needs {spoken(need)} of disk space, over the "
+            f"limit of {spoken(free)} that is free in {folder}."
+        )

@@ -1,0 +1,150 @@
+"""Where the stages run: in this process, or on the workers of dask.distributed."""
+
+import logging
+import queue
+from collections import deque
+from collections.abc import Callable, Generator, Hashable, Iterator
+from contextlib import contextmanager
+from typing import Any, Protocol
+
+from ..files.extras import require
+from ..kernels import threads
+from ..stacks.memory import default_limit
+from ..stacks.pieces import ONE_TILE, exhaust, worker_threads
+
+Stage = Callable[[], Generator[Any, None, Any]]
+# A stage's key, and its value or the exception that it raised.
+Outcome = tuple[Hashable, Any]
+
+_CONNECTING = 10  # Seconds.
+# Dask's own setting makes glibc map every array afresh, which slows each transform.
+_ALLOCATION = {
+    "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": 64 << 20,
+    "distributed.nanny.pre-spawn-environ.MALLOC_MMAP_THRESHOLD_": 32 << 20,
+}
+
+
+class Workers(Protocol):
+    @property
+    def slots(self) -> int:
+        """How many stages to keep under way."""
+
+    def memory(self) -> int:
+        """The default limit for one worker."""
+
+    def submit(self, key: Hashable, stage: Stage) -> None: ...
+
+    def poll(self) -> Outcome | None:
+        """A finished stage, or None after a moment in which none finished."""
+
+
+class ThisProcess:
+    """Polling does the work, an iteration at a time."""
+
+    slots = 1
+
+    def __init__(self) -> None:
+        self._queue: deque[tuple[Hashable, Generator[Any, None, Any]]] = deque()
+
+    def memory(self) -> int:
+        return default_limit()
+
+    def submit(self, key: Hashable, stage: Stage) -> None:
+        self._queue.append((key, stage()))
+
+    def poll(self) -> Outcome | None:
+        try:
+            next(self._queue[0][1])
+        except StopIteration as end:
+            return self._queue.popleft()[0], end.value
+        except Exception as error:
+            return self._queue.popleft()[0], error.with_traceback(None)
+        return None
+
+    def close(self) -> None:
+        while self._queue:
+            self._queue.pop()[1].close()
+
+
+class Cluster:
+    """Every worker must see the inputs and the output folder under the same paths."""
+
+    def __init__(self, client: Any, local_workers: int | None) -> None:
+        self._client, self._local = client, local_workers
+        self._futures: dict[Hashable, Any] = {}
+        self._finished: queue.SimpleQueue[Hashable] = queue.SimpleQueue()
+
+    @property
+    def slots(self) -> int:
+        # Spare tasks keep the workers fed, and tell an adaptive cluster to grow.
+        return 2 * (self._local or len(self._client.nthreads())) + 2
+
+    def memory(self) -> int:
+        if self._local:
+            return default_limit() // self._local
+        self._client.wait_for_workers(1)
+        return int(min(self._client.run(_worker_memory).values()))
+
+    def submit(self, key: Hashable, stage: Stage) -> None:
+        share = self._local and max(threads.thread_count(1 << 62) // self._local, 1)
+        self._futures[key] = future = self._client.submit(_perform, stage, share, pure=False)
+        future.add_done_callback(lambda _: self._finished.put(key))
+
+    def poll(self) -> Outcome | None:
+        try:
+            key = self._finished.get(timeout=0.1)
+        except queue.Empty:
+            return None
+        try:
+            return key, self._futures.pop(key).result()
+        except Exception as error:  # The scheduler is gone, or the task killed worker after worker.
+            return key, ValueError(f"The cluster could not run it ({type(error).__name__}).")
+
+
+def _perform(stage: Stage, share: int | None) -> Any:
+    with ONE_TILE, threads.at_most(share) if share else worker_threads():
+        try:
+            return exhaust(stage())
+        except Exception as error:  # As a value, so that the worker prints no traceback.
+            return error.with_traceback(None)
+
+
+def _worker_memory(dask_worker: Any) -> int:
+    limit = dask_worker.memory_manager.memory_limit
+    return min(default_limit(), limit // 2) if limit else default_limit()
+
+
+@contextmanager
+def connected(scheduler: str | None = None, count: int | None = None) -> Iterator[Workers]:
+    """The workers of a `scheduler`, `count` new ones on this machine, or else this process."""
+    if scheduler is None and count is None:
+        here = ThisProcess()
+        try:
+            yield here
+        finally:
+            here.close()
+        return
+    import dask
+
+    distributed = require("distributed", "cluster", "A cluster")
+    logging.getLogger("distributed").setLevel(logging.CRITICAL)
+    if scheduler is None:
+        with dask.config.set(_ALLOCATION):
+            client = distributed.Client(
+                n_workers=count,
+                threads_per_worker=1,
+                host="127.0.0.1",
+                dashboard_address=None,
+                scheduler_kwargs={"dashboard_address": "127.0.0.1:0", "dashboard": False},
+                worker_dashboard_address="127.0.0.1:0",
+                memory_limit=0,  # The tiles are cut to fit.
+                silence_logs=logging.CRITICAL,
+                set_as_default=False,
+            )
+    else:
+        try:
+            client = distributed.Client(scheduler, timeout=_CONNECTING, set_as_default=False)
+        except (OSError, ValueError) as error:
+            raise ValueError(f"Cannot reach a scheduler at {scheduler}: {error}") from None
+    with client:
+        yield Cluster(client, count)

@@ -1,0 +1,43 @@
+"""Slices read from disk, against the same slices in memory."""
+
+import numpy as np
+import pytest
+import tifffile
+from hypothesis import given
+from hypothesis import strategies as st
+from hypothesis.extra.numpy import basic_indices
+
+from napari_tvrestore.files import lazy, tiff
+from napari_tvrestore.files.metadata import Metadata
+from napari_tvrestore.files.reading import open_image
+from napari_tvrestore.files.writing import write_image
+
+IMAGE = np.random.default_rng(0).integers(0, 999, (2, 5, 33, 18), np.uint16)
+GREY = {"photometric": "minisblack"}
+WRITERS = {
+    "plain.tif": lambda path: tifffile.imwrite(path, IMAGE, byteorder=">", **GREY),
+    "packed.tif": lambda path: tifffile.imwrite(path, IMAGE, compression="zlib", **GREY),
+    "tiled.tif": lambda path: tifffile.imwrite(
+        path, IMAGE, tile=(16, 16), compression="lzw", **GREY
+    ),
+    "fortran.npy": lambda path: np.save(path, np.asfortranarray(IMAGE)),
+    "a.ome.zarr": lambda path: write_image(path, IMAGE, Metadata(IMAGE.shape, "TZYX")),
+    "a.ome.tif": lambda path: write_image(path, IMAGE, Metadata(IMAGE.shape, "TZYX")),
+}
+
+
+@pytest.mark.parametrize("block", [20, 500, 2000])
+@pytest.mark.parametrize("name", WRITERS)
+def test_any_slice_of_any_file(tmp_path, monkeypatch, name, block):
+    monkeypatch.setattr(lazy, "_BLOCK", block)
+    monkeypatch.setattr(tiff, "_SMALL", block)
+    WRITERS[name](tmp_path / name)
+    image = open_image(tmp_path / name).lazy()
+    for index in np.s_[...], np.s_[1, 1:4, 7:30, 3:17], np.s_[:, -1, ::-3, 5]:
+        np.testing.assert_array_equal(image[index], IMAGE[index])
+
+
+@given(basic_indices(IMAGE.shape), st.permutations(range(4)))
+def test_indexing_is_numpys(index, order):
+    shuffled = lazy.rearranged(IMAGE.transpose(order), np.argsort(order).tolist())
+    np.testing.assert_array_equal(shuffled[index], IMAGE[index], strict=True)
