@@ -24,6 +24,12 @@ contributions:
     - id: napari-tvrestore.psf
       title: Open the PSF widget
       python_name: napari_tvrestore.widgets:PSF
+    - id: napari-tvrestore.degrade
+      title: Open the Degrade widget
+      python_name: napari_tvrestore.widgets:Degrade
+    - id: napari-tvrestore.batch
+      title: Open the Batch widget
+      python_name: napari_tvrestore.widgets:Batch
     - id: napari-tvrestore.write
       title: Save with axes, voxel size and recipe
       python_name: napari_tvrestore.widgets.saving:write_layers
@@ -48,6 +54,10 @@ contributions:
       display_name: MHOTV
     - command: napari-tvrestore.psf
       display_name: PSF
+    - command: napari-tvrestore.degrade
+      display_name: Degrade
+    - command: napari-tvrestore.batch
+      display_name: Batch
   # Taking two layer types also ranks these after napari's own, which stays the default for .tif.
   writers:
     - command: napari-tvrestore.write

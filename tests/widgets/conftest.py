@@ -21,6 +21,12 @@ def viewer(make_napari_viewer, npe2pm, qtbot):
     qtbot.wait(10)
 
 
+@pytest.fixture(autouse=True)
+def results_folder(tmp_path, monkeypatch):
+    monkeypatch.setattr("platformdirs.user_data_path", lambda *_, **__: tmp_path / "results")
+    return tmp_path / "results"
+
+
 @pytest.fixture
 def image():
     blurred = ndimage.gaussian_filter(data.camera()[100:164, 200:280].astype(np.float32), 1)
@@ -90,10 +96,11 @@ def slow_array(image):
         readers = []  # noqa: RUF012
 
         def __getitem__(self, key):
-            return np.broadcast_to(image, self.shape)[key]
+            if (block := np.broadcast_to(image, self.shape)[key]).size == self.size:
+                self.readers.append(threading.current_thread())
+            return block
 
         def __array__(self, dtype=None, copy=None):
-            self.readers.append(threading.current_thread())
-            return np.broadcast_to(image, self.shape)
+            return self[...]
 
     return Lazy()

@@ -2,7 +2,7 @@
 
 import errno
 import time
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Generator, Sequence
 from dataclasses import dataclass, field
 from functools import partial
@@ -81,6 +81,11 @@ class Batch:
         fresh = sum(e.work * (e.tiles - e.left - e.reused) for e in known)
         seconds = (time.monotonic() - self._start) * left / fresh if fresh else None
         return (1 - left / (total + pending) if total else float(not unknown)), seconds
+
+    @property
+    def tally(self) -> str:
+        counts = Counter(entry.state for entry in self.entries)
+        return ", ".join(f"{count} {state}" for state, count in counts.items()) + "."
 
     def _stage(self, number: int, step: str | Place, limit: int) -> Stage:
         entry = self.entries[number]

@@ -70,6 +70,17 @@ def name_outputs(sources: Sequence[Path], folder: Path, ending: str) -> list[Ite
     ]
 
 
+def protect(inputs: list[Path], targets: list[Path]) -> None:
+    """Raise if writing a target would change an input."""
+    used = [path.resolve() for path in inputs if path.exists()]
+    files = {(stat.st_dev, stat.st_ino) for stat in map(os.stat, used)}
+    stores, parents = set(filter(Path.is_dir, used)), {p for path in used for p in path.parents}
+    for target in targets:
+        same = target.exists() and (target.stat().st_dev, target.stat().st_ino) in files
+        if same or target.resolve() in parents or stores & set(target.resolve().parents):
+            raise ValueError(f"{target} is an input, which is never changed; choose another name.")
+
+
 def _clashes(names: list[Path]) -> list[list[int]]:
     """Letter case does not count, as on macOS and Windows."""
     keys = [str(name).casefold() for name in names]

@@ -56,9 +56,10 @@ class Order:
             )
         metadata = replace(header, axes=labels)
         if self.spacing:
-            if len(self.spacing) != (count := sum(letter in "ZYX" for letter in labels)):
+            letters = axes if len(self.spacing) == sum(a in "ZYX" for a in axes) else labels
+            if len(self.spacing) != (count := sum(letter in "ZYX" for letter in letters)):
                 raise ValueError(f"--spacing needs {count} sizes for the axes {labels}.")
-            metadata = metadata.with_voxel_size(labels, self.spacing)
+            metadata = metadata.with_voxel_size(letters, self.spacing)
         elif settings.calibrated and len(settings.get("spacing") or ()) == sum(
             a in "ZYX" for a in axes
         ):

@@ -60,7 +60,7 @@ def prepare(
     file, workspace = open_image(item.source), Workspace(item.output)
     settings, metadata, notes = order.for_image(file.metadata)
     if not (workspace.exists or item.output.exists()):
-        _check_disk(item.output, metadata, order.dtype)
+        check_disk(item.output, metadata.shape, order.dtype)
     plan = Plan(_pixels(file.lazy(), metadata), **settings)
     origin = yield from origin_of(item.source, settings, order.dtype)
     if skip_done and _is_done(item.output, origin, order.overwrite):
@@ -189,12 +189,12 @@ def _can_resume(workspace: Workspace, origin: Origin, overwrite: bool) -> bool:
     return True
 
 
-def _check_disk(output: Path, metadata: Metadata, dtype: str) -> None:
+def check_disk(output: Path, shape: tuple[int, ...], dtype: str) -> None:
     """The tiles and the output lie side by side for a moment."""
-    need = math.prod(metadata.shape) * (4 + np.dtype(dtype).itemsize)
+    need = math.prod(shape) * (4 + np.dtype(dtype).itemsize)
     folder = next(parent for parent in output.resolve().parents if parent.exists())
     if need > (free := shutil.disk_usage(folder).free):
         raise ValueError(
-            f"An image of shape {metadata.shape} needs {spoken(need)} of disk space, over the "
+            f"An image of shape {shape} needs {spoken(need)} of disk space, over the "
             f"limit of {spoken(free)} that is free in {folder}."
         )

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from ..estimate.patches import Window
+from ..estimate.patches import Window, relative
 from ..files.lazy import LazyArray, extent, raw_array
 from ..kernels.compiler import Array
 from ..stacks.job import Flaws
@@ -96,9 +96,9 @@ class Workspace:
                 )
                 if meanwhile is None or self._path(place).is_file():
                     tile = raw_array(self._path(place), _HEAD, extent(own), "<f4")
-                    out[_relative(shared, index)] = tile[_relative(shared, own)]
+                    out[relative(shared, index)] = tile[relative(shared, own)]
                 else:
-                    out[_relative(shared, index)] = meanwhile[shared]
+                    out[relative(shared, index)] = meanwhile[shared]
             return out
 
         return LazyArray(tiling.shape, np.float32, read)
@@ -116,9 +116,3 @@ class Workspace:
             draft.replace(path)
         finally:
             draft.unlink(missing_ok=True)
-
-
-def _relative(index: Window, frame: Window) -> Window:
-    return tuple(
-        slice(s.start - f.start, s.stop - f.start) for s, f in zip(index, frame, strict=True)
-    )

@@ -1,11 +1,9 @@
 """``tvrestore run``."""
 
 import argparse
-import os
 import signal
 import sys
 import threading
-from collections import Counter
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from functools import partial
@@ -15,7 +13,7 @@ from typing import Any
 from tqdm import tqdm
 
 from ..batch.driver import Batch, Entry
-from ..batch.listing import Item, list_inputs, name_outputs
+from ..batch.listing import Item, list_inputs, name_outputs, protect
 from ..batch.order import Order
 from ..batch.workers import connected
 from ..files.atomic import check_target
@@ -39,7 +37,7 @@ def run(options: argparse.Namespace) -> int:
             _follow(batch, batch.run(workers), quiet=options.quiet)
     finally:
         if len(items) > 1:
-            _print_table(batch.entries, quiet=options.quiet)
+            _print_table(batch, quiet=options.quiet)
     first = batch.entries[0]
     if len(items) == 1:
         if first.state == "failed":
@@ -77,7 +75,7 @@ def _items(options: argparse.Namespace) -> tuple[list[Item], bool]:
         if options.save_recipe.resolve() == targets[0].resolve():
             raise ValueError("--save-recipe and --output name the same file.")
         targets.append(options.save_recipe)
-    _protect(
+    protect(
         [*sources, *(Path(name) for name in options.psf or () if name[:1] not in "{[")], targets
     )
     if options.scheduler:  # Its workers have other working directories.
@@ -85,21 +83,13 @@ def _items(options: argparse.Namespace) -> tuple[list[Item], bool]:
     return items, to_folder
 
 
-def _protect(inputs: list[Path], targets: list[Path]) -> None:
-    used = [path.resolve() for path in inputs if path.exists()]
-    files = {(stat.st_dev, stat.st_ino) for stat in map(os.stat, used)}
-    stores, parents = set(filter(Path.is_dir, used)), {p for path in used for p in path.parents}
-    for target in targets:
-        same = target.exists() and (target.stat().st_dev, target.stat().st_ino) in files
-        if same or target.resolve() in parents or stores & set(target.resolve().parents):
-            raise ValueError(f"{target} is an input, which is never changed; choose another name.")
-
-
 def _order(options: argparse.Namespace) -> Order:
     settings = load_recipe(options.recipe) if options.recipe else Settings()
     given = {name: value for name, value in vars(options).items() if value is not None}
     settings |= {name: decode_argument(name, given[name]) for name in _FIELDS if name in given}
     settings |= {name: given[name] for name in _PASSED_ON if name in given}
+    if options.voxel_ratio:
+        settings["spacing"], settings.calibrated = tuple(options.voxel_ratio), False
     if "bounds" in given:
         settings["bounds"] = tuple(None if abs(b) == float("inf") else b for b in options.bounds)
     return Order(
@@ -158,9 +148,9 @@ def _print_single(entry: Entry, *, quiet: bool) -> None:
         print(f"{entry.message}\n{endings[entry.state]}".strip())
 
 
-def _print_table(entries: list[Entry], *, quiet: bool) -> None:
+def _print_table(batch: Batch, *, quiet: bool) -> None:
     rows = [("Input", "Outcome", "Seconds", "Output", "Details")]
-    for entry in entries:
+    for entry in batch.entries:
         source, output = map(_printable, entry.item)
         for text in [entry.message] if entry.state == "failed" else entry.notes:
             print(f"{source}: {text}", file=sys.stderr)
@@ -171,9 +161,7 @@ def _print_table(entries: list[Entry], *, quiet: bool) -> None:
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
         for row in rows:
             print("  ".join(map(str.ljust, row, widths)).rstrip())
-        print(
-            ", ".join(f"{n} {state}" for state, n in Counter(r[1] for r in rows[1:]).items()) + "."
-        )
+        print(batch.tally)
 
 
 def _printable(path: Path) -> str:

@@ -71,6 +71,7 @@ def add_command(commands: Any) -> None:
         metavar="Z,Y,X",
         help="the voxel size in µm, in the order of the axes",
     )
+    add("--voxel-ratio", type=_numbers, metavar="Z,Y,X", help="its proportions, without a unit")
     add("--planes", action="store_true", help="restore each Z plane by itself")
 
     add = parser.add_argument_group("the blur: one of a file, a width or the optics").add_argument

@@ -28,6 +28,13 @@ def covering(space: Shape, size: Shape, picks: int | None = None) -> list[Window
     return windows
 
 
+def relative(window: Window, frame: Window) -> Window:
+    """`window`, counted from the corner of `frame`."""
+    return tuple(
+        slice(w.start - f.start, w.stop - f.start) for w, f in zip(window, frame, strict=True)
+    )
+
+
 def spread(count: int, picks: int) -> list[int]:
     """Indices from all over ``range(count)``, which do not fall in step with a grid's rows."""
     if picks >= count:

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..kernels.norms import Norm
 from ..model import checks
-from ..model.noise import GAUSSIAN
+from ..model.noise import GAUSSIAN, Noise
 from ..model.problem import Problem
 from ..model.regularizers import TV
 from ..solvers import Automatic, State
@@ -23,6 +23,11 @@ Weighing = Generator[None, None, float]
 
 class WeightRule:
     name: ClassVar[str]
+    assumed_noise: ClassVar[Noise | None] = None
+
+    def knowing(self, sigma: float | None) -> "WeightRule":
+        """This rule, going by a noise level that was measured elsewhere."""
+        return self
 
     def weight(self, problem: Problem) -> Weighing:
         """In the problem's own units."""
@@ -40,11 +45,15 @@ class BestGuess(WeightRule):
 
 @dataclass(frozen=True)
 class _GaussianRule(WeightRule):
+    assumed_noise: ClassVar[Noise] = GAUSSIAN
     sigma: float | None = None
 
     def __post_init__(self) -> None:
         if self.sigma is not None:
             checks.number("sigma", self.sigma, above=True)
+
+    def knowing(self, sigma: float | None) -> WeightRule:
+        return replace(self, sigma=sigma)
 
     def _noise_level(self, problem: Problem) -> float:
         if problem.noise != GAUSSIAN:

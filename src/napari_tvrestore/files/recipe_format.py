@@ -133,6 +133,8 @@ def decode_field(name: str, value: Any) -> Any:
 def encode_argument(value: Any) -> str:
     """A field's value for the command line."""
     plain = _plain(value)
+    if plain is None:
+        return "off"
     if isinstance(plain, list) and plain and all(isinstance(v, float | int | str) for v in plain):
         return ",".join(map(str, plain))
     return plain if isinstance(plain, str) else json.dumps(plain, separators=(",", ":"))

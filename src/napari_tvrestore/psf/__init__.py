@@ -1,8 +1,9 @@
 """Point spread functions. Each sums to 1 and has its origin at index ``shape // 2``."""
 
+from .base import GaussianModel
 from .beads import from_beads
 from .optics import Optics
 from .preparation import prepare
 from .shapes import box, disk, gaussian, motion
 
-__all__ = ["Optics", "box", "disk", "from_beads", "gaussian", "motion", "prepare"]
+__all__ = ["GaussianModel", "Optics", "box", "disk", "from_beads", "gaussian", "motion", "prepare"]

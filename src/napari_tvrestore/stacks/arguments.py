@@ -114,6 +114,11 @@ def wishes(layout: Layout, *, together: bool, **given: Any) -> list[Wish]:
     return list(map(Wish._make, zip(*columns, strict=True)))
 
 
+def weights(value: Any, layout: Layout, *, together: bool) -> list[Any]:
+    others = dict.fromkeys(("noise", "regularizer", "band_limit", "defects"), "auto")
+    return [wish.weight for wish in wishes(layout, together=together, weight=value, **others)]
+
+
 def _weight(value: Any) -> Any:
     if isinstance(value, str | WeightRule):
         return checks.named("weight", value, WEIGHT_RULES, WeightRule)

@@ -6,14 +6,13 @@ from collections.abc import Generator
 from contextlib import AbstractContextManager, closing, nullcontext, suppress
 from typing import NamedTuple, TypeVar
 
-from ..estimate.patches import Window
+from ..estimate.patches import Window, relative
 from ..kernels import threads
 from ..kernels.compiler import Array
 from ..kernels.transforms import Shape
 from .job import Flaws, Job, flaws
 from .plan import Plan
 from .run import Run
-from .stack import Part
 from .tiling import Place, Tiling
 
 _Value = TypeVar("_Value")
@@ -23,23 +22,33 @@ ONE_TILE = threading.Lock()
 
 
 class Piece:
-    """`plan` is for the `core` with its margins, read into memory. `inner` finds the core in it."""
+    """The pixels at `index` and in the `margins` around them, read into memory.
 
-    def __init__(self, whole: Plan, part: Part, core: Window, margins: Shape) -> None:
-        space, wraps = whole.stack.layout.space, whole.builder.boundary == "periodic"
-        self.window = tuple(
-            _widened(*sides, wraps) for sides in zip(core, margins, space, strict=True)
-        )
-        self.plan = whole.within(part, self.window)
-        self.is_cut = self.plan.stack.layout.space != space
-        self.core = tuple(
-            slice(c.start - w.start, c.stop - w.start)
-            for c, w in zip(core, self.window, strict=True)
-        )
-        everything = slice(None)
-        self.inner = self.plan.stack.layout.index(
-            [everything] * len(part.frame), everything, self.core
-        )
+    `inner` finds `index` in them. A `flat` piece ignores blur across axes of one pixel.
+    """
+
+    def __init__(self, whole: Plan, index: Window, margins: Shape, *, flat: bool = False) -> None:
+        self.index, self.margins, layout = index, margins, whole.stack.layout
+        frames, channels, core = layout.split(index)
+        if len(whole.groups[0]) > 1:
+            channels = slice(0, layout.channels)
+        wraps = whole.builder.boundary == "periodic"
+        window = [
+            _widened(*sides, wraps) for sides in zip(core, margins, layout.space, strict=True)
+        ]
+        outer = layout.index(frames, channels, window)
+        self.channels = range(channels.start, channels.stop)
+        self.plan = whole.within(outer)
+        if flat:
+            self.plan.builder = self.plan.builder.flattened()
+        self.is_cut = self.plan.stack.layout.space != layout.space
+        self.inner = relative(index, outer)
+
+    def following(self, whole: Plan) -> Plan:
+        """Its plan, with the weights and the limits that `whole` has now."""
+        plan = self.plan.reweighed([whole.choices[channel].weight for channel in self.channels])
+        plan.max_iter = whole.max_iter
+        return plan
 
 
 class Tile(NamedTuple):
@@ -51,7 +60,7 @@ class Tile(NamedTuple):
 
 def restore_tile(plan: Plan, tiling: Tiling, place: Place) -> Generator[None, None, Tile]:
     """Yields between iterations, so that the caller can give up."""
-    piece = Piece(plan, *tiling.locate(place), tiling.margins)
+    piece = Piece(plan, tiling.index(place), tiling.margins)
     run = Run(Job(piece.plan), keep_iterates=False)
     with closing(run.steps(provisional=True)) as steps:
         for step in steps:
@@ -59,7 +68,8 @@ def restore_tile(plan: Plan, tiling: Tiling, place: Place) -> Generator[None, No
             yield
     result = run.result()
     values = result.image[piece.inner] if piece.is_cut else result.image
-    return Tile(values, result.iterations, bool(result.converged), flaws(piece.plan, piece.core))
+    *_, core = piece.plan.stack.layout.split(piece.inner)
+    return Tile(values, result.iterations, bool(result.converged), flaws(piece.plan, core))
 
 
 def exhaust(work: Generator[object, None, _Value]) -> _Value:

@@ -8,6 +8,7 @@ from dataclasses import replace
 from typing import Any
 
 from ..estimate.patches import Window
+from ..estimate.profile import NoiseProfile
 from ..estimate.rules import BestGuess, WeightRule
 from ..estimate.search import Trial
 from ..model import checks
@@ -23,7 +24,7 @@ from .axes import SPATIAL, Layout
 from .choosing import Chooser, Choosing
 from .problems import Choice, ProblemBuilder
 from .recipe import Recipe, same
-from .stack import Part, Stack
+from .stack import Stack
 from .survey import Survey
 
 
@@ -88,7 +89,6 @@ class Plan:
             defects=defects,
         )
         self.choices: list[Choice] = []
-        self.chooser: Chooser | None = None  # The one at work, whose tiles the trials show.
         self._findings: list[str] = []
 
     def _divide(self, together: bool) -> None:
@@ -101,9 +101,7 @@ class Plan:
         for group in self.groups[len(self._findings) :]:
             survey, wish = self.surveys[group], self._wishes[group.start]
             chooser = Chooser(survey, self.builder, group, self._first_choice(wish, survey, group))
-            self.chooser = chooser
             choice = yield from self._complete(wish, chooser, group)
-            self.chooser = None
             self.choices += [choice] * len(group)
             self._findings.append(summary.findings(survey, choice) if survey.was_read else "")
             if survey.was_read and (warning := summary.warning(survey.profile)):
@@ -128,10 +126,10 @@ class Plan:
         plan.stack = self.stack.loaded()
         return plan
 
-    def within(self, part: Part, window: Window) -> "Plan":
-        """This decided plan, for one frame of some channels in a window, read into memory."""
-        plan, channels = copy(self), slice(part.channels.start, part.channels.stop)
-        plan.stack, plan.builder = self.stack.within(part, window), self.builder.within(window)
+    def within(self, index: Window) -> "Plan":
+        """This decided plan, for the pixels at `index`, which it reads into memory."""
+        plan, (_, channels, window) = copy(self), self.stack.layout.split(index)
+        plan.stack, plan.builder = self.stack.within(index), self.builder.within(window)
         if not isinstance(self.builder.psf, ForwardModel):
             plan.result_layout = plan.stack.layout
         if isinstance(self.builder.psf, tuple):
@@ -141,11 +139,23 @@ class Plan:
         plan._findings = self._findings[channels][: len(plan.groups)]
         return plan
 
-    def reweighed(self, weights: Sequence[float]) -> "Plan":
-        """This decided plan, with another weight for each channel."""
-        plan = copy(self)
+    def reweighed(self, weight: Any) -> "Plan":
+        """This decided plan, with another weight, or one for each channel."""
+        plan, together = copy(self), len(self.groups[0]) > 1
+        weights = arguments.weights(weight, self.stack.layout, together=together)
         plan.choices = [replace(c, weight=w) for c, w in zip(self.choices, weights, strict=True)]
         return plan
+
+    def cut_short(self) -> "Plan":
+        plan = copy(self)
+        plan.max_iter = 1 if self.solver.keeps_iterates else 6
+        return plan
+
+    def noise_profile(self, channel: int) -> NoiseProfile:
+        survey = next(survey for group, survey in self.surveys.items() if channel in group)
+        profile = survey.profile
+        survey.release()
+        return profile
 
     @property
     def recipe(self) -> Recipe:
@@ -213,7 +223,13 @@ class Plan:
     def _first_choice(self, wish: arguments.Wish, survey: Survey, group: range) -> Choice:
         """With the noise model and the defects settled."""
         regularizer = wish.regularizer or self.solver.default_regularizer
-        noise = wish.noise or self.solver.expected_noise or self._found_noise(survey, regularizer)
+        implied = wish.weight.assumed_noise if isinstance(wish.weight, WeightRule) else None
+        noise = (
+            wish.noise
+            or self.solver.expected_noise
+            or implied
+            or self._found_noise(survey, regularizer)
+        )
         defects: Any = wish.defects
         if defects == "auto":
             # The published solvers stay true to their papers, which know of no such thing.

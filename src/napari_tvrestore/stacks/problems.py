@@ -8,6 +8,7 @@ import numpy as np
 from ..estimate.defects import Defects
 from ..estimate.noise import problem_noise_level
 from ..estimate.patches import Window, as_planes
+from ..estimate.tiles import trimmed
 from ..kernels.compiler import Array
 from ..kernels.rows import Edge
 from ..kernels.transforms import Shape
@@ -79,6 +80,23 @@ class ProblemBuilder:
         """For the pixels in a window on the spatial axes."""
         space = tuple(min(w.stop - w.start, n) for w, n in zip(window, self.space, strict=True))
         return replace(self, space=space, solver=self.solver.within(window, self.space))
+
+    def flattened(self) -> "ProblemBuilder":
+        """With each PSF cut down to its core, and to its focal plane along axes of one pixel."""
+
+        def focal(kernel: Array | None) -> Array | None:
+            if kernel is None:
+                return None
+            sides = zip(kernel.shape, self.space, strict=True)
+            plane = kernel[*(slice(k // 2, k // 2 + 1) if n == 1 else slice(k) for k, n in sides)]
+            if not plane.sum() > 0:
+                return None
+            core = trimmed(plane[np.newaxis], self.space)[0]
+            return np.asarray(core / core.sum())
+
+        if isinstance(self.psf, tuple):
+            return replace(self, psf=tuple(map(focal, self.psf)))
+        return replace(self, psf=focal(self.psf)) if isinstance(self.psf, np.ndarray) else self
 
     def limits(self, noise: Noise) -> tuple[float, float]:
         """The bounds, raised to where there is no light."""

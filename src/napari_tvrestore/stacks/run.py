@@ -2,7 +2,7 @@
 
 import weakref
 from collections import deque
-from collections.abc import Generator
+from collections.abc import Callable, Generator
 from contextlib import closing
 from functools import cached_property, partial
 from typing import Any
@@ -19,14 +19,21 @@ from .warm_start import checked_start, first_state
 
 
 class Run:
-    """Exhaust `steps`, then ask for the `result`."""
+    """Exhaust `steps`, then ask for the `result`. `inspect` sees each part's last estimate."""
 
-    def __init__(self, job: Job, start: Any = None, *, keep_iterates: bool = True) -> None:
-        self.job, self.plan = job, job.plan
+    def __init__(
+        self,
+        job: Job,
+        start: Any = None,
+        *,
+        keep_iterates: bool = True,
+        inspect: Callable[[Part, Problem, Array], None] | None = None,
+    ) -> None:
+        self.job, self.plan, self._inspect = job, job.plan, inspect
         self._layout = job.plan.result_layout
         self._input = job.stack.layout.arrange(np.asarray(job.stack.image))
         self._start = checked_start(start, self._layout)
-        self._history: list[Record] = []
+        self.history: list[Record] = []
         self._converged, self._keeping = True, keep_iterates and job.plan.solver.keeps_iterates
         self.kept: list[Array] = []  # Every iterate so far, for a solver that keeps them.
 
@@ -53,9 +60,9 @@ class Run:
         return Result(
             image=self._output,
             weight=recipe.weight,
-            iterations=max(record.iteration for record in self._history),
+            iterations=max(record.iteration for record in self.history),
             converged=self._converged,
-            history=tuple(self._history),
+            history=tuple(self.history),
             recipe=recipe,
             summary=self.plan.summary,
             iterates=np.array(self.kept) if self.kept else None,
@@ -89,7 +96,7 @@ class Run:
             objective = iterate.measure() if iterate.measure else problem.objective(iterate.image())
         if objective is not None:
             objective *= problem.objective_factor
-            self._history.append(Record(index, iteration, objective, iterate.gap, iterate.inner))
+            self.history.append(Record(index, iteration, objective, iterate.gap, iterate.inner))
         if self._keeping:
             if len(self.kept) < iteration:
                 self.kept.append(self._render(index, problem, iterate.image()))
@@ -98,6 +105,8 @@ class Run:
         if last:
             self._converged &= bool(iterate.converged)
             self._write(part, problem, iterate.image(), self._output)
+            if self._inspect is not None:
+                self._inspect(part, problem, iterate.image())
 
     def _render(self, index: int, problem: Problem, estimate: Array) -> Array:
         parts, image = self.plan.parts, self._blank()

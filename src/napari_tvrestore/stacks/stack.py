@@ -73,9 +73,9 @@ class Stack:
         image, mask = (None if a is None else _fetch(a, ()) for a in (self.image, self.mask))
         return Stack(image, self.layout.axes, mask)
 
-    def within(self, part: Part, window: Window) -> "Stack":
-        """In memory, with the same axes. A window that overhangs the image wraps around."""
-        index, mask = self.index(part, window), None
+    def within(self, index: Window) -> "Stack":
+        """In memory, with the same axes. An index that overhangs the image wraps around."""
+        (*_, window), mask = self.layout.split(index), None
         if self.mask is not None:
             mask = _wrapped(self.mask, index if self._mask_is_whole else window)
         return Stack(_wrapped(self.image, index), self.layout.axes, mask)

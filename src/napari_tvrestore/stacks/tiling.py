@@ -15,7 +15,6 @@ from .axes import Layout
 from .cost import memory_needed, seconds_needed
 from .memory import spoken
 from .plan import Plan
-from .stack import Part
 
 _SMALLEST_CORE = 8
 _MOST_TILES = 2_000_000
@@ -78,10 +77,6 @@ class Tiling:
                 for edges, span in zip(self.edges, index, strict=True)
             )
         )
-
-    def locate(self, place: Place) -> tuple[Part, Window]:
-        frames, channels, core = self.layout.split(self.index(place))
-        return Part(tuple(f.start for f in frames), range(channels.start, channels.stop)), core
 
     def seconds(self, plan: Plan) -> float:
         return seconds_needed(plan, self.block) * math.prod(self.counts)

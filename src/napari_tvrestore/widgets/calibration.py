@@ -13,6 +13,7 @@ from ..files.reading import open_image
 from .layers import full_resolution
 
 METADATA_KEY = "napari-tvrestore"
+PATH_KEY = "napari-tvrestore file"
 _LETTERS = {"time": "T", "frame": "T", "channel": "C", "ch": "C", "depth": "Z", "plane": "Z"} | {
     letter.lower(): letter for letter in "TCZYX"
 }
@@ -54,6 +55,18 @@ def calibration_of(layer: Image) -> Calibration:
         name: getattr(layer, name) for name in ("rgb", "axis_labels", "scale", "units", "metadata")
     }
     return calibration_from(full_resolution(layer).shape, state, layer.source.path)
+
+
+def source_file(layer: Image) -> Path | None:
+    """The file that holds just this layer's array, if there is one."""
+    path = layer.source.path or layer.metadata.get(PATH_KEY)
+    header = _header(path)
+    return Path(path) if header and header.shape == tuple(full_resolution(layer).shape) else None
+
+
+def recipe_of(layer: Image) -> str | None:
+    header = layer.metadata.get(METADATA_KEY, (None,))[0]
+    return header.recipe if isinstance(header, Metadata) else None
 
 
 def calibration_from(

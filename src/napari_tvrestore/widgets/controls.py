@@ -169,15 +169,22 @@ class Fold(Container):
     """Widgets under a heading that shows or hides them."""
 
     def __init__(
-        self, title: str, widgets: Sequence[Widget], *, opened: bool = False, **settings: Any
+        self,
+        title: str,
+        widgets: Sequence[Widget],
+        *,
+        opened: bool = False,
+        labels: bool = True,
+        **settings: Any,
     ) -> None:
         super().__init__(labels=False, **settings)
         self.margins = (0, 0, 0, 0)
-        self._body = group(widgets)
+        self._body = group(widgets, labels=labels)
         self.append(self._body)
         self.heading = QToolButton()
         self.heading.setText(title)
         self.heading.setCheckable(True)
+        self.heading.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
         self.heading.setToolButtonStyle(Qt.ToolButtonStyle.ToolButtonTextBesideIcon)
         self.heading.setStyleSheet("QToolButton { border: none; background: transparent; }")
         self.heading.toggled.connect(self._show_body)

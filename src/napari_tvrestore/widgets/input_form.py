@@ -2,13 +2,14 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from magicgui.widgets import CheckBox, Widget
 from napari.layers import Image
 
+from ..files.lazy import stacked, without_alpha
 from ..files.metadata import Metadata
-from ..kernels.compiler import Array
 from ..stacks.axes import plane_by_plane
 from .calibration import Calibration, calibration_of
 from .controls import Choice, Numbers, Typed, as_tuple, plain_label
@@ -120,12 +121,12 @@ class InputForm:
             and np.array_equal(layer.extent.world, chosen.extent.world)
         ]
 
-    def loader(self) -> Callable[[], Array]:
-        """A function for the worker that gives the `image` argument."""
-        arrays, rgb = list(map(full_resolution, self.sources())), self.image.value.rgb
+    def array(self) -> Any:
+        """The `image` argument. Nothing is read yet."""
+        arrays = list(map(full_resolution, self.sources()))
         if len(arrays) > 1:
-            return lambda: np.stack(list(map(np.asarray, arrays)))
-        return lambda: np.asarray(arrays[0])[..., : 3 if rgb else None]
+            return stacked(arrays)
+        return without_alpha(arrays[0]) if self.image.value.rgb else arrays[0]
 
     def read_layer(self, *, keep_axes: bool = False) -> None:
         self.calibration = self.image.value and calibration_of(self.image.value)
@@ -146,6 +147,13 @@ class InputForm:
 
     def _spacing_typed(self) -> None:
         self.calibrated = self.spacing.value is not None
+
+    @property
+    def assumed(self) -> str:
+        """The axes and the voxel size, in a few words."""
+        sizes = "×".join(f"{size:.3g}" for size in as_tuple(self.spacing.value))
+        voxel = f"{sizes}{' µm' * self.calibrated}" if sizes else "size unknown"
+        return f"Axes {self.letters}, voxel {voxel}" if self.letters else "Axes and voxel size"
 
     def update(self) -> None:
         self.planes.visible = "Z" in self.letters

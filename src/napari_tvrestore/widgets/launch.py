@@ -7,7 +7,8 @@ from typing import Any
 import napari
 
 from ..files.reading import open_image, reader_for
-from .calibration import layer_settings
+from ..stacks.memory import default_limit
+from .calibration import PATH_KEY, layer_settings
 
 PLUGIN = "napari-tvrestore"
 
@@ -38,9 +39,11 @@ def _open(viewer: napari.Viewer, path: Path) -> None:
         viewer.open(path)
         return
     file = open_image(path)
-    viewer.add_image(
-        file.load(), name=path.name.partition(".")[0] or path.name, **layer_settings(file.metadata)
-    )
+    image, settings = file.lazy(), layer_settings(file.metadata)
+    settings["metadata"][PATH_KEY] = str(path.absolute())
+    if image.size * image.dtype.itemsize < default_limit() / 4:
+        image = image[...]
+    viewer.add_image(image, name=path.name.partition(".")[0] or path.name, **settings)
 
 
 def run(files: Sequence[Path]) -> None:

@@ -1,14 +1,15 @@
 """The controls for the objective. They offer only what the solver takes."""
 
 from collections.abc import Mapping
+from dataclasses import astuple
 from typing import Any
 
 from magicgui.widgets import CheckBox, FloatSpinBox, SpinBox, Widget
 
-from ..model.noise import NOISE_MODELS, Lp
+from ..model.noise import NOISE_MODELS, Camera, Lp
 from ..model.regularizers import REGULARIZERS, DirectionalTV, GeneralizedTV
-from ..solvers import Solver
-from .controls import Choice, Numbers
+from ..solvers import Automatic, Solver
+from .controls import Choice, Numbers, as_tuple
 
 _LABELS = {
     "gaussian": "Even (Gaussian)",
@@ -22,17 +23,20 @@ _LABELS = {
     "hessian-nuclear": "Hessian, nuclear norm",
     "hessian-spectral": "Hessian, spectral norm",
 }
+_SWITCH = [("Automatic", "auto"), ("On", "on"), ("Off", "off")]
 
 
 class ModelForm:
     def __init__(self, solver: Solver) -> None:
         self._solver = solver
+        self._from_recipe: dict[str, Any] = {}  # Values that no control can show.
         noises = [
             (_LABELS.get(n, n), n) for n, noise in NOISE_MODELS.items() if solver.takes_noise(noise)
         ]
         noises += [("Any power p…", "lp")] * solver.takes_noise(Lp(1.5))
+        noises += [("Camera…", "camera")] * solver.takes_noise(Camera(1))
         self.noise = Choice(
-            [("Automatic", "auto")] * (len(noises) > 1) + noises,
+            self._entries("noise", [("Automatic", "auto")] * (len(noises) > 1) + noises),
             name="noise",
             label="Noise",
             tooltip="The kind of noise. Outliers are hot pixels and salt-and-pepper specks.",
@@ -44,10 +48,14 @@ class ModelForm:
             DirectionalTV()
         )
         shapes += [("Any power q…", "generalized")] * solver.takes_regularizer(GeneralizedTV(1.5))
-        default = solver.default_regularizer
+        default, chooses = solver.default_regularizer, isinstance(solver, Automatic)
         self.regularizer = Choice(
-            shapes,
-            value="directional" if isinstance(default, DirectionalTV) else default.name,
+            self._entries("regularizer", [("Automatic", "auto")] * chooses + shapes),
+            value="auto"
+            if chooses
+            else "directional"
+            if isinstance(default, DirectionalTV)
+            else default.name,
             name="regularizer",
             label="Structures",
             tooltip="What the specimen is made of (the regularizer). TV keeps edges but turns "
@@ -74,15 +82,46 @@ class ModelForm:
             label="Directions L",
             tooltip="1 favours horizontal and vertical edges; 3 is almost isotropic.",
         )
-        self.main: list[Widget] = [self.noise, self._p, self.regularizer, self._directions, self._q]
+        self._camera = Numbers(
+            (1.0, 0.0, 0.0),
+            name="camera",
+            label="Gain, offset, read",
+            tooltip="Counts for each photon, and the mean and the deviation of a dark frame.",
+        )
+        self._band_limit = Choice(
+            self._entries("band_limit", [*_SWITCH, ("Of a given width…", "width")]),
+            name="band_limit",
+            label="Band limit",
+            tooltip="Denoise knowing that optics blur: sharpen, and then blur back.",
+        )
+        self._band_width = Numbers(
+            1.0,
+            name="band_width",
+            label="Its width (px)",
+            tooltip="A Gaussian's σ: one value, or one for each spatial axis.",
+        )
+        self._defects = Choice(
+            self._entries("defects", _SWITCH),
+            name="defects",
+            label="Mend bad pixels",
+            tooltip="Find hot, dead and saturated pixels, and fill them in.",
+        )
+        self.main: list[Any] = [
+            *(self.noise, self._p, self._camera),
+            *(self.regularizer, self._directions, self._q),
+            *(self._band_limit, self._band_width, self._defects),
+        ]
         self._default_regularizer = self.regularizer.value
         self._expert_controls()
+
+    def _entries(self, name: str, entries: list[tuple[str, str]]) -> Any:
+        return lambda _: entries + [("As in the recipe", "recipe")] * (name in self._from_recipe)
 
     def _expert_controls(self) -> None:
         solver = self._solver
         self.weight_rule = Choice(
             [
-                ("Best guess", "auto"),
+                ("Least estimated error", "auto"),
                 ("Match the noise (constrained ROF)", "discrepancy"),
                 ("σ²/β", "laplace"),
             ],
@@ -111,7 +150,7 @@ class ModelForm:
             )
             for name, label in (("lower_bound", "Lowest value"), ("upper_bound", "Highest value"))
         ]
-        self._coupled = CheckBox(
+        self.coupled = CheckBox(
             name="couple_channels",
             text="Channels share their edges",
             tooltip="Suits colour images.",
@@ -134,16 +173,19 @@ class ModelForm:
             self.weight_rule,
             self._boundary,
             *self._limits * solver.takes_bounds,
-            *[self._coupled] * solver.takes_coupling,
+            *[self.coupled] * solver.takes_coupling,
             self._tol,
             self._max_iter,
         ]
 
-    def update(self, axes: str) -> None:
+    def update(self, axes: str, *, deblurring: bool) -> None:
+        self._camera.visible = self.noise.value == "camera"
+        self._band_limit.enabled = not deblurring
+        self._band_width.visible = self._band_limit.value == "width" and not deblurring
         self._p.visible = self.noise.value == "lp"
         self._q.visible = self.regularizer.value == "generalized"
         self._directions.visible = self.regularizer.value == "directional"
-        self._coupled.enabled = "C" in axes
+        self.coupled.enabled = "C" in axes
 
     def apply(self, settings: Mapping[str, Any]) -> None:
         """Show a recipe's values."""
@@ -157,26 +199,59 @@ class ModelForm:
             self._directions.value, regularizer = regularizer.L, "directional"
         if isinstance(regularizer, GeneralizedTV):
             self._q.value, regularizer = regularizer.q, "generalized"
-        self.noise.value = self.noise.choices[0] if noise == "auto" else noise
-        self.regularizer.value = regularizer
+        if isinstance(noise, Camera):
+            self._camera.value, noise = astuple(noise), "camera"
+        limit = settings.get("band_limit", "auto")
+        if isinstance(limit, tuple) and all(type(width) is float for width in limit):
+            self._band_width.value, limit = limit, "width"
+        self._choose(self.noise, self.noise.choices[0] if noise == "auto" else noise)
+        self._choose(self.regularizer, regularizer)
+        self._choose(self._band_limit, limit)
+        self._choose(self._defects, settings.get("defects", "auto"))
         self._boundary.value = settings.get("boundary", "auto")
         for limit, value in zip(self._limits, settings.get("bounds") or (None, None), strict=True):
             limit.value = value
-        self._coupled.value = settings.get("couple_channels", False)
+        self.coupled.value = settings.get("couple_channels", False)
         self._tol.value = settings.get("tol", self._solver.default_tol)
         self._max_iter.value = settings.get("max_iter", self._solver.default_max_iter)
 
+    def _choose(self, control: Choice, value: Any) -> None:
+        if value is None or isinstance(value, bool):
+            value = "on" if value else "off"
+        if value not in control.choices:
+            self._from_recipe[control.name], value = value, "recipe"
+            control.reset_choices()
+        control.value = value
+
+    def _chosen(self, control: Choice) -> Any:
+        match control.value:
+            case "recipe":
+                return self._from_recipe[control.name]
+            case "on" | "off":
+                return control.value == "on"
+            case "lp":
+                return Lp(round(self._p.value, 6))
+            case "camera":
+                if len(numbers := as_tuple(self._camera.value)) > 4:
+                    raise ValueError("The camera takes a gain, an offset and a read noise.")
+                return Camera(*numbers)
+            case "directional":
+                return DirectionalTV(self._directions.value)
+            case "generalized":
+                return GeneralizedTV(round(self._q.value, 6))
+            case "width":
+                return self._band_width.value
+        return control.value
+
     def arguments(self) -> dict[str, Any]:
-        regularizers = {
-            "directional": DirectionalTV(self._directions.value),
-            "generalized": GeneralizedTV(round(self._q.value, 6)),
-        }
         return {
-            "noise": Lp(round(self._p.value, 6)) if self.noise.value == "lp" else self.noise.value,
-            "regularizer": regularizers.get(self.regularizer.value, self.regularizer.value),
+            "noise": self._chosen(self.noise),
+            "regularizer": self._chosen(self.regularizer),
+            "band_limit": self._chosen(self._band_limit) if self._band_limit.enabled else None,
+            "defects": self._chosen(self._defects),
             "boundary": self._boundary.value,
             "bounds": tuple(limit.value for limit in self._limits),
-            "couple_channels": self._coupled.value and self._coupled.enabled,
+            "couple_channels": self.coupled.value and self.coupled.enabled,
             "tol": self._tol.value,
             "max_iter": self._max_iter.value,
         }

@@ -1,15 +1,13 @@
-"""One napari thread worker at a time, and the latest request always wins."""
+"""One napari thread worker at a time, and the latest task always wins."""
 
 import atexit
+import time
 import weakref
-from collections.abc import Callable, Generator
-from typing import Any
+from collections.abc import Callable
 
 from napari.qt.threading import GeneratorWorker
 
-from ..kernels.compiler import Array
-from ..stacks.warm_start import WarmStart
-from .streaming import Failed, Message, Picture, Planned, Request, Switches, stream
+from .work.streaming import Message, Messages, Switches, Task, stream
 
 _runners: "weakref.WeakSet[Runner]" = weakref.WeakSet()
 
@@ -26,10 +24,9 @@ class Runner:
 
     def __init__(self, deliver: Callable[[Message], None], settled: Callable[[], None]) -> None:
         self._deliver, self._settled = deliver, settled
-        self._warm = WarmStart()
-        self._waiting: Callable[[], None] | None = None
+        self._waiting: Task | None = None
         self._worker: GeneratorWorker | None = None
-        self._messages: Generator[Any, None, None] | None = None
+        self._messages: Messages | None = None
         self._switches = Switches()
         self._muted = False
         _runners.add(self)
@@ -46,41 +43,31 @@ class Runner:
     def paused(self, paused: bool) -> None:
         (self._switches.unpaused.clear if paused else self._switches.unpaused.set)()
 
-    def submit(self, request: Request, picture: Callable[[], Array | None]) -> None:
-        """Run `request` next, from the last run's state or else from what `picture` then gives."""
-        self._waiting = lambda: self._launch(request, picture())
+    def submit(self, task: Task) -> None:
+        self._waiting = task
         if self.busy:
             self._cancel()
         else:
             self._next()
 
     def stop(self) -> None:
-        """End the work. Nothing more of it is delivered, and its memory goes."""
+        """End the work. Nothing more of it is delivered."""
         self._waiting, self._muted = None, True
         self._cancel()
-        self.forget()
-
-    def forget(self) -> None:
-        """Drop the solver's state. The next run does not resume from it."""
-        self._warm = WarmStart()
 
     def _cancel(self) -> None:
         self._switches.cancelled.set()
         self._switches.unpaused.set()
 
     def _next(self) -> None:
-        launch, self._waiting = self._waiting, None
-        if launch is None:
+        task, self._waiting = self._waiting, None
+        if task is None:
             self._settled()
-        else:
-            launch()
+            return
+        self._switches, self._muted = Switches(showing_time=self._switches.showing_time), False
+        self._messages = messages = stream(task, self._switches)
 
-    def _launch(self, request: Request, picture: Array | None) -> None:
-        self._switches, self._muted = Switches(), False
-        self._warm._picture = picture
-        self._messages = messages = stream(request, self._warm, self._switches)
-
-        def relay() -> Generator[Any, None, None]:
+        def relay() -> Messages:
             yield from messages
 
         # Not create_worker: it lists every worker with the window, for good.
@@ -90,16 +77,18 @@ class Runner:
         self._worker.start()
 
     def _receive(self, message: Message | None) -> None:
-        if isinstance(message, Failed):
-            self.forget()
-        # Of a run that was superseded, the progress still matters, but not the ending.
-        wanted = isinstance(message, Planned | Picture) or not self._switches.cancelled.is_set()
+        if message is None:
+            return
+        switches, started = self._switches, time.perf_counter()
         try:
-            if message is not None and wanted and not self._muted:
+            if not self._muted and (message.outlives_task or not switches.cancelled.is_set()):
                 self._deliver(message)
         finally:
-            if isinstance(message, Picture):
-                self._switches.shown.set()
+            if message.paced:
+                # A new layer takes far longer than new data, and says nothing of the next picture.
+                taken = time.perf_counter() - started
+                switches.showing_time = min(taken, 2 * switches.showing_time + 0.002)
+                switches.shown.set()
 
     def _finished(self) -> None:
         assert self._messages is not None

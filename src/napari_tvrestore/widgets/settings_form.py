@@ -1,29 +1,36 @@
 """All the settings of a solver widget: to a request for the worker, and back from a recipe."""
 
-from dataclasses import replace
 from typing import Any
 
 from magicgui.widgets import CheckBox, Container, Widget
 from napari.components import ViewerModel
-from napari.layers import Image, Layer
+from napari.layers import Image, Layer, Shapes
+from psygnal import Signal
 
 from ..estimate.rules import WEIGHT_RULES
 from ..files.recipe_format import Settings
 from ..psf.optics import Optics
 from ..solvers import SOLVERS, Solver
 from ..stacks.axes import Layout, plane_by_plane
+from ..stacks.memory import in_bytes
+from ..stacks.recipe import Recipe
 from .blur_form import BlurForm
-from .controls import Fold, LogSlider, group
+from .controls import Choice, Fold, LogSlider, Typed, group
 from .input_form import InputForm
 from .layers import layer_choices
 from .method_form import MethodForm
 from .model_form import ModelForm
-from .streaming import Request
+from .work.session import Request, found_in
 
 
 class SettingsForm:
+    revised = Signal()
+
     def __init__(self, viewer: ViewerModel, solver: Solver) -> None:
         self._viewer, self._solver = viewer, solver
+        self.revision = 0
+        self.found: dict[str, Any] = {}
+        self._found_for: tuple[Any, ...] = ()
         self.input = InputForm(lambda: layer_choices(viewer, Image))
         self.blur = BlurForm(lambda: layer_choices(viewer, Image))
         self._model = ModelForm(solver)
@@ -40,38 +47,78 @@ class SettingsForm:
             tooltip="Choose the strength from the image's noise.",
         )
         self.weight.changed.connect(self._weight_set)
-        main = [
-            *self.input.widgets,
-            *self.blur.main,
-            *self._model.main,
-            self.weight,
-            self.auto_weight,
-        ]
+        self.preview_area = Choice(
+            lambda _: layer_choices(viewer, Shapes),
+            blank="What is in view",
+            name="preview_area",
+            label="Live area",
+            tooltip="What Live restores. From a Shapes layer, the last rectangle drawn.",
+        )
+        self._memory = Typed(
+            "",
+            placeholder="half of what is free",
+            name="memory",
+            label="Memory limit",
+            tooltip="Such as 2GB. A stack that needs more is restored in tiles, onto the disk.",
+        )
+        image, *geometry = self.input.widgets
+        main = [image, *self.blur.main, self.weight, self.auto_weight]
+        expert = [*self._model.expert, self._memory]
         self.controls: list[Any] = [
-            *main,
-            *self.blur.optics.more,
-            *self._method.widgets,
-            *self._model.expert,
+            *(*main, *geometry, *self.blur.optics.more),
+            *(*self._model.main, *self._method.widgets, *expert),
         ]
-        self.main: list[Widget] = [group(main), self.input.remark]
+        self.main: list[Widget] = [group(main)]
+        self._geometry = Fold("", [group(geometry), self.input.remark], labels=False)
         self.folds: list[Container] = [
+            self._geometry,
             self.blur.fold,
+            Fold("Noise and structures", self._model.main),
             *([Fold("Method", self._method.widgets, opened=True)] if self._method.widgets else []),
-            Fold("Expert settings", self._model.expert, name="expert"),
+            Fold("Expert settings", [self.preview_area, *expert], name="expert"),
         ]
+
+    def revise(self) -> None:
+        """Note that something other than the weight has changed."""
+        self.revision += 1
+        self.revised.emit()
+
+    def tunable(self) -> list[Any]:
+        """The controls of the objective and the method that are in use, the weight first."""
+        others = [*self.blur.main, *self.blur.optics.more, *self._model.main, *self._method.widgets]
+        return [self.weight, *(c for c in others if not c._explicitly_hidden), *self._model.expert]
+
+    def adopt(self, recipe: Recipe) -> None:
+        """Keep a run's automatic choices, for the slider's value has no meaning without them."""
+        given = self._model.arguments()
+        self.found = self.found | {k: v for k, v in found_in(recipe).items() if given[k] == "auto"}
+        self._found_for = self._grouping()
+        if self.auto_weight.value:
+            self.weight.centre_on(recipe.weight)
+
+    def forget_findings(self) -> None:
+        self.found = {}
+
+    def _grouping(self) -> tuple[Any, ...]:
+        return self.input.solved_axes, len(self.input.sources()), self._model.coupled.value
 
     def _weight_set(self) -> None:
         with self.auto_weight.changed.blocked():
             self.auto_weight.value = False
 
     def chosen_layers(self) -> list[Layer]:
-        values = [control.value for control in self.controls] + self.input.sources()
+        values = [
+            control.value for control in (*self.controls, self.preview_area)
+        ] + self.input.sources()
         return list({id(value): value for value in values if isinstance(value, Layer)}.values())
 
     def read_layer(self) -> None:
         self.input.read_layer()
+        self.forget_findings()
         if self.input.calibration is None:
             return
+        if self.input.calibration.guessed:
+            self._geometry.heading.setChecked(True)
         self.blur.optics.prefill(self.input.calibration.metadata.optics)
         if self.auto_weight.value:
             low, high = self.input.image.value.contrast_limits
@@ -80,28 +127,31 @@ class SettingsForm:
     def update(self) -> None:
         self.input.update()
         self.blur.update()
-        self._model.update(self.input.solved_axes)
+        self._model.update(self.input.solved_axes, deblurring=self.blur.psf.value is not None)
         self._method.update()
+        self._geometry.heading.setText(self.input.assumed)
+        if self.blur.psf.value == "optics" and self.input.voxel is None:
+            self._geometry.heading.setChecked(True)
+        if self._grouping() != self._found_for:
+            self.forget_findings()
+
+    def wanted_weight(self) -> Any:
+        automatic = self.auto_weight.value
+        return WEIGHT_RULES[self._model.weight_rule.value] if automatic else self.weight.value
 
     def request(self) -> Request:
-        """Reads the controls now. Only the function that it returns runs in the worker."""
+        """Reads the controls now. Only the request's `load` runs in the worker."""
         axes = self.input.solved_axes
         arguments = {"axes": axes, "spacing": self.input.solved_spacing} | self._model.arguments()
-        load_image, load_psf = self.input.loader(), self.blur.loader(self.input.voxel)
+        image, load_psf = self.input.array(), self.blur.loader(self.input.voxel)
         load_solver = self._method.loader(self.input.image.value, self._viewer.dims.point)
-        automatic = self.auto_weight.value
-        weight: Any = (
-            WEIGHT_RULES[self._model.weight_rule.value] if automatic else self.weight.value
-        )
 
-        def request() -> tuple[dict[str, Any], list[str]]:
-            image, solver, rule = load_image(), load_solver(), weight
-            psf, notes = load_psf(Layout(axes, image.shape))
-            if hasattr(rule, "sigma"):  # A rule goes by the σ that the method was given.
-                rule = replace(rule, sigma=getattr(solver, "sigma", None))
-            return arguments | {"image": image, "psf": psf, "solver": solver, "weight": rule}, notes
+        def load() -> tuple[dict[str, Any], list[str]]:
+            psf, notes = load_psf(Layout(axes, tuple(image.shape)))
+            return arguments | {"image": image, "psf": psf, "solver": load_solver()}, notes
 
-        return request
+        memory = in_bytes(self._memory.value) if self._memory.value else None
+        return Request(load, self.revision, self.wanted_weight(), self.found, memory)
 
     def apply(self, settings: Settings) -> None:
         solver = settings.get("solver", self._solver)
@@ -112,6 +162,7 @@ class SettingsForm:
             )
         if settings.get("bounds") and not solver.takes_bounds:
             raise ValueError(f"This recipe has bounds, which {solver.name!r} cannot take.")
+        self.forget_findings()
         self._apply_geometry(settings)
         self._model.apply(settings)
         self._method.apply(

@@ -1,0 +1,77 @@
+"""A recipe as a Python program or a command line that repeats it."""
+
+import os
+import shlex
+import subprocess
+from collections.abc import Mapping
+from dataclasses import fields, is_dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..psf.base import GaussianModel
+from ..psf.optics import Optics
+from .recipe_format import Settings, encode_argument
+
+_LONGEST = 2000  # Characters. Windows cuts a command off at 8191.
+_FLAGS = ("noise", "regularizer", "weight", "band_limit", "defects", "solver", "boundary", "psf")
+
+
+def needs_file(recipe: Mapping[str, Any]) -> bool:
+    """Whether it holds an array that is too long to be spelled out."""
+    return sum(len(encode_argument(value)) for value in recipe.values()) > _LONGEST
+
+
+def python_snippet(recipe: Settings, image: str, saved: Path | None) -> str:
+    """`image` is an expression. `saved` is the recipe's file, if it `needs_file`."""
+    if saved is not None:
+        arguments = f"    **tv.load_recipe({str(saved)!r}),\n"
+    else:
+        arguments = "".join(f"    {name}={_python(value)},\n" for name, value in recipe.items())
+    imports = "import numpy as np\n" * ("np." in arguments or image.startswith("np."))
+    return (
+        f"import napari_tvrestore as tv\n{imports}\nimage = {image}\n"
+        f"result = tv.restore(\n    image,\n{arguments})\n"
+    )
+
+
+def _python(value: Any) -> str:
+    if isinstance(value, np.ndarray):
+        return f"np.array({value.tolist()})"
+    if isinstance(value, tuple):
+        return f"({', '.join(map(_python, value))}{',' * (len(value) == 1)})"
+    if is_dataclass(value):
+        module = "tv.psf" if isinstance(value, Optics | GaussianModel) else "tv"
+        options = (
+            f"{field.name}={_python(option)}"
+            for field in fields(value)
+            if isinstance(option := getattr(value, field.name), np.ndarray)
+            or option != field.default
+        )
+        return f"{module}.{type(value).__name__}({', '.join(options)})"
+    return repr(value)
+
+
+def command_line(recipe: Settings, source: Path, output: Path, saved: Path | None) -> str:
+    """Quoted for this system's shell."""
+    words = ["tvrestore", "run", str(source), "-o", str(output)]
+    words += ["--recipe", str(saved)] if saved is not None else _options(recipe)
+    return subprocess.list2cmdline(words) if os.name == "nt" else shlex.join(words)
+
+
+def _options(recipe: Settings) -> list[str]:
+    values = {name: encode_argument(recipe[name]) for name in (*_FLAGS, "axes", "tol", "max_iter")}
+    if recipe["psf"] is None:
+        del values["psf"]
+    if recipe["spacing"] is not None:
+        values["spacing" if recipe.calibrated else "voxel_ratio"] = encode_argument(
+            recipe["spacing"]
+        )
+    elif "Z" in recipe["axes"]:
+        values["voxel_ratio"] = ",".join("1" for letter in recipe["axes"] if letter in "ZYX")
+    if recipe["bounds"] is not None:
+        limits = zip(recipe["bounds"], ("-inf", "inf"), strict=True)
+        values["bounds"] = ",".join(str(end if limit is None else limit) for limit, end in limits)
+    words = [f"--{name.replace('_', '-')}={text}" for name, text in values.items()]
+    return words + ["--couple-channels"] * recipe["couple_channels"]

@@ -1,0 +1,184 @@
+"""The widget that blurs an image and adds noise."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import napari
+import numpy as np
+from magicgui.widgets import CheckBox, PushButton, SpinBox
+from napari.layers import Image
+
+from .. import psf, simulate
+from ..files.metadata import Metadata
+from ..kernels.compiler import Array
+from ..model.psf import normalised
+from .calibration import layer_settings, remembered
+from .controls import Choice, Numbers, as_tuple, group, plain_label
+from .dock import Dock
+from .input_form import InputForm
+from .layers import full_resolution, layer_choices
+from .output import lookalike
+from .runner import Runner
+from .work.streaming import Failed, Message, Messages
+
+# For each: its label, the label of its number, and that number's default.
+_BLURS = {
+    "gaussian": ("Gaussian", "Width (px)", 2.0),
+    "box": ("Box (uniform)", "Side (px)", 9.0),
+    "disk": ("Disk (defocus)", "Radius (px)", 3.0),
+    "motion": ("Motion", "Length (px)", 11.0),
+}
+_NOISES = {
+    "poisson": ("Photon counts (Poisson)", "Peak photons", 100.0),
+    "gaussian": ("Gaussian, by σ", "σ", 10.0),
+    "bsnr": ("Gaussian, by BSNR", "BSNR (dB)", 30.0),
+    "salt-and-pepper": ("Salt and pepper", "Pixels hit (%)", 20.0),
+    "random-valued": ("Random-valued", "Pixels hit (%)", 20.0),
+    "none": ("None", "", 0.0),
+}
+
+
+@dataclass(frozen=True)
+class _Degraded(Message):
+    source: Image
+    image: Array
+    kernel: Array | None
+
+
+class Degrade(Dock):
+    """Adds a degraded copy of a layer, and its PSF. The original is then the truth."""
+
+    def __init__(self, napari_viewer: "napari.Viewer | None" = None) -> None:
+        super().__init__(napari_viewer)
+        self._input = InputForm(lambda: layer_choices(self._viewer, Image))
+        self._input.image.tooltip = "The truth. It is never changed."
+        self._runner = Runner(self._receive, lambda: None)
+        blurs = [(entry[0], name) for name, entry in _BLURS.items()]
+        controls: list[Any] = [
+            self._input.image,
+            self._input.axes,
+            Choice(
+                lambda _: [*blurs, *layer_choices(self._viewer, Image)],
+                blank="None",
+                value="gaussian",
+                name="blur",
+                label="Blur",
+                tooltip="A shape, or a PSF layer.",
+            ),
+            Numbers(
+                2.0,
+                name="size",
+                label="Size",
+                tooltip="A Gaussian or a box takes one for each axis, too.",
+            ),
+            Numbers(
+                None,
+                placeholder="three widths each way",
+                name="window",
+                label="Window (px)",
+                tooltip="The papers cut the Gaussian off, as at 9 pixels.",
+            ),
+            Numbers(0.0, name="angle", label="Angle (°)", tooltip="Anticlockwise from the x axis."),
+            CheckBox(
+                name="periodic",
+                text="Wrap around",
+                tooltip="As in the papers. Otherwise the border is mirrored.",
+            ),
+            Choice(
+                [(entry[0], name) for name, entry in _NOISES.items()],
+                name="noise",
+                label="Noise",
+                tooltip="Added after the blur.",
+            ),
+            Numbers(100.0, name="level", label="Level", tooltip="How much noise."),
+            SpinBox(
+                max=10**9, name="seed", label="Seed", tooltip="The same seed gives the same noise."
+            ),
+        ]
+        rest: list[Any] = [
+            PushButton(name="run", text="Degrade", tooltip="Add it as a new layer."),
+            plain_label(name="status"),
+        ]
+        self._expose([*controls, *rest])
+        self._append_scrolling([group(controls), self._input.remark, *rest])
+        self.image.changed.connect(self._image_chosen)
+        self.axes.changed.connect(self._input.update)
+        self.blur.changed.connect(self._blur_chosen)
+        self.noise.changed.connect(self._noise_chosen)
+        self.run.changed.connect(self._start)
+        if isinstance(active := self._viewer.layers.selection.active, Image):
+            self.image.value = active
+        for refresh in (self._image_chosen, self._blur_chosen, self._noise_chosen):
+            refresh()
+
+    @property
+    def running(self) -> bool:
+        return self._runner.busy
+
+    def _image_chosen(self) -> None:
+        self._input.read_layer()
+        self._input.update()
+        self.run.enabled = self.image.value is not None
+
+    def _blur_chosen(self) -> None:
+        blur = self.blur.value
+        self.size.visible = isinstance(blur, str)
+        self.window.visible, self.angle.visible = blur == "gaussian", blur == "motion"
+        if isinstance(blur, str):
+            _, self.size.label, self.size.value = _BLURS[blur]
+
+    def _noise_chosen(self) -> None:
+        _, self.level.label, self.level.value = _NOISES[self.noise.value]
+        self.level.visible = self.noise.value != "none"
+
+    def _kernel(self) -> Callable[[], Array | None]:
+        """Reads the controls now. Only the function that it returns runs in the worker."""
+        blur, angle, window = self.blur.value, self.angle.value, as_tuple(self.window.value)
+        if isinstance(blur, Image):
+            data = full_resolution(blur)
+            return lambda: normalised(np.asarray(data), len(data.shape))
+        ndim, sizes = (
+            sum(letter in "ZYX" for letter in self._input.letters),
+            as_tuple(self.size.value),
+        )
+        sizes, window = (given * ndim if len(given) == 1 else given for given in (sizes, window))
+        return {
+            "gaussian": lambda: psf.gaussian(sizes, list(map(round, window)) or None),
+            "box": lambda: psf.box(list(map(round, sizes))),
+            "disk": lambda: psf.disk(sizes[0]),
+            "motion": lambda: psf.motion(sizes[0], angle),
+        }.get(blur, lambda: None)
+
+    def _start(self) -> None:
+        source, axes, make = self.image.value, self._input.letters, self._kernel()
+        data, periodic = full_resolution(source), self.periodic.value
+        noise, level, seed = self.noise.value, self.level.value, self.seed.value
+
+        def task(_: Any) -> Messages:
+            kernel, truth = make(), np.asarray(data)[..., : 3 if source.rgb else None]
+            image = simulate.blurred(truth, kernel, axes, periodic=periodic)
+            extent = float(truth.min()), float(truth.max())
+            yield _Degraded(source, simulate.noisy(image, noise, level, extent, seed), kernel)
+
+        self.status.value = "Working…"
+        self._runner.submit(task)
+
+    def _receive(self, message: Message) -> None:
+        if isinstance(message, Failed):
+            self.status.value = message.message
+        if not isinstance(message, _Degraded) or message.source is not self.image.value:
+            return
+        source, metadata = message.source, self._input.metadata()
+        if (kernel := message.kernel) is not None:
+            space = "".join(a for a in metadata.axes if a in "ZYX")[-kernel.ndim :]
+            settings = layer_settings(Metadata(kernel.shape, space, metadata.spacing))
+            self._viewer.add_image(kernel, name=f"{source.name} PSF", visible=False, **settings)
+        header = replace(metadata, shape=message.image.shape, recipe=None)
+        name = f"{source.name} degraded"
+        self._viewer.add_layer(
+            lookalike(source, message.image, name, metadata=remembered(header, source.scale))
+        )
+        self.status.value = (
+            f"Restore the new layer, with “{source.name}” as the reference under Diagnose."
+        )

@@ -1,0 +1,89 @@
+"""A small plot in napari's colours."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from magicgui.widgets import Container
+from napari.components import ViewerModel
+from napari.utils.theme import get_theme
+from psygnal import Signal
+from qtpy.QtCore import QPointF
+
+_HEIGHT = 170
+
+
+class Plot(Container):
+    """pyqtgraph is slow to import, so the canvas appears with the first curve."""
+
+    picked = Signal(int)  # The point nearest to a click.
+
+    def __init__(self, viewer: ViewerModel, name: str) -> None:
+        super().__init__(labels=False, name=name)
+        self.margins = (0, 0, 0, 0)
+        self._viewer = viewer
+        self.canvas: Any = None
+        viewer.events.theme.connect(self._paint)
+
+    def draw(
+        self,
+        x: Sequence[float],
+        y: Sequence[float],
+        labels: tuple[str, str],
+        logs: tuple[bool, bool],
+    ) -> None:
+        if self.canvas is None:
+            self._create()
+        self.curve.setData([], [])
+        self.canvas.setLogMode(*logs)
+        for side, label in zip(("bottom", "left"), labels, strict=True):
+            self.canvas.setLabel(side, label)
+            self.canvas.getAxis(side).enableAutoSIPrefix(False)
+        self.curve.setData(np.array(x, float), np.array(y, float))
+        self.mark(None)
+
+    def mark(self, index: int | None) -> None:
+        if self.canvas is not None:
+            x, y = self.curve.getOriginalDataset()
+            chosen = slice(0) if index is None else slice(index, index + 1)
+            self._marker.setData(*(([], []) if x is None else (x[chosen], y[chosen])))
+
+    def position(self, index: int) -> Any:
+        """Of a point, in the scene."""
+        x, y = self.curve.getData()
+        return self.canvas.getViewBox().mapViewToScene(QPointF(x[index], y[index]))
+
+    def _create(self) -> None:
+        import pyqtgraph
+
+        self.canvas = pyqtgraph.PlotWidget(enableMenu=False)
+        self.canvas.setFixedHeight(_HEIGHT)
+        self.canvas.setMouseEnabled(False, False)
+        self.canvas.hideButtons()
+        self.canvas.wheelEvent = lambda event: event.ignore()  # So that the dock scrolls.
+        self.curve = self.canvas.plot(symbol="o", symbolSize=6, antialias=True)
+        self._marker = self.canvas.plot(symbol="o", symbolSize=13, symbolBrush=None)
+        self.canvas.scene().sigMouseClicked.connect(self._clicked)
+        self.native.layout().addWidget(self.canvas)
+        self._paint()
+
+    def _paint(self) -> None:
+        if self.canvas is None:
+            return
+        theme = get_theme(self._viewer.theme)
+        text = theme.text.as_hex()
+        accent = "#1f6fd0" if sum(theme.background.as_rgb_tuple()[:3]) > 384 else "#58b4ff"
+        self.canvas.setBackground(theme.background.as_hex())
+        for side in ("bottom", "left"):
+            self.canvas.getAxis(side).setPen(text)
+            self.canvas.getAxis(side).setTextPen(text)
+        self.curve.setPen(accent)
+        self.curve.setSymbolPen(None)
+        self.curve.setSymbolBrush(accent)
+        self._marker.setSymbolPen(text, width=2)
+
+    def _clicked(self, event: Any) -> None:
+        x, _ = self.curve.getData()
+        if x is not None and len(x):
+            offsets = [self.position(index) - event.scenePos() for index in range(len(x))]
+            self.picked.emit(int(np.nanargmin([np.hypot(o.x(), o.y()) for o in offsets])))

@@ -1,0 +1,1 @@
+"""What worker threads do. Nothing here touches Qt, so it can be tested without a thread."""

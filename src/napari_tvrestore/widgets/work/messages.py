@@ -1,0 +1,66 @@
+"""What a restoration tells its widget. A `region` of None is the whole image."""
+
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+from ...estimate.patches import Window
+from ...kernels.compiler import Array
+from ...stacks.diagnosis import Quality
+from ...stacks.recipe import Recipe
+from ...stacks.results import Record
+from .streaming import Message
+
+
+@dataclass(frozen=True)
+class Searching(Message):
+    """A trial of the automatic search."""
+
+    regularizer: str
+    weight: float
+    trials: int
+
+
+@dataclass(frozen=True)
+class Planned(Message):
+    """The automatic choices are made."""
+
+    outlives_task: ClassVar[bool] = True
+    revision: int
+    recipe: Recipe
+    summary: str
+    notes: list[str]
+
+
+@dataclass(frozen=True)
+class Forecast(Message):
+    """What restoring the whole will take."""
+
+    text: str
+
+
+@dataclass(frozen=True)
+class Picture(Message):
+    """`image` is None if only the progress is new. `share` is of the whole task."""
+
+    outlives_task: ClassVar[bool] = True
+    paced: ClassVar[bool] = True
+    image: Any
+    region: Window | None
+    text: str
+    share: float
+    records: tuple[Record, ...] = ()
+
+
+@dataclass(frozen=True)
+class Finished(Message):
+    image: Any
+    region: Window | None
+    iterations: int
+    converged: bool
+    seconds: float
+    notes: tuple[str, ...] = ()
+    records: tuple[Record, ...] = ()
+    iterates: Array | None = None  # Bregman's outer steps.
+    history: Array | None = None
+    residual: Array | None = None
+    quality: tuple[Quality, Quality] | None = None  # Of the input and of the result.

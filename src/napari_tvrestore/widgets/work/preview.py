@@ -1,0 +1,90 @@
+"""Restoring only where the user looks.
+
+A draft of the visible plane alone answers the slider at once. When the slider rests, the planes
+around it follow. What they changed is added to the next draft, so that the picture does not jump.
+"""
+
+import math
+from contextlib import suppress
+from dataclasses import replace
+
+from ...estimate.patches import Window
+from ...files.lazy import extent
+from ...kernels.transforms import Shape
+from ...stacks import overlap
+from ...stacks.cost import kernel_shape
+from ...stacks.pieces import Piece
+from ...stacks.plan import Plan
+from ...stacks.warm_start import WarmStart
+from .session import Extras, Request, Session
+from .solving import Solve
+from .streaming import Messages, Switches
+from .whole import route
+
+_MOST_VOXELS = 1 << 24
+_DRAFT_MARGIN = 8
+_REST = 0.15  # Seconds. A slow iteration in depth must not begin in the middle of a drag.
+
+
+def preview(
+    session: Session, request: Request, region: Window, extras: Extras, switches: Switches
+) -> Messages:
+    started = switches.clock()
+    plan = yield from session.plan(request)
+    _look_at(session, plan, region)
+    piece, warm = session.pieces[True]
+    quick, correction = Solve(plan, piece, warm, Extras()), session.correction
+    if correction is not None:
+        quick.shown = lambda image: image + correction
+    draft = yield from quick.run(switches)
+    yield quick.last_picture(draft, "Draft; refining…")
+    del quick
+    switches.cancelled.wait(_REST)
+    yield None
+
+    piece, doubt = piece_for(plan, region, session.pieces.get(False, (None,))[0])
+    warm = session.pieces.setdefault(False, (piece, WarmStart()))[1]
+    session.pieces[False] = piece, warm
+    # From a cold start a piece takes the same path as the whole, and so agrees more closely.
+    solve = Solve(plan, piece, warm if doubt else None, extras)
+    solve.shown = lambda image: None
+    outcome = yield from solve.run(switches)
+    session.correction = outcome.image - draft.image
+    with suppress(ValueError):  # If the whole cannot fit, Run says so.
+        yield route(plan, request.memory).forecast
+    notes = (f"Approximate: {doubt}.",) * bool(doubt)
+    yield replace(outcome, notes=notes, seconds=switches.clock() - started)
+
+
+def piece_for(plan: Plan, region: Window, last: Piece | None = None) -> tuple[Piece, str | None]:
+    """With all the margin that is affordable, and why it may differ from the whole, if it may."""
+    margins = wanted = overlap.margins(plan)
+    while _voxels(plan, region, margins) > _MOST_VOXELS and max(margins) > 1:
+        margins = tuple(int(0.85 * margin) for margin in margins)
+    if last is None or last.margins != margins:
+        last = Piece(plan, region, margins)
+    if margins != wanted:
+        return last, "the PSF or the strength reaches further than a preview can"
+    return last, overlap.caveat(plan) if last.is_cut else None
+
+
+def _look_at(session: Session, plan: Plan, region: Window) -> None:
+    if session.region == region:
+        return
+    earlier = session.pieces.get(True)
+    *_, core = plan.stack.layout.split(region)
+    thin = [n == 1 and len(core) == 3 for n in extent(core)]
+    piece = Piece(plan, region, tuple(0 if t else _DRAFT_MARGIN for t in thin), flat=any(thin))
+    if earlier is None or earlier[0].index != region:
+        earlier, session.correction = (piece, WarmStart()), None
+    session.region, session.pieces = region, {True: (piece, earlier[1])}
+
+
+def _voxels(plan: Plan, region: Window, margins: Shape) -> int:
+    layout = plan.stack.layout
+    frames, channels, core = layout.split(region)
+    sides = zip(
+        extent(core), margins, layout.space, kernel_shape(plan, plan.groups[0]), strict=True
+    )
+    block = math.prod(min(n + 2 * m, whole) + k - 1 for n, m, whole, k in sides)
+    return block * math.prod(extent((*frames, channels)))

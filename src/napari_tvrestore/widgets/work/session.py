@@ -1,0 +1,90 @@
+"""What is asked of a worker, and what it keeps from one request to the next."""
+
+from collections.abc import Callable, Generator, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from ...estimate.patches import Window
+from ...estimate.rules import WeightRule
+from ...kernels.compiler import Array
+from ...stacks.pieces import Piece
+from ...stacks.plan import Plan
+from ...stacks.warm_start import WarmStart
+from .messages import Planned, Searching
+from .streaming import Message
+
+_FOUND = ("noise", "regularizer", "band_limit", "defects")
+
+
+@dataclass(frozen=True)
+class Request:
+    """The controls at one moment. `revision` changes with all of them but the weight.
+
+    `load` may be slow, and gives the arguments of `restore` and notes on them. `found` holds an
+    earlier run's automatic choices, which a weight that is given refers to.
+    """
+
+    load: Callable[[], tuple[dict[str, Any], list[str]]]
+    revision: int
+    weight: Any
+    found: Mapping[str, Any] = field(default_factory=dict)
+    memory: int | None = None
+
+    def plan(self) -> Plan:
+        arguments, notes = self.load()
+        weight = self.weight
+        if isinstance(weight, WeightRule):
+            weight = weight.knowing(getattr(arguments["solver"], "sigma", None))
+        else:
+            arguments |= _still_valid(self.found, arguments)
+        plan = Plan(**arguments, weight=weight)
+        plan.notes[:0] = notes
+        return plan
+
+
+def found_in(recipe: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: recipe[name] for name in _FOUND}
+
+
+def _still_valid(found: Mapping[str, Any], given: Mapping[str, Any]) -> dict[str, Any]:
+    automatic = {name for name in found if isinstance(given[name], str) and given[name] == "auto"}
+    if given["psf"] is not None or "regularizer" not in automatic:
+        automatic -= {"band_limit"}
+    if "noise" not in automatic or getattr(given["regularizer"], "degree", 1) != 1:
+        automatic -= {"noise", "defects"}
+    return {name: found[name] for name in automatic}
+
+
+@dataclass(frozen=True)
+class Extras:
+    """The diagnostics that are wanted with a result."""
+
+    residual: bool = False
+    history: bool = False
+    reference: Any = None
+
+
+class Session:
+    """Serves one worker at a time."""
+
+    def __init__(self) -> None:
+        self._planned: tuple[int, Plan] | None = None
+        self.warm = WarmStart()
+        # For previews: the pixels and the solver's state at each level of detail.
+        self.region: Window | None = None
+        self.pieces: dict[bool, tuple[Piece, WarmStart]] = {}
+        self.correction: Array | None = None  # What depth added to the last draft.
+
+    def plan(self, request: Request) -> Generator[Message | None, None, Plan]:
+        if self._planned is not None and self._planned[0] == request.revision:
+            plan = self._planned[1]
+            if not isinstance(request.weight, WeightRule):
+                plan = plan.reweighed(request.weight)
+        else:
+            plan, trials = request.plan(), 0
+            for trial in plan.decide():
+                trials += trial is not None
+                yield trial and Searching(trial.prior.regularizer.name, trial.weight, trials)
+            self._planned, self.region = (request.revision, plan), None
+        yield Planned(request.revision, plan.recipe, plan.summary, plan.notes)
+        return plan

@@ -1,0 +1,105 @@
+"""Solving an image or a piece of it in memory, with pictures on the way."""
+
+import math
+from collections.abc import Callable, Generator
+from contextlib import closing
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ...estimate.patches import Window
+from ...kernels.compiler import Array
+from ...stacks.diagnosis import Diagnosis, History, quality
+from ...stacks.job import Job
+from ...stacks.pieces import Piece
+from ...stacks.plan import Plan
+from ...stacks.results import Step
+from ...stacks.run import Run
+from .messages import Finished, Picture
+from .session import Extras
+from .streaming import Message, Pacer, Switches
+
+
+class Solve:
+    """`shown` turns an iterate into the picture to show, or into None."""
+
+    def __init__(
+        self,
+        whole: Plan,
+        piece: Piece | None,
+        start: Any,
+        extras: Extras,
+        *,
+        diagnose: bool = False,
+    ) -> None:
+        self._piece, self._extras = piece, extras
+        self.job = Job(piece.following(whole) if piece else whole)
+        self.diagnosis = None
+        if diagnose or extras.residual:
+            channels = piece.channels if piece else range(whole.stack.layout.channels)
+            self.diagnosis = Diagnosis(self.job.plan, list(map(whole.noise_profile, channels)))
+        self._run = Run(self.job, start, inspect=self.diagnosis)
+        self._history = History() if extras.history else None
+        self._gap: float | None = None
+        self.shown: Callable[[Array], Array | None] = lambda image: image
+
+    @property
+    def _region(self) -> Window | None:
+        return self._piece.index if self._piece else None
+
+    def _cropped(self, image: Array) -> Array:
+        if self._piece is None:
+            return image
+        return image[*[slice(None)] * (image.ndim - len(self._piece.inner)), *self._piece.inner]
+
+    def run(self, switches: Switches) -> Generator[Message | None, None, Finished]:
+        pacer, started = Pacer(switches), switches.clock()
+        with closing(self._run.steps(provisional=True)) as steps:
+            for step in steps:
+                if step.gap is not None or step.iteration <= 1:
+                    self._gap = step.gap
+                if self._history and self._history.wants_next():
+                    self._history.add(self._cropped(step.image).copy())
+                message = pacer.offer(partial(self._picture, step))
+                del step  # A step that is still held would be copied.
+                yield message
+        return self._finished(switches.clock() - started)
+
+    def last_picture(self, outcome: Finished, text: str) -> Picture:
+        return Picture(self.shown(outcome.image), outcome.region, text, 0.0, outcome.records)
+
+    def _picture(self, step: Step) -> Picture:
+        plan, gap = self.job.plan, self._gap
+        share, text = step.iteration / plan.max_iter, f"Iteration {step.iteration}"
+        if len(plan.parts) > 1:
+            text += f" of image {step.part + 1}/{len(plan.parts)}"
+        if gap and gap < 1 and 0 < plan.tol < 1:
+            # Iterations go roughly as the inverse square root of the gap.
+            share = max(share, min(math.sqrt(plan.tol / gap), 1))
+            text += f", about {100 * gap:.2g}% from the minimum"
+        image, share = self.shown(self._cropped(step.image)), (step.part + share) / len(plan.parts)
+        return Picture(image, self._region, text + ".", share, tuple(self._run.history[-200:]))
+
+    def _finished(self, seconds: float) -> Finished:
+        result, stack = self._run.result(), self.job.stack
+        image = self._cropped(result.image)
+        outcome = Finished(
+            image,
+            self._region,
+            result.iterations,
+            bool(result.converged),
+            seconds,
+            records=result.history,
+            iterates=None if result.iterates is None else self._cropped(result.iterates),
+            history=np.stack([*self._history.images, image]) if self._history else None,
+            residual=self._cropped(self.diagnosis.residual) if self.diagnosis else None,
+        )
+        if self._extras.reference is None:
+            return outcome
+        truth = np.asarray(self._extras.reference[self._region or ...])
+        before, after = (
+            quality(x, truth, stack.layout.axes) for x in (self._cropped(stack.image), image)
+        )
+        return replace(outcome, quality=(before, after))

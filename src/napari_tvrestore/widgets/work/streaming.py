@@ -1,0 +1,101 @@
+"""Running a task so that the window can pause it, end it, and keep up with it."""
+
+import threading
+import time
+from collections.abc import Callable, Generator
+from contextlib import closing
+from dataclasses import dataclass, field
+from typing import ClassVar
+
+_SHORTEST_INTERVAL, _LONGEST_INTERVAL = 0.04, 0.5  # Seconds between pictures.
+_SHOWING_SHARE = 0.05  # Of the time, at most.
+
+
+class Message:
+    """What a task tells the window."""
+
+    # Whether it is still of use once a newer task is waiting.
+    outlives_task: ClassVar[bool] = False
+    # Whether the task waits for it to be shown before it sends another like it.
+    paced: ClassVar[bool] = False
+
+
+@dataclass(frozen=True)
+class Failed(Message):
+    """Holds text alone: an exception's traceback would keep the solver's arrays alive."""
+
+    message: str
+
+
+def _set_event() -> threading.Event:
+    event = threading.Event()
+    event.set()
+    return event
+
+
+@dataclass
+class Switches:
+    """How the GUI thread steers the worker."""
+
+    cancelled: threading.Event = field(default_factory=threading.Event)
+    unpaused: threading.Event = field(default_factory=_set_event)
+    # Cleared while a picture waits in Qt's queue, so that pictures never pile up.
+    shown: threading.Event = field(default_factory=_set_event)
+    showing_time: float = 0.0
+    paused_time: float = 0.0
+
+    def clock(self) -> float:
+        """Seconds, which stand still during a pause."""
+        return time.perf_counter() - self.paused_time
+
+
+Messages = Generator[Message | None, None, None]
+# Yields None wherever it may be paused or given up.
+Task = Callable[[Switches], Messages]
+
+
+class Pacer:
+    """Decides when the next picture is worth its cost: often at first, when most changes."""
+
+    def __init__(self, switches: Switches) -> None:
+        self._switches = switches
+        self._start = self._due = switches.clock()
+
+    def offer(self, make: Callable[[], Message]) -> Message | None:
+        switches, now = self._switches, self._switches.clock()
+        # A run that a slider cuts short still shows how far it got.
+        interrupted = switches.cancelled.is_set() or not switches.unpaused.is_set()
+        if not ((now >= self._due or interrupted) and switches.shown.is_set()):
+            return None
+        message = make()
+        cost = switches.clock() - now + switches.showing_time
+        rest = min(max((now - self._start) / 3, _SHORTEST_INTERVAL), _LONGEST_INTERVAL)
+        self._due = now + max(rest, cost / _SHOWING_SHARE)
+        return message
+
+
+def stream(task: Task, switches: Switches) -> Messages:
+    """The task's messages. None is a sign of life, which lets the worker be told to quit."""
+    try:
+        with closing(task(switches)) as messages:
+            for message in messages:
+                if message is not None:
+                    if message.paced:
+                        switches.shown.clear()
+                    yield message
+                    # Choices just made lead straight to a picture, so that a drag never starves.
+                    if message.outlives_task and not message.paced:
+                        continue
+                while not (switches.unpaused.is_set() or switches.cancelled.is_set()):
+                    waited = time.perf_counter()
+                    switches.unpaused.wait(0.05)
+                    switches.paused_time += time.perf_counter() - waited
+                    yield None
+                if switches.cancelled.is_set():
+                    return
+    except (ValueError, OSError) as error:
+        yield Failed(str(error))
+    except MemoryError:
+        yield Failed("There is not enough memory. Set a lower memory limit in the expert settings.")
+    except Exception as error:  # A worker that lets a RuntimeError out never reports back.
+        yield Failed(f"{type(error).__name__}: {error}")

@@ -1,0 +1,149 @@
+"""Trying several values of a setting, or several solvers, on one region."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ...estimate.patches import Window
+from ...kernels.compiler import Array
+from ...model.noise import GAUSSIAN
+from ...solvers import SOLVERS, Solver
+from ...stacks.plan import Plan
+from ...stacks.warm_start import WarmStart
+from .preview import piece_for
+from .session import Extras, Request, Session, found_in
+from .solving import Solve
+from .streaming import Message, Messages, Switches
+
+
+@dataclass(frozen=True)
+class SweepPoint(Message):
+    """`error` is the estimated mean squared error, where there is an estimate."""
+
+    value: float
+    image: Array
+    region: Window
+    error: float | None
+    residual: float  # Root mean square, in units of the noise.
+    roughness: float
+    weight: Any = None  # If that is what varies: one, or one for each channel.
+
+
+@dataclass(frozen=True)
+class Row(Message):
+    cells: dict[str, Any]
+
+
+def sweep_weight(
+    session: Session,
+    request: Request,
+    region: Window,
+    values: Sequence[float],
+    absolute: bool,
+    switches: Switches,
+) -> Messages:
+    """Unless `absolute`, the `values` are factors on the current weight."""
+    base, path = (yield from session.plan(request)), None
+    channel = base.stack.layout.split(region)[1].start
+    group = next(group for group in base.groups if channel in group)
+    if (chooser := base.chooser_for(group)).can_search and len(group) == 1:
+        path = yield from _silently(chooser.path())
+    weights, warm, piece = np.array([c.weight for c in base.choices]), WarmStart(), None
+    if not (absolute or weights[channel]):
+        raise ValueError("The strength is 0, so give the sweep its ends in “From, to”.")
+    if absolute:
+        weights = weights / weights[channel] if weights[channel] else np.ones_like(weights)
+    for value in values:
+        plan, weight = base.reweighed(value * weights), float(value * weights[channel])
+        piece, _ = piece_for(plan, region, piece)
+        point = yield from _point(
+            weight, Solve(plan, piece, warm, Extras(), diagnose=True), switches
+        )
+        trial = path and (yield from _silently(path.at(weight)))
+        yield replace(point, error=trial.error if trial else None, weight=plan.recipe.weight)
+
+
+def sweep_setting(
+    session: Session,
+    request: Request,
+    region: Window,
+    variants: Sequence[tuple[float, Request]],
+    switches: Switches,
+) -> Messages:
+    recipe, warm = (yield from session.plan(request)).recipe, WarmStart()
+    for value, variant in variants:
+        plan = replace(variant, weight=recipe.weight, found=found_in(recipe)).plan().decided()
+        solve = Solve(plan, piece_for(plan, region)[0], warm, Extras(), diagnose=True)
+        yield (yield from _point(value, solve, switches))
+
+
+def _point(value: float, solve: Solve, switches: Switches) -> Any:
+    outcome = yield from _silently(solve.run(switches))
+    assert solve.diagnosis is not None
+    roughness = solve.diagnosis.roughness
+    return SweepPoint(value, outcome.image, outcome.region, None, _rms(outcome.residual), roughness)
+
+
+def compare_solvers(
+    session: Session, request: Request, region: Window, reference: Any, switches: Switches
+) -> Messages:
+    """Each gets the current model, or else the nearest that it takes."""
+    base = yield from session.plan(request)
+    for name, default in SOLVERS.items():
+        solver = base.solver if name == base.solver.name else default
+        try:
+            plan = yield from _silently(_adapted(base, solver))
+            piece = piece_for(plan, region)[0]
+            # The first use of a kernel compiles it, which is no part of a solver's time.
+            yield from _silently(Solve(plan.cut_short(), piece, None, Extras()).run(switches))
+            solve = Solve(plan, piece, None, Extras(reference=reference), diagnose=True)
+            outcome = yield from _silently(solve.run(switches))
+        except ValueError as error:
+            yield Row({"Solver": name, "Model": str(error)})
+            continue
+        choice, ends = plan.choices[piece.channels.start], {r.part: r for r in outcome.records}
+        cells = {
+            "Solver": name,
+            "Seconds": outcome.seconds,
+            "Objective": sum(record.objective for record in ends.values()),
+            "Iterations": outcome.iterations,
+            "Residual (σ)": _rms(outcome.residual),
+            "Model": f"{choice.noise.name}, {choice.regularizer.name}, weight {choice.weight:.3g}",
+        }
+        if outcome.quality:
+            cells |= dict(zip(("PSNR", "SNR", "SSIM"), outcome.quality[1], strict=True))
+        yield Row(cells)
+
+
+def _adapted(base: Plan, solver: Solver) -> Any:
+    settings = dict(base.recipe) | {"psf": base.builder.psf, "solver": solver}
+    if solver is not base.solver:
+        settings |= {"tol": None, "max_iter": None}
+    if not all(solver.takes_noise(choice.noise) for choice in base.choices):
+        settings |= {"noise": GAUSSIAN, "weight": "auto"}
+    if not all(solver.takes_regularizer(choice.regularizer) for choice in base.choices):
+        settings |= {"regularizer": solver.default_regularizer, "weight": "auto"}
+    if solver.oversmoothing != base.solver.oversmoothing:
+        settings["weight"] = "auto"
+    plan = Plan(base.stack.image, **settings)
+    yield from plan.decide()
+    return plan
+
+
+def _silently(work: Any) -> Any:
+    """Keeps the chances to give up, and drops the messages."""
+    try:
+        while True:
+            next(work)
+            yield None
+    except StopIteration as end:
+        return end.value
+    finally:
+        work.close()
+
+
+def _rms(residual: Array) -> float:
+    return math.sqrt(np.mean(np.square(residual), dtype=float))

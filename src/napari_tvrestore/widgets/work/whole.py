@@ -1,0 +1,137 @@
+"""Restoring the whole image: at once if it fits, and else piece by piece."""
+
+import math
+import time
+import uuid
+import weakref
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...batch.driver import explained
+from ...batch.stages import check_disk
+from ...batch.workspace import Workspace
+from ...files.layout import named_axes
+from ...files.lazy import rearranged
+from ...files.metadata import Metadata
+from ...files.reading import open_image
+from ...files.recipe_format import encode
+from ...files.writing import writing
+from ...stacks.cost import memory_needed, spoken_duration
+from ...stacks.job import Flaws
+from ...stacks.memory import SURELY_FREE, default_limit, spoken
+from ...stacks.pieces import restore_tile
+from ...stacks.plan import Plan
+from ...stacks.tiling import Tiling, tiling_for
+from .messages import Finished, Forecast, Picture
+from .session import Extras, Request, Session
+from .solving import Solve
+from .streaming import Messages, Pacer, Switches
+
+_LARGEST_STREAMED = 128 << 20  # Bytes. Above this, a copy for every picture costs too much.
+
+
+@dataclass(frozen=True)
+class Destination:
+    """For a result that does not fit in memory."""
+
+    folder: Path
+    name: str
+    metadata: Metadata
+    calibrated: bool
+
+
+class Route(NamedTuple):
+    tiling: Tiling
+    in_pieces: bool
+    on_disk: bool
+    forecast: Forecast
+
+
+def route(plan: Plan, limit: int | None) -> Route:
+    size = math.prod(plan.stack.layout.shape) * plan.stack.result_dtype.itemsize
+    # The result, a picture of it, and the input if it has to be read.
+    at_once = memory_needed(plan, plan.stack.layout.space) + 3 * size
+    limit = limit or (SURELY_FREE if at_once < SURELY_FREE else default_limit())
+    on_disk = at_once - 2 * size > limit
+    in_pieces = on_disk or (len(plan.parts) > 1 and (at_once > limit or size > _LARGEST_STREAMED))
+    tiling = tiling_for(plan, limit)
+    need = memory_needed(plan, tiling.block) + size * (not on_disk) if in_pieces else at_once
+    text = f"Run takes roughly {spoken_duration(tiling.seconds(plan))} and {spoken(need)} of memory"
+    text += f", in {len(tiling)} tiles, with the result ({spoken(size)}) on disk" * on_disk
+    return Route(tiling, in_pieces, on_disk, Forecast(text + "."))
+
+
+def restore_whole(
+    session: Session, request: Request, extras: Extras, place: Destination, switches: Switches
+) -> Messages:
+    started = switches.clock()
+    plan = yield from session.plan(request)
+    way = route(plan, request.memory)
+    if not switches.cancelled.is_set():
+        yield way.forecast
+    if way.in_pieces:
+        outcome = yield from _in_pieces(plan, way, place, switches)
+        if extras.residual or extras.history or extras.reference is not None:
+            note = "For a stack this large, the diagnostics come only with a preview."
+            outcome = replace(outcome, notes=(*outcome.notes, note))
+    else:
+        solve = Solve(plan, None, session.warm, extras)
+        notes = solve.job.notes[len(plan.notes) :]
+        outcome = replace((yield from solve.run(switches)), notes=tuple(notes))
+    yield replace(outcome, seconds=switches.clock() - started)
+
+
+def _in_pieces(plan: Plan, way: Route, place: Destination, switches: Switches) -> Any:
+    tiling, pacer, started, workspace = way.tiling, Pacer(switches), switches.clock(), None
+    image: Any
+    if way.on_disk:
+        stem = "".join(c if c.isalnum() else "_" for c in place.name)[:40]
+        path = place.folder / f"{stem}_{time.strftime('%Y%m%d')}_{uuid.uuid4().hex[:6]}.ome.tif"
+        check_disk(path, tiling.shape, "float32")
+        (workspace := Workspace(path)).begin(tiling)
+        image = workspace.image(meanwhile=plan.stack.image)
+        weakref.finalize(
+            image, workspace.discard
+        )  # A stopped run's tiles last as long as its layer.
+    else:
+        image = np.zeros(tiling.shape, plan.stack.result_dtype)
+
+    def picture(done: int) -> Picture:
+        left = spoken_duration((switches.clock() - started) * (len(tiling) / done - 1))
+        return Picture(image, None, f"Piece {done}/{len(tiling)}, {left} left.", done / len(tiling))
+
+    iterations, converged, flaws = 0, True, Flaws()
+    try:
+        for done, position in enumerate(tiling, 1):
+            tile = yield from restore_tile(plan, tiling, position)
+            if workspace is None:
+                image[tiling.index(position)] = tile.values
+            else:
+                workspace.put(position, tile)
+            iterations, converged = max(iterations, tile.iterations), converged and tile.converged
+            flaws = flaws.plus(tile.flaws)
+            del tile
+            yield pacer.offer(partial(picture, done))
+    except OSError as error:
+        raise ValueError(explained(error).partition(" Make room")[0]) from None
+    notes = tiling.notes + flaws.notes()
+    if workspace is not None:
+        image = yield from _saved(image, path, plan, place, notes)
+        notes.append(f"The result is in {path}.")
+    return Finished(image, None, iterations, converged, 0.0, tuple(notes))
+
+
+def _saved(image: Any, path: Path, plan: Plan, place: Destination, notes: list[str]) -> Any:
+    """Write the file, and return an array that reads from it."""
+    recipe = encode(plan.recipe, calibrated=place.calibrated, notes=plan.notes + notes)
+    axes = named_axes(place.metadata.axes.rjust(image.ndim, "C"))
+    yield from writing(
+        path, image, replace(place.metadata, axes=axes, recipe=recipe), overwrite=False
+    )
+    file = open_image(path)
+    order = [file.metadata.axes.index(a) if a in file.metadata.axes else None for a in axes]
+    return rearranged(file.lazy(), order)
