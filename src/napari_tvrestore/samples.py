@@ -11,7 +11,9 @@ from .kernels.compiler import Array
 
 Layer = tuple[Array, dict[str, Any], str]
 
-_VOXEL = (0.25, 0.1, 0.1)  # µm
+_SHAPE = (20, 168, 168)
+_VOXEL = (0.25, 0.09, 0.09)  # µm
+_OPTICS = psf.Optics(na=1.4, wavelength=520, microscope="confocal")
 
 
 def degraded_cell() -> list[Layer]:
@@ -23,11 +25,11 @@ def degraded_cell() -> list[Layer]:
 
 
 def simulated_stack() -> list[Layer]:
-    """A nucleus, filaments and spots, in photon counts, with the PSF and the truth."""
+    """A confocal stack in photon counts, with its PSF and the truth."""
     rng = np.random.default_rng(0)
-    kernel = psf.gaussian((2.0, 1.6, 1.6))
+    kernel = _OPTICS.sample("ZYX", _VOXEL, _SHAPE)
     # The specimen is larger than the field of view, so light enters from beyond the border.
-    shape = tuple(np.add((32, 160, 160), kernel.shape) - 1)
+    shape = tuple(np.add(_SHAPE, kernel.shape) - 1)
     specimen = (
         4 + 70 * _nucleus(shape, rng) + 450 * _filaments(shape, rng) + 900 * _spots(shape, rng)
     )

@@ -1,24 +1,45 @@
 import threading
 
+import napari
 import numpy as np
 import pytest
-from npe2 import PluginManifest
+from napari.settings import NapariSettings
 from qtpy.QtCore import QThreadPool
 from scipy import ndimage
 from skimage import data
 
+from napari_tvrestore.widgets.controls import Fold
+
 WIDGETS = ["Restore", "TVIS", "IRN", "FTVd", "Bregman", "MHOTV"]
 
 
+def unfold(control):
+    parent = control.native
+    while not isinstance(fold := getattr(parent, "_magic_widget", None), Fold):
+        parent = parent.parent()
+    fold.heading.setChecked(True)
+
+
+@pytest.fixture(scope="session")
+def shared_viewer(qapp):
+    """A viewer takes longer to open and close than most tests take, so they share one."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("napari.settings._SETTINGS", NapariSettings(config_path=None))
+        viewer = napari.Viewer()
+        yield viewer
+        viewer.close()
+
+
 @pytest.fixture
-def viewer(make_napari_viewer, npe2pm, qtbot):
-    for distribution in ("napari-tvrestore", "napari"):
-        npe2pm.register(PluginManifest.from_distribution(distribution))
-    viewer = make_napari_viewer(show=True)
+def viewer(shared_viewer, qtbot):
+    viewer = shared_viewer
+    viewer.show()
     yield viewer
+    viewer.window.remove_dock_widget("all")
     viewer.layers.clear()
     qtbot.waitUntil(lambda: QThreadPool.globalInstance().activeThreadCount() == 0, timeout=60_000)
     qtbot.wait(10)
+    viewer.theme = "dark"
 
 
 @pytest.fixture(autouse=True)

@@ -6,11 +6,13 @@ import pytest
 import tifffile
 import zarr
 from napari.layers import Image
+from npe2 import PluginManager
 
 import napari_tvrestore as tv
 from napari_tvrestore.files.reading import open_image
 from napari_tvrestore.widgets.calibration import calibration_of
 from tests.files.test_images import OME_WITH_OPTICS, STACK
+from tests.widgets.conftest import unfold
 
 
 @pytest.fixture
@@ -109,15 +111,17 @@ def test_transparency_is_left_alone(viewer, dock, run):
     assert output.data[..., 0].std() < 0.8 * colours[..., 0].std()
 
 
-def test_naparis_own_writer_stays_the_default(viewer, npe2pm):
-    assert npe2pm.get_writer("a.tif", ["image"])[0].plugin_name == "napari"
-    assert npe2pm.get_writer("a.ome.tif", ["image"])[0].plugin_name == "napari-tvrestore"
+def test_naparis_own_writer_stays_the_default(viewer):
+    plugins = PluginManager.instance()
+    assert plugins.get_writer("a.tif", ["image"])[0].plugin_name == "napari"
+    assert plugins.get_writer("a.ome.tif", ["image"])[0].plugin_name == "napari-tvrestore"
 
 
 def test_channels_as_several_layers(viewer, image, dock, run, tmp_path):
     stack = np.stack([image, 3 * image[::-1]])
     sources = viewer.add_image(stack, channel_axis=0, name=["<i>a", "b & c"], scale=(0.1, 0.1))
     widget = dock()
+    unfold(widget.all_channels)
     assert widget.all_channels.visible
     widget.all_channels.value = True
     widget.psf.value, widget.na.value, widget.wavelength.value = "optics", 0.8, (450, 650)

@@ -15,7 +15,7 @@ import napari_tvrestore as tv
 from benchmarks.scenes import SCENES
 from napari_tvrestore import cli
 from napari_tvrestore.stacks.diagnosis import History
-from napari_tvrestore.widgets.controls import Fold
+from tests.widgets.conftest import unfold
 
 
 @pytest.fixture
@@ -26,13 +26,6 @@ def truth():
 @pytest.fixture
 def image(truth):
     return np.random.default_rng(0).normal(truth, 10).astype(np.float32)
-
-
-def unfold(control):
-    parent = control.native
-    while not isinstance(fold := getattr(parent, "_magic_widget", None), Fold):
-        parent = parent.parent()
-    fold.heading.setChecked(True)
 
 
 def test_a_sweep_of_the_weight_and_a_click_on_its_curve(
@@ -46,7 +39,9 @@ def test_a_sweep_of_the_weight_and_a_click_on_its_curve(
     layer, plot = viewer.layers["input sweep"], widget.sweep_plot
     weights, estimates = plot.curve.getOriginalDataset()
     np.testing.assert_allclose(weights, np.geomspace(8 / 5, 8 * 5, 9))
-    assert np.std(layer.data[2] - tv.restore(image, weight=weights[2]).image) < 0.2
+    # Strong convexity bounds the distance of any image within 0.1% of the minimum.
+    exact = tv.restore(image, weight=weights[2], tol=1e-6)
+    assert np.sum((layer.data[2] - exact.image) ** 2) < 2e-3 * exact.history[-1].objective
     errors = np.mean((layer.data - truth) ** 2, axis=(1, 2))
     assert errors[estimates.argmin()] < 1.1 * errors.min()
     np.testing.assert_allclose(
@@ -122,7 +117,7 @@ def test_diagnostics(viewer, widget, image, truth, run):
     np.testing.assert_array_equal(history[-1], result)
     psnr = metrics.peak_signal_noise_ratio(truth, result.astype(float), data_range=100)
     ssim = metrics.structural_similarity(truth, result.astype(float), data_range=100)
-    assert f"Result: PSNR {psnr:.2f} dB" in widget.quality.value
+    assert f"Result:\nPSNR {psnr:.2f} dB" in widget.quality.value
     assert widget.quality.value.endswith(f"SSIM {ssim:.3f}")
 
     plot = widget.convergence_plot

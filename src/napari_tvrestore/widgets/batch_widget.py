@@ -29,6 +29,8 @@ from .runner import Runner
 from .status import Status
 from .work.streaming import Failed, Message, Messages, Pacer, Switches
 
+_COLUMNS = ("File", "Outcome", "Details")
+
 
 @dataclass(frozen=True)
 class _Progress(Message):
@@ -172,7 +174,7 @@ class Batch(Dock):
         if isinstance(message, Failed):
             self._status.say(message.message)
         if isinstance(message, _Progress):
-            self.table.value = {"data": message.rows, "columns": ("File", "Outcome", "Details")}
+            self.table.value = [dict(zip(_COLUMNS, row, strict=True)) for row in message.rows]
             self.table.native.resizeColumnsToContents()
             self._status.advance(message.text, message.share)
 

@@ -45,9 +45,8 @@ def _layer_sizes(scale: list[float], units: list[str]) -> tuple[tuple[float, ...
     if all(size == 1 for size in scale):
         return None, False
     # Scales are usually in µm even where no unit says so, but (3, 1, 1) is just a ratio.
-    return tuple(length or size for length, size in zip(lengths, scale, strict=True)), scale[
-        -1
-    ] != 1
+    sizes = tuple(length or size for length, size in zip(lengths, scale, strict=True))
+    return sizes, scale[-1] != 1
 
 
 def calibration_of(layer: Image) -> Calibration:

@@ -49,13 +49,10 @@ class ModelForm:
         )
         shapes += [("Any power q…", "generalized")] * solver.takes_regularizer(GeneralizedTV(1.5))
         default, chooses = solver.default_regularizer, isinstance(solver, Automatic)
+        usual = "directional" if isinstance(default, DirectionalTV) else default.name
         self.regularizer = Choice(
             self._entries("regularizer", [("Automatic", "auto")] * chooses + shapes),
-            value="auto"
-            if chooses
-            else "directional"
-            if isinstance(default, DirectionalTV)
-            else default.name,
+            value="auto" if chooses else usual,
             name="regularizer",
             label="Structures",
             tooltip="What the specimen is made of (the regularizer). TV keeps edges but turns "

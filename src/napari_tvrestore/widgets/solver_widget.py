@@ -50,7 +50,7 @@ class SolverWidget(Dock):
             diagnose,
             self._recipes,
         ]
-        self._watcher = ClosingWatcher(self.native, lambda: work.runner.busy, work.stop)
+        self._watcher = ClosingWatcher(self.native, lambda: work.runner.busy, self._closed)
         self._view_timer = QTimer(self.native, singleShot=True, interval=_VIEW_DELAY)
         self._build()
         self._connect()
@@ -141,6 +141,10 @@ class SolverWidget(Dock):
             super().reset_choices()
             if self._controls:
                 self._refresh()
+
+    def _closed(self) -> None:
+        self.live.value = False  # Or the next move of the view would start it again, unseen.
+        self._work.stop()
 
     def _view_moved(self) -> None:
         if self._work.live and self._work.previewing:

@@ -49,4 +49,6 @@ class Status:
         if outcome.region is not None:
             size = "×".join(str(side) for side in extent(outcome.region) if side > 1)
             verdict = f"Preview of {size or 1} pixels; Run does it all. {verdict}"
+        else:
+            self.estimate.visible = False
         self.advance(" ".join([verdict, plan.summary, *plan.notes, *outcome.notes]), 1)

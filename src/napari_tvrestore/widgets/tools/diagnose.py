@@ -80,7 +80,7 @@ class DiagnoseTool:
             self._records = message.records
             self._draw()
         if isinstance(message, Finished) and message.quality:
-            self._quality.value = "Input: {}\nResult: {}".format(*message.quality)
+            self._quality.value = "Input:\n{}\nResult:\n{}".format(*message.quality)
             self._quality.visible = True
 
     def _draw(self) -> None:
@@ -90,7 +90,7 @@ class DiagnoseTool:
         gaps = [r for r in records if r.gap and math.isfinite(r.gap)]
         if len(gaps) > 1:
             x, y = [r.iteration for r in gaps], [100 * (r.gap or 0) for r in gaps]
-            self._plot.draw(x, y, ("Iteration", "% above the minimum"), (False, True))
+            self._plot.draw(x, y, ("Iteration", "% over minimum"), (False, True))
         else:
             x, y = [r.iteration for r in records], [r.objective for r in records]
             self._plot.draw(x, y, ("Iteration", "Objective"), (False, False))

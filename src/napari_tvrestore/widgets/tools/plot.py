@@ -1,5 +1,6 @@
 """A small plot in napari's colours."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -35,11 +36,15 @@ class Plot(Container):
         if self.canvas is None:
             self._create()
         self.curve.setData([], [])
+        self.canvas.setRange(xRange=(0, 1), yRange=(0, 1))  # The old one may overflow as a power.
         self.canvas.setLogMode(*logs)
-        for side, label in zip(("bottom", "left"), labels, strict=True):
-            self.canvas.setLabel(side, label)
-            self.canvas.getAxis(side).enableAutoSIPrefix(False)
+        for side, label, log, values in zip(("bottom", "left"), labels, logs, (x, y), strict=True):
+            axis = self.canvas.getAxis(side)
+            axis.setLabel(label)
+            axis.enableAutoSIPrefix(False)
+            axis.setTicks([_round_ticks(values)] if log else None)
         self.curve.setData(np.array(x, float), np.array(y, float))
+        self.canvas.enableAutoRange()
         self.mark(None)
 
     def mark(self, index: int | None) -> None:
@@ -87,3 +92,11 @@ class Plot(Container):
         if x is not None and len(x):
             offsets = [self.position(index) - event.scenePos() for index in range(len(x))]
             self.picked.emit(int(np.nanargmin([np.hypot(o.x(), o.y()) for o in offsets])))
+
+
+def _round_ticks(values: Sequence[float]) -> list[tuple[float, str]]:
+    """For a logarithmic axis. pyqtgraph's own labels run into each other at this size."""
+    low, high = math.log10(min(values)), math.log10(max(values))
+    digits = (1,) if high - low > 2.2 else (1, 2, 5) if high - low > 0.6 else range(1, 10)
+    powers = range(math.floor(low), math.ceil(high) + 1, 1 + int(high - low) // 6)
+    return [(p + math.log10(d), f"{d * 10.0**p:g}") for p in powers for d in digits]

@@ -68,10 +68,8 @@ class SweepTool:
         with work.status.reporting_errors():
             if control is form.weight:
                 given = self._range.value is not None
-                values = self._values(1.0)[
-                    ::-1
-                ].tolist()  # From smooth to sharp, each a good start.
-                work.trial(sweep_weight, values, given)
+                # From smooth to sharp, so that each is a good start for the next.
+                work.trial(sweep_weight, self._values(1.0)[::-1].tolist(), given)
                 return
             current, variants = control.value, []
             values = self._values(max(as_tuple(current), default=None)).tolist()
@@ -111,13 +109,16 @@ class SweepTool:
             hint = "Good values lie at the corner, with a residual near 1."
         else:
             x, y = [p.value for p in points], [p.error or 0.0 for p in points]
-            self._plot.draw(x, y, (label, "Estimated error²"), (min(x) > 0, False))
+            self._plot.draw(x, y, (label, "Error estimate"), (min(x) > 0, False))
             hint = "Lower is better."
         self._hint.value, self._hint.visible = f"{hint} Click a point to take its value.", True
         work.status.advance(
             f"Swept {len(points)} value(s); the viewer's “sweep” slider goes through them.",
             len(points) / self._count.value,
         )
+        if (axis := self._axis()) is not None and len(points) == self._count.value:
+            best = len(points) // 2 if message.error is None else int(np.argmin(y))
+            work.viewer.dims.set_point(axis, best)
         self._follow_slider()
 
     def _axis(self) -> int | None:

@@ -61,7 +61,10 @@ def piece_for(plan: Plan, region: Window, last: Piece | None = None) -> tuple[Pi
     margins = wanted = overlap.margins(plan)
     while _voxels(plan, region, margins) > _MOST_VOXELS and max(margins) > 1:
         margins = tuple(int(0.85 * margin) for margin in margins)
-    if last is None or last.margins != margins:
+    # Margins that are a little too wide spare reading the pixels again.
+    if last is None or not all(
+        margin <= held <= 1.3 * margin for margin, held in zip(margins, last.margins, strict=True)
+    ):
         last = Piece(plan, region, margins)
     if margins != wanted:
         return last, "the PSF or the strength reaches further than a preview can"

@@ -94,9 +94,8 @@ def _in_pieces(plan: Plan, way: Route, place: Destination, switches: Switches) -
         check_disk(path, tiling.shape, "float32")
         (workspace := Workspace(path)).begin(tiling)
         image = workspace.image(meanwhile=plan.stack.image)
-        weakref.finalize(
-            image, workspace.discard
-        )  # A stopped run's tiles last as long as its layer.
+        # A stopped run's tiles last as long as its layer.
+        weakref.finalize(image, workspace.discard)
     else:
         image = np.zeros(tiling.shape, plan.stack.result_dtype)
 

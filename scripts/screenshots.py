@@ -1,0 +1,102 @@
+"""Draws the pictures in docs/images from the bundled samples, with real clicks in a real viewer.
+
+xvfb-run -s "-screen 0 1366x768x24" python scripts/screenshots.py [FOLDER]
+"""
+
+import sys
+from pathlib import Path
+from typing import Any
+
+import napari
+from PIL import Image, ImageQt
+from qtpy.QtCore import Qt
+from qtpy.QtTest import QTest
+from qtpy.QtWidgets import QScrollArea, QToolButton
+
+from napari_tvrestore.widgets.launch import PLUGIN
+
+FOLDER = Path(sys.argv[1]) if sys.argv[1:] else Path(__file__).parents[1] / "docs" / "images"
+
+
+def dock(viewer: napari.Viewer, sample: str, name: str = "Restore", theme: str = "dark") -> Any:
+    viewer.window.remove_dock_widget("all")
+    viewer.layers.clear()
+    viewer.theme = theme
+    viewer.open_sample(PLUGIN, sample)
+    _, widget = viewer.window.add_plugin_dock_widget(PLUGIN, name)
+    QTest.qWait(300)
+    viewer.reset_view()
+    return widget
+
+
+def press(widget: Any, button: Any) -> None:
+    QTest.mouseClick(button.native, Qt.MouseButton.LeftButton)
+    while widget.running:
+        QTest.qWait(20)
+
+
+def type_in(control: Any, text: str) -> None:
+    control.field.native.selectAll()
+    QTest.keyClicks(control.field.native, text + "\r")
+
+
+def unfold(widget: Any, title: str) -> None:
+    (heading,) = (b for b in widget.native.findChildren(QToolButton) if b.text() == title)
+    QTest.mouseClick(heading, Qt.MouseButton.LeftButton)
+
+
+def save(widget: Any, name: str, *, scroll_to: Any = None) -> None:
+    QTest.qWait(500)
+    if scroll_to is not None:
+        widget.native.findChild(QScrollArea).ensureWidgetVisible(scroll_to.native, 0, 10)
+        QTest.qWait(100)
+    picture = ImageQt.fromqpixmap(widget.native.window().grab()).convert("RGB")
+    picture.quantize(256, Image.Quantize.MEDIANCUT).save(FOLDER / f"{name}.png", optimize=True)
+
+
+def restore_and_sweep(viewer: napari.Viewer) -> None:
+    widget = dock(viewer, "cell")
+    widget.psf.value = viewer.layers["Cell PSF"]
+    press(widget, widget.run)
+    widget.split.value = 77
+    save(widget, "restore")
+    widget.split.value = 0
+    unfold(widget, "Sweep")
+    press(widget, widget.sweep)
+    save(widget, "sweep", scroll_to=widget.sweep_hint)
+
+
+def diagnose_and_compare(viewer: napari.Viewer) -> None:
+    widget = dock(viewer, "cell", theme="light")
+    widget.psf.value, widget.regularizer.value = viewer.layers["Cell PSF"], "tv"
+    type_in(widget.weight, "150")
+    unfold(widget, "Diagnose")
+    widget.reference.value, widget.residual.value = viewer.layers["Cell truth"], True
+    press(widget, widget.run)
+    save(widget, "diagnose", scroll_to=widget.convergence_plot)
+    widget.residual.value = False
+    type_in(widget.weight, "15")
+    press(widget, widget.run)
+    unfold(widget, "Diagnose")
+    unfold(widget, "Compare")
+    press(widget, widget.compare)
+    save(widget, "compare", scroll_to=widget.table)
+
+
+def tutorial(viewer: napari.Viewer) -> None:
+    widget = dock(viewer, "stack")
+    widget.psf.value, widget.microscope.value = "optics", "confocal"
+    type_in(widget.na, "1.4")
+    type_in(widget.wavelength, "520")
+    press(widget, widget.run)
+    widget.split.value = 45
+    save(widget, "tutorial")
+
+
+if __name__ == "__main__":
+    viewer = napari.Viewer(title="napari")
+    viewer.window.set_geometry(0, 0, 1366, 768)
+    for draw in (restore_and_sweep, diagnose_and_compare, tutorial):
+        draw(viewer)
+    viewer.theme = "dark"
+    viewer.close()
