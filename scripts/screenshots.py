@@ -19,8 +19,8 @@ FOLDER = Path(sys.argv[1]) if sys.argv[1:] else Path(__file__).parents[1] / "doc
 
 
 def dock(viewer: napari.Viewer, sample: str, name: str = "Restore", theme: str = "dark") -> Any:
-    viewer.window.remove_dock_widget("all")
     viewer.layers.clear()
+    viewer.window.remove_dock_widget("all")
     viewer.theme = theme
     viewer.open_sample(PLUGIN, sample)
     _, widget = viewer.window.add_plugin_dock_widget(PLUGIN, name)

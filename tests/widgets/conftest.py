@@ -35,8 +35,10 @@ def viewer(shared_viewer, qtbot):
     viewer = shared_viewer
     viewer.show()
     yield viewer
-    viewer.window.remove_dock_widget("all")
+    # napari 0.9 can crash if it paints while its last layer goes, after a dock has gone.
+    viewer.window._qt_window.hide()
     viewer.layers.clear()
+    viewer.window.remove_dock_widget("all")
     qtbot.waitUntil(lambda: QThreadPool.globalInstance().activeThreadCount() == 0, timeout=60_000)
     qtbot.wait(10)
     viewer.theme = "dark"

@@ -130,10 +130,10 @@ class Batch(Dock):
 
     def reset_choices(self, *_: Any) -> None:
         """The first result to appear becomes the recipe."""
-        before = self._controls and self.recipe.choices
+        waiting = bool(self._controls) and all(isinstance(c, str) for c in self.recipe.choices)
         super().reset_choices()
-        if before and isinstance(before[0], str) and self.recipe.value != "file":
-            self.recipe.value = self.recipe.choices[0]
+        if waiting and self.recipe.value == "auto":
+            self.recipe.value = self._recipes(None)[0][1]
 
     def _recipes(self, _: Any) -> list[tuple[str, Any]]:
         layers = layer_choices(self._viewer, Image)[::-1]

@@ -6,17 +6,22 @@ import weakref
 from collections.abc import Callable
 
 from napari.qt.threading import GeneratorWorker
+from qtpy.QtCore import QThreadPool
 
 from .work.streaming import Message, Messages, Switches, Task, stream
 
+_EXIT_PATIENCE = 30_000  # Milliseconds.
 _runners: "weakref.WeakSet[Runner]" = weakref.WeakSet()
 
 
 @atexit.register
 def _stop_all() -> None:
-    """Qt waits for its threads at exit, and a paused worker would wait for ever."""
-    for runner in list(_runners):
+    """A worker that outlives Qt's own clean-up aborts the process, and a paused one hangs it."""
+    busy = [runner for runner in _runners if runner.busy]
+    for runner in busy:
         runner.stop()
+    if busy and (pool := QThreadPool.globalInstance()) is not None:
+        pool.waitForDone(_EXIT_PATIENCE)
 
 
 class Runner:
