@@ -1,5 +1,6 @@
 import os
 import zlib
+from collections import Counter
 from pathlib import Path
 
 import pytest
@@ -7,6 +8,24 @@ from hypothesis import settings
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
+
+
+def pytest_addoption(parser):
+    parser.addoption("--thorough", action="store_true", help="also run the slowest cases")
+
+
+def pytest_collection_modifyitems(config, items):
+    """`thorough(one_in=n)` keeps every nth case, and a bare `thorough` none."""
+    if config.getoption("--thorough"):
+        return
+    seen, left_out = Counter(), []
+    for item in items:
+        if marker := item.get_closest_marker("thorough"):
+            seen[item.function] += 1
+            if not marker.kwargs or seen[item.function] % marker.kwargs["one_in"]:
+                left_out.append(item)
+    config.hook.pytest_deselected(items=left_out)
+    items[:] = [item for item in items if item not in left_out]
 
 
 @pytest.fixture

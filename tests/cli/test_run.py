@@ -49,7 +49,7 @@ def test_hyperstack_keeps_its_axes_calibration_names_and_intensities(run):
 
 @pytest.mark.parametrize(
     "blur",
-    ["", "--psf-sigma 1 --planes", "--na 0.8 --wavelength 460,520", "--psf bead.tif --psf none"],
+    ["", "--psf-sigma 1 --planes", "--na 0.8 --wavelength 460,520 --weight 2", "--psf bead.tif --psf none"],
 )
 @pytest.mark.parametrize("output", ["a.tif", "a.ome.zarr"])
 def test_the_recipe_in_an_output_or_a_file_reproduces_it(run, blur, output):
@@ -137,6 +137,7 @@ def test_failures_give_one_line_and_touch_nothing(folder, capfd, command, messag
     assert {path: path.read_bytes() for path in folder.iterdir()} == before
 
 
+@pytest.mark.thorough
 def test_real_nucleus_from_its_optics(real_data, run):
     crop = tifffile.imread(real_data / "stacks" / "dapi.tif")[12:28, 110:150, 35:75]
     tifffile.imwrite("dapi.tif", crop)

@@ -48,6 +48,7 @@ def test_each_extra_alone(seed, extra, psf_shape, boundary):
     assert_solved(small_problem(seed, SHAPES[3], psf_shape, boundary=boundary, **extra))
 
 
+@pytest.mark.thorough(one_in=2)
 @pytest.mark.parametrize("boundary", BOUNDARIES)
 @pytest.mark.parametrize("noise", NOISES)
 @pytest.mark.parametrize("regularizer", SECOND_ORDER)

@@ -1,3 +1,4 @@
+import gc
 import threading
 
 import napari
@@ -26,7 +27,10 @@ def shared_viewer(qapp):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("napari.settings._SETTINGS", NapariSettings(config_path=None))
         viewer = napari.Viewer()
+        gc.collect()
+        gc.freeze()  # napari collects garbage whenever a layer goes, and would scan all this.
         yield viewer
+        gc.unfreeze()
         viewer.close()
 
 

@@ -159,6 +159,8 @@ def test_bregman_measures_a_quiet_region_and_keeps_every_step(viewer, image, doc
 @pytest.mark.parametrize("key", ["cell", "stack"])
 def test_samples_get_closer_to_their_truth(viewer, dock, run, key):
     truth, psf, image = viewer.open_sample("napari-tvrestore", key)
+    for layer in (truth, image) if key == "stack" else ():
+        layer.data = layer.data[4:16, 50:90, 50:90]
     widget = dock()
     assert widget.image.value is image
     widget.psf.value = psf

@@ -177,6 +177,7 @@ def test_lazy_data_are_loaded_off_the_gui_thread(viewer, slow_array, dock, run):
     assert threading.main_thread() not in slow_array.readers
 
 
+@pytest.mark.thorough
 def test_real_stack(real_data, viewer, dock, run):
     layer = viewer.add_image(tifffile.imread(real_data / "stacks" / "dapi.tif"))
     layer.scale = (0.3, 0.13, 0.13)
