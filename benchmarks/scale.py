@@ -2,7 +2,7 @@
 
     python benchmarks/scale.py
 
-Needs Linux and 1 GB of disk. Exits with 1 if a target is missed. Run nothing else meanwhile.
+Needs Linux and 1 GB of disk.
 """
 
 import os
@@ -14,12 +14,14 @@ from pathlib import Path
 
 import numpy as np
 import tifffile
+from report import Figure, Figures, report
 from scenes import nuclei
 from scipy import ndimage
 
 LIMIT = 40_000_000
 DEPTH, SIDE = 100, 640  # Just over four times the limit, in float32.
-SETTINGS = "--axes ZYX --psf-sigma 1 --noise poisson --weight 0.02 --overwrite --quiet"
+# A set number of iterations keeps the run to minutes, and the work for each voxel the same.
+SETTINGS = "--axes ZYX --psf-sigma 1 --noise poisson --weight 0.005 --tol 0 --max-iter 12 --quiet"
 # The peak of a child process would otherwise start from its parent's.
 PROGRAM = """
 import re, sys
@@ -52,29 +54,24 @@ def run(path: Path, extra: str = "", threads: int | None = None) -> tuple[float,
     return time.perf_counter() - start, int(printed.stdout) * 1024 / 1e6
 
 
-def main(folder: Path) -> bool:
-    tiny, tenth, whole = (
-        volume(folder, *shape) for shape in ((16, 16), (round(SIDE / 10**0.5),), (SIDE,))
+def scale() -> Figures:
+    with tempfile.TemporaryDirectory() as name:
+        shapes = (16, 16), (round(SIDE / 10**0.5),), (SIDE // 2,), (SIDE,)
+        tiny, tenth, middle, whole = (volume(Path(name), *shape) for shape in shapes)
+        run(tiny)  # Compiles.
+        _, interpreter = run(tiny)
+        (short, low), (long, peak) = run(tenth), run(whole)
+        one, two = (run(middle, f"--workers {count}", threads=count)[0] for count in (1, 2))
+    extra, both = (peak - interpreter) * 1e6 / LIMIT, "{:.0f} {unit} against {:.0f} {unit}".format
+    yield Figure(
+        "Peak over the interpreter's, in limits", extra, "≤", 1, both(peak, interpreter, unit="MB")
     )
-    run(tiny)  # Compiles.
-    _, interpreter = run(tiny)
-    (short, low), (long, peak) = run(tenth), run(whole)
-    print(f"{long:.0f} s and {peak:.0f} MB; a tenth of the voxels: {short:.0f} s and {low:.0f} MB")
-    print(f"The interpreter's own: {interpreter:.0f} MB", flush=True)
-    middle = volume(folder, SIDE // 2)
-    one, two = (run(middle, f"--workers {count}", threads=count)[0] for count in (1, 2))
-    print(f"One single-threaded worker: {one:.0f} s; two: {two:.0f} s")
-    figures = [
-        ("Peak over the interpreter's, in limits", (peak - interpreter) * 1e6 / LIMIT, "≤", 1),
-        ("Time for ten times the voxels", long / short, "≤", 12),
-        ("Peak for ten times the voxels", peak / low, "≤", 1.05),
-        ("Two workers against one", one / two, "≥", 1.6),
-    ]
-    for name, value, sign, target in figures:
-        print(f"| {name} | {value:.2f} | {sign} {target} |")
-    return all(v <= target if sign == "≤" else v >= target for _, v, sign, target in figures)
+    yield Figure(
+        "Time for ten times the voxels", long / short, "≤", 12, both(long, short, unit="s")
+    )
+    yield Figure("Peak for ten times the voxels", peak / low, "≤", 1.05, both(peak, low, unit="MB"))
+    yield Figure("One worker over two", one / two, "≥", 1.6, both(one, two, unit="s"))
 
 
 if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as name:
-        sys.exit(0 if main(Path(name)) else 1)
+    report({"scale": scale})

@@ -1,140 +1,161 @@
-"""Time to within 0.1% of the minimum, against scikit-image and SPORCO in the same run.
+"""Time to the same accuracy, against peers and between our own solvers, in one run.
 
-    python benchmarks/speed.py
+    python benchmarks/speed.py [small] [large] [poisson] [published]
 
-Each contender first runs untimed, to find how many iterations it needs; then exactly that many
-are timed, set-up included. Our default stop, which has to find out by itself, is timed too.
-Exits with 1 if a target is missed. Run nothing else meanwhile.
+Each contender runs for set numbers of iterations, set-up included, and its time at the accuracy
+is interpolated between the two nearest runs. Error against time is drawn in docs/images.
 """
 
-import platform
-import sys
-import time
+import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage
-from skimage import data, restoration
-from sporco.admm import tvl1, tvl2
+from cases import VOLUME, Case, deblurring, denoising, scene
+from matplotlib import figure
+from quality import decibels, middle, richardson_lucy
+from report import Figure, Figures, best_time, duration, report
+from scipy import signal
+from skimage import restoration
 
 import napari_tvrestore as tv
 
-ACCURACY = 1e-3
-Runner = Callable[[int], np.ndarray]
+PICTURES = Path(__file__).parents[1] / "docs" / "images"
+PATIENCE = 40  # Seconds for one run, after which a contender is given up.
+Contender = Callable[[int], np.ndarray]
 
 
-@dataclass
-class Case:
-    name: str
-    image: np.ndarray
-    psf: np.ndarray | None
-    noise: str
-    weight: float
-    peer_name: str
-    target: float
+class Point(NamedTuple):
+    iterations: int
+    seconds: float
+    error: float
 
-    @property
-    def boundary(self) -> str:
-        return "reflect" if self.psf is None else "periodic"
 
-    def objective(self, image: np.ndarray) -> float:
-        """Written out in float64, so that no contender marks its own work."""
-        u = image.astype(float)
-        if self.psf is None:
-            error = u - self.image
-            steps = [np.diff(u, axis=a, append=u.take([-1], a)) for a in (0, 1)]
-        else:
-            error = ndimage.convolve(u, self.psf, mode="wrap") - self.image
-            steps = [np.roll(u, -1, a) - u for a in (0, 1)]
-        misfit = abs(error).sum() if self.noise == "impulse" else (error**2).sum() / 2
-        return misfit + self.weight * np.hypot(*steps).sum()
+class Race:
+    """Contenders on one case. `curves` holds the runs of each."""
 
-    def ours(self, **stop: float) -> tv.Result:
-        model = {"noise": self.noise, "regularizer": "tv", "boundary": self.boundary}
-        return tv.restore(self.image, self.psf, weight=self.weight, **model, **stop)
+    def __init__(self, case: Case, accuracy: float) -> None:
+        self.case, self._accuracy = case, accuracy
+        self._minimum = case.objective(case.restore(tol=accuracy / 100, max_iter=600).image)
+        self.curves: dict[str, list[Point]] = {}
 
-    def peer(self, iterations: int) -> np.ndarray:
-        if self.psf is None:
-            return restoration.denoise_tv_chambolle(
-                self.image, self.weight, eps=0, max_num_iter=iterations
+    def error(self, image: np.ndarray) -> float:
+        return max(self.case.objective(image) / self._minimum - 1, 1e-9)
+
+    def time(self, name: str, contender: Contender, first: int = 8) -> float:
+        """Infinite if it does not get there."""
+        points = self.curves[name] = [self._run(contender, first)]
+        while points[-1].error > self._accuracy:
+            if points[-1].seconds > PATIENCE / 2:
+                return math.inf
+            points.append(self._run(contender, 2 * points[-1].iterations))
+        if len(points) == 1:
+            return points[0].seconds
+        before, after = points[-2:]
+        while after.iterations > max(1.15 * before.iterations, before.iterations + 1):
+            guess = self._between(before, after, "iterations")
+            guess = np.clip(guess, 1.07 * before.iterations, after.iterations / 1.07)
+            count = int(np.clip(round(guess), before.iterations + 1, after.iterations - 1))
+            points.append(point := self._run(contender, count))
+            before, after = (point, after) if point.error > self._accuracy else (before, point)
+        return self._between(before, after, "seconds")
+
+    def _run(self, contender: Contender, iterations: int) -> Point:
+        latest = {}
+        seconds = best_time(lambda: latest.update(image=contender(iterations)), 0.7)
+        return Point(iterations, seconds, self.error(latest["image"]))
+
+    def _between(self, before: Point, after: Point, field: str) -> float:
+        share = math.log(before.error / self._accuracy) / math.log(before.error / after.error)
+        return getattr(before, field) ** (1 - share) * getattr(after, field) ** share
+
+
+def draw(races: list[Race], name: str) -> None:
+    picture = figure.Figure((4 * len(races), 3.4), layout="constrained")
+    for axes, race in zip(picture.subplots(1, len(races)), races, strict=True):
+        for label, points in race.curves.items():
+            _, seconds, errors = zip(*sorted(points), strict=True)
+            axes.loglog(seconds, errors, ".-", label=label)
+        axes.set(title=race.case.name, xlabel="Seconds", ylabel="Share above the minimum")
+        axes.grid(alpha=0.3)
+        axes.legend(fontsize=8)
+    picture.savefig(PICTURES / f"speed-{name}.png", dpi=90)
+
+
+def against_peers(name: str, targets: list[tuple[Case, float]]) -> Figures:
+    races = []
+    for case, target in targets:
+        races.append(race := Race(case, 1e-3))
+        ours, default = race.time("Ours", case.ours), best_time(case.restore)
+        assert race.error(case.restore().image) < 1e-3, "The default stop came too early."
+        peers = {"scikit-image": case.chambolle, "PyProximal": case.pyproximal}
+        peers = (peers if case.psf is None else {}) | {"SPORCO": case.sporco}
+        for rank, (peer, contender) in enumerate(peers.items()):
+            theirs = race.time(peer, contender)
+            detail = duration(theirs) if theirs < math.inf else f"Not within {PATIENCE // 2} s"
+            if rank == 0:
+                detail += f" against {duration(ours)}; by our default stop, {duration(default)}"
+            yield Figure(
+                f"{case.name}: {peer}", theirs / ours, "≥", None if rank else target, detail
             )
-        solver = tvl1.TVL1Deconv if self.noise == "impulse" else tvl2.TVL2Deconv
-        options = solver.Options({"MaxMainIter": iterations, "RelStopTol": 0, "FastSolve": False})
-        kernel = np.zeros_like(self.image)
-        kernel[: self.psf.shape[0], : self.psf.shape[1]] = self.psf
-        kernel = np.roll(kernel, [-(n // 2) for n in self.psf.shape], (0, 1))
-        # SPORCO's differences run backward, which are ours on the flipped image.
-        flipped = np.ascontiguousarray(self.image[::-1, ::-1])
-        return solver(kernel, flipped, self.weight, options).solve()[::-1, ::-1]
+    draw(races, name)
 
 
-def cases() -> list[Case]:
-    """float32 throughout: it is the faster type for the peers too."""
-    rng = np.random.default_rng(0)
-    truth = data.camera() / 255
-    psf = tv.psf.gaussian((2, 2), (9, 9))
-    blurred = ndimage.convolve(truth, psf, mode="wrap")
-    noisy, blurry, salted = (
-        image.astype(np.float32)
-        for image in (
-            truth + rng.normal(0, 0.1, truth.shape),
-            blurred + rng.normal(0, 0.02, truth.shape),
-            np.where(rng.random(truth.shape) < 0.4, rng.integers(0, 2, truth.shape), blurred),
-        )
-    )
-    return [
-        Case("Denoising", noisy, None, "gaussian", 0.1, "scikit-image Chambolle", 40),
-        Case("Deblurring", blurry, psf, "gaussian", 0.003, "SPORCO TVL2Deconv", 8),
-        Case("Impulse deblurring", salted, psf, "impulse", 0.05, "SPORCO TVL1Deconv", 25),
-    ]
+def small() -> Figures:
+    cases = denoising(512, 512), deblurring(512, 512), deblurring(512, 512, impulses=True)
+    return against_peers("small", list(zip(cases, (100, 20, 60), strict=True)))
 
 
-def iterations_needed(run: Runner, accurate: Callable[[np.ndarray], bool]) -> int:
-    """To within 3%, rounded up."""
-    low, high = 0, 32
-    while not accurate(run(high)):
-        low, high = high, 2 * high
-        if high > 5000:
-            raise RuntimeError("A contender did not reach the accuracy in 4096 iterations.")
-    while high - low > max(1, 0.03 * high):
-        middle = (low + high) // 2
-        low, high = (low, middle) if accurate(run(middle)) else (middle, high)
-    return high
+def large() -> Figures:
+    cases = denoising(2048, 2048), denoising(*VOLUME), deblurring(2048, 2048)
+    return against_peers("large", list(zip(cases, (100, 100, 20), strict=True)))
 
 
-def best_time(action: Callable[[], object], budget: float = 3.0) -> float:
-    times: list[float] = []
-    while len(times) < 3 or sum(times) < budget:
-        start = time.perf_counter()
-        action()
-        times.append(time.perf_counter() - start)
-    return min(times)
+def poisson() -> Figures:
+    """The truth stops Richardson–Lucy. Our weight is the automatic one, found beforehand."""
+    psf = tv.psf.Optics(1.4, 520).sample("ZYX", (0.25, 0.1, 0.1), (8, 17, 17))
+    specimen = 4 + 200 * scene(tuple(np.add(VOLUME, psf.shape) - 1))
+    image = np.random.default_rng(0).poisson(signal.fftconvolve(specimen, psf, "valid"))
+    image, truth, scores = image.astype(np.float32), middle(specimen, VOLUME), []
+    for estimate in richardson_lucy(image, psf):
+        scores.append(decibels(estimate, truth))
+        if len(scores) > np.argmax(scores) + 3:
+            break
+    padded, best = np.pad(image, [(n // 2, n // 2) for n in psf.shape], "reflect"), max(scores)
+    count, kernel = scores.index(best) + 1, psf.astype(np.float32)
+    theirs = best_time(lambda: restoration.richardson_lucy(padded, kernel, count, clip=False), 6)
+    recipe = tv.restore(image, psf, noise="poisson", regularizer="tv", tol=0, max_iter=1).recipe
+    steps = tv.iterate(image, **{**recipe, "max_iter": 200})
+    needed = next(step.iteration for step in steps if decibels(step.image, truth) >= best)
+    steps.close()
+    ours = best_time(lambda: tv.restore(image, **{**recipe, "max_iter": needed}), 4)
+    detail = f"{count} iterations in {duration(theirs)} against {needed} in {duration(ours)}"
+    yield Figure("Poisson, 64×256×256: Richardson–Lucy", theirs / ours, "≥", 5, detail)
 
 
-def compare(case: Case) -> bool:
-    limit = (1 + ACCURACY) * case.objective(case.ours(tol=0, max_iter=3000).image)
+def published() -> Figures:
+    """On anisotropic TV, which all of them take."""
+    races = []
+    for case in (denoising(512, 512), deblurring(512, 512)):
+        races.append(race := Race(case := replace(case, regularizer="tv-aniso"), 1e-2))
+        automatic = race.time("auto", case.ours, 2)
+        for solver in ("tvis", "irn", "ftvd", "mfista", "bregman"):
+            if solver == "bregman":
+                seconds = best_time(partial(case.restore, solver=solver, tol=1e-2, max_iter=1))
+            else:
+                seconds = race.time(solver, partial(_cut_short, case, solver), 1)
+            detail = f"{duration(seconds)} against {duration(automatic)}"
+            yield Figure(f"{case.name}: {solver}", seconds / automatic, "≤", 10, detail)
+    draw(races, "published")
 
-    def accurate(image: np.ndarray) -> bool:
-        return case.objective(image) <= limit
 
-    ours = iterations_needed(lambda n: case.ours(tol=0, max_iter=n).image, accurate)
-    theirs = iterations_needed(case.peer, accurate)
-    default = case.ours()
-    peer_time = best_time(lambda: case.peer(theirs))
-    our_time = best_time(lambda: case.ours(tol=0, max_iter=ours))
-    default_time = best_time(case.ours)
-    print(
-        f"| {case.name} | {case.peer_name}: {theirs}, {peer_time * 1e3:.0f} ms "
-        f"| {ours}, {our_time * 1e3:.0f} ms | {peer_time / our_time:.0f}× | {case.target}× "
-        f"| {default.iterations}, {default_time * 1e3:.0f} ms, {peer_time / default_time:.0f}× |",
-        flush=True,
-    )
-    return accurate(default.image) and peer_time / our_time >= case.target
+def _cut_short(case: Case, solver: str, iterations: int) -> np.ndarray:
+    """With its default tolerance, by which a solver may pace itself."""
+    return case.restore(solver=solver, max_iter=iterations).image
 
 
 if __name__ == "__main__":
-    print(platform.platform(), platform.python_version())
-    print("| Problem | Peer: iterations, time | Ours | Ratio | Target | Our default stop |")
-    print("|---|---|---|---|---|---|")
-    sys.exit(0 if all([compare(case) for case in cases()]) else 1)  # noqa: C419
+    report({part.__name__: part for part in (small, large, poisson, published)})

@@ -49,7 +49,12 @@ def test_hyperstack_keeps_its_axes_calibration_names_and_intensities(run):
 
 @pytest.mark.parametrize(
     "blur",
-    ["", "--psf-sigma 1 --planes", "--na 0.8 --wavelength 460,520 --weight 2", "--psf bead.tif --psf none"],
+    [
+        "",
+        "--psf-sigma 1 --planes",
+        "--na 0.8 --wavelength 460,520 --weight 2",
+        "--psf bead.tif --psf none",
+    ],
 )
 @pytest.mark.parametrize("output", ["a.tif", "a.ome.zarr"])
 def test_the_recipe_in_an_output_or_a_file_reproduces_it(run, blur, output):
