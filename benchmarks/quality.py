@@ -7,14 +7,15 @@ The real pairs are read from the folder in TVRESTORE_DATA. Exits with 1 if a tar
 
 import os
 import sys
-import time
 import zlib
 from collections.abc import Callable, Iterator
+from functools import partial
 from itertools import product
 from pathlib import Path
 
 import numpy as np
 import tifffile
+from report import best_time
 from scenes import OFFSET, SCENES, in_counts, noisy
 from scipy import ndimage, signal
 from skimage import data, restoration
@@ -162,11 +163,6 @@ def clean() -> bool:
 
 
 def duration() -> bool:
-    def seconds(method: Callable[[np.ndarray], object], image: np.ndarray) -> float:
-        start = time.perf_counter()
-        method(image)
-        return time.perf_counter() - start
-
     rng, ratios = np.random.default_rng(SEED), []
     images = {path.name: tifffile.imread(path) for path in sorted(DATA.glob("pairs/*_noisy.tif"))}
     images["camera"] = rng.normal(data.camera(), 20)
@@ -174,7 +170,8 @@ def duration() -> bool:
         image = noisy(in_counts(SCENES[name]((512, 512), rng), 30), "camera", 30, rng)
         images[name] = 255 * (image - image.min()) / np.ptp(image)
     for name, image in images.items():
-        ours, theirs = (min(seconds(m, image) for _ in range(2)) for m in (tv.restore, calibrated))
+        runs = partial(tv.restore, image), partial(calibrated, image)
+        ours, theirs = (min(best_time(run, 0) for _ in range(2)) for run in runs)
         ratios.append(ours / theirs)
         print(f"{name}: {ours:.2f} s, calibrate_denoiser {theirs:.2f} s", flush=True)
     return verdict(

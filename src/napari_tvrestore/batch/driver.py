@@ -100,7 +100,7 @@ class Batch:
         entry = self.entries[number]
         entry.seconds = time.monotonic() - self._began[number]
         if isinstance(value, Exception):
-            entry.state, entry.message = "failed", explained(value)
+            entry.state, entry.message = "failed", _explained(value)
             self._ready = deque(task for task in self._ready if task[0] != number)
         elif step == _FINISH:
             entry.state, entry.notes, entry.recipe = "restored", value.notes, value.recipe
@@ -123,11 +123,18 @@ class Batch:
                 self._ready.appendleft((number, _FINISH))
 
 
-def explained(error: BaseException) -> str:
-    """One line that names the cause."""
+def full_disk(error: BaseException) -> str | None:
+    """A sentence that says so, if that is the cause."""
     cause = error.__cause__ if isinstance(error.__cause__, OSError) else error
     if isinstance(cause, OSError) and cause.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
-        return f"The disk is full ({cause.strerror}). Make room, and the same command resumes."
+        return f"The disk is full ({cause.strerror})."
+    return None
+
+
+def _explained(error: BaseException) -> str:
+    """One line that names the cause."""
+    if full := full_disk(error):
+        return f"{full} Make room, and the same command resumes."
     if isinstance(error, MemoryError):
         return "Out of memory. Give a lower limit with --memory."
     text = " ".join(str(error).split())

@@ -1,9 +1,7 @@
 """The hidden folder beside an output, which holds its finished tiles until all are there."""
 
 import json
-import os
 import shutil
-import uuid
 from dataclasses import asdict
 from functools import cached_property
 from pathlib import Path
@@ -12,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..estimate.patches import Window, relative
+from ..files.atomic import atomic
 from ..files.lazy import LazyArray, extent, raw_array
 from ..kernels.compiler import Array
 from ..stacks.job import Flaws
@@ -63,8 +62,6 @@ class Workspace:
 
     def tidy(self) -> None:
         """Remove what a killed process was in the middle of writing."""
-        for draft in self.folder.glob("*.draft"):
-            draft.unlink(missing_ok=True)
         for folder in self.folder.glob("*.partial"):
             shutil.rmtree(folder, ignore_errors=True)
 
@@ -107,12 +104,5 @@ class Workspace:
         return self.folder / f"{'.'.join(map(str, place))}.tile"
 
     def _write(self, path: Path, *parts: Any) -> None:
-        draft = self.folder / f"{uuid.uuid4().hex}.draft"
-        try:
-            with draft.open("wb") as file:
-                file.writelines(parts)
-                file.flush()
-                os.fsync(file.fileno())
-            draft.replace(path)
-        finally:
-            draft.unlink(missing_ok=True)
+        with atomic(path, overwrite=True) as draft, draft.open("wb") as file:
+            file.writelines(parts)

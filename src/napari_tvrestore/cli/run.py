@@ -18,14 +18,13 @@ from ..batch.order import Order
 from ..batch.workers import connected
 from ..files.atomic import check_target
 from ..files.ome_zarr import is_zarr
-from ..files.recipe_format import Settings, decode_argument
+from ..files.recipe_format import CHOICE_FLAGS, Settings, decode_argument
 from ..files.recipes import load_recipe, write_recipe
 from ..files.writing import names_an_image
 from ..stacks.cost import spoken_duration
 from ..stacks.memory import in_bytes
 from .blur import chosen_psf
 
-_FIELDS = ("noise", "regularizer", "weight", "band_limit", "defects", "solver", "boundary")
 _PASSED_ON = ("bounds", "couple_channels", "tol", "max_iter")
 
 
@@ -86,7 +85,7 @@ def _items(options: argparse.Namespace) -> tuple[list[Item], bool]:
 def _order(options: argparse.Namespace) -> Order:
     settings = load_recipe(options.recipe) if options.recipe else Settings()
     given = {name: value for name, value in vars(options).items() if value is not None}
-    settings |= {name: decode_argument(name, given[name]) for name in _FIELDS if name in given}
+    settings |= {name: decode_argument(name, given[name]) for name in CHOICE_FLAGS if name in given}
     settings |= {name: given[name] for name in _PASSED_ON if name in given}
     if options.voxel_ratio:
         settings["spacing"], settings.calibrated = tuple(options.voxel_ratio), False

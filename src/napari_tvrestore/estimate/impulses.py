@@ -5,6 +5,7 @@ from itertools import product
 import numpy as np
 
 from ..kernels.compiler import Array
+from .patches import smallest_step
 
 
 def salt_and_pepper_values(patches: Array) -> tuple[float, float] | None:
@@ -27,7 +28,7 @@ def salt_and_pepper_values(patches: Array) -> tuple[float, float] | None:
     steps = abs(np.diff(np.where((patches > low) & (patches < high), patches, np.nan)))
     steps = steps[np.isfinite(steps)]
     # Rare counts of photons have a maximum too, but it is only a step or two above the rest.
-    smallest = np.diff(np.unique(values[:: values.size // 4096 + 1])).min(initial=high - low)
+    smallest = smallest_step(values, high - low)
     calm = max(np.median(steps), smallest) if steps.size else np.inf
     return (low, high) if high - np.median(lone) > 5 * calm else None
 

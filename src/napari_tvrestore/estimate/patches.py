@@ -73,3 +73,8 @@ def representative(activity: Array, picks: int) -> tuple[Array, Array]:
     drawn, times = np.unique(np.searchsorted(np.cumsum(chances), steps), return_counts=True)
     shares = times / chances[drawn]
     return order[drawn], shares / shares.sum()
+
+
+def smallest_step(values: Array, span: float) -> float:
+    """Between the distinct ones among a sample of finite `values`: their quantisation."""
+    return float(np.diff(np.unique(values[:: values.size // 4096 + 1])).min(initial=span))

@@ -12,7 +12,7 @@ from .correlation import correlation
 from .defects import Defects
 from .impulses import has_random_impulses, salt_and_pepper_values
 from .noise import noise_level
-from .patches import flat_patches
+from .patches import flat_patches, smallest_step
 from .variance import VarianceLine, variance_line
 
 # In typical intensities. Over simulated specimens, the squared error is level from 2 to 4.
@@ -73,7 +73,7 @@ def noise_profile(planes: Array) -> NoiseProfile:
         level = noise_level(calm.reshape(-1))
         return replace(profile, intercept=float(np.nan_to_num(level)) ** 2)
     level = float(np.nan_to_num(noise_level(patches)))
-    step = np.diff(np.unique(values[:: values.size // 4096 + 1])).min(initial=span)
+    step = smallest_step(values, span)
     spikes = Defects(max(level, step) ** 2).find(patches.reshape(1, -1, patches.shape[2]))
     calm = np.where(spikes.reshape(patches.shape), np.nan, patches)
     if (line := variance_line(calm / span)) is None:

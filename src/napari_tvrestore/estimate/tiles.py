@@ -6,7 +6,7 @@ import numpy as np
 
 from ..kernels.compiler import Array
 from ..kernels.transforms import Shape
-from .patches import Window, covering, representative
+from .patches import covering, representative
 
 _FEWEST_VOXELS, _MOST_VOXELS = 36_000, 1 << 17
 _SHARE = 1 / 8  # Of the image, between those limits.
@@ -17,7 +17,6 @@ _KERNEL_SHARE = 0.98
 class Tiles(NamedTuple):
     values: Array  # (tile, *space), with NaN for untrusted pixels.
     shares: Array  # How much of the image each stands for.
-    places: list[tuple[int, Window]]  # The region of each, and its window on that.
 
 
 def choose_tiles(regions: Array, kernel: Array | None = None) -> Tiles:
@@ -25,14 +24,13 @@ def choose_tiles(regions: Array, kernel: Array | None = None) -> Tiles:
     budget = min(max(_SHARE * regions.size, _FEWEST_VOXELS), _MOST_VOXELS)
     space = regions.shape[1:]
     size = space if regions.size <= 2 * budget else _tile_size(space, kernel)
-    places = [(r, window) for r in range(len(regions)) for window in covering(space, size)]
-    tiles = [regions[region][window] for region, window in places]
+    windows = covering(space, size)
+    tiles = [region[window] for region in regions for window in windows]
     known = np.array([np.isfinite(tile).mean() for tile in tiles])
     usable, voxels = np.flatnonzero(known >= known.max() / 2), tiles[0].size
     picks = max(round(2 * budget / voxels) if size == space else budget // voxels, 2)
     drawn, shares = representative(_activity([tiles[i] for i in usable]), int(picks))
-    chosen = usable[drawn]
-    return Tiles(np.array([tiles[i] for i in chosen], float), shares, [places[i] for i in chosen])
+    return Tiles(np.array([tiles[i] for i in usable[drawn]], float), shares)
 
 
 def trimmed(kernels: Array, space: Shape) -> Array:

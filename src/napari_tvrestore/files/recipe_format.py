@@ -28,6 +28,8 @@ from ..stacks.arguments import checked_bounds
 
 FORMAT, VERSION = "napari-tvrestore recipe", 1
 _MOST_VALUES = 1 << 28
+# The fields whose flags take what `encode_argument` gives, as does the PSF's.
+CHOICE_FLAGS = ("noise", "regularizer", "weight", "band_limit", "defects", "solver", "boundary")
 _READABLE_VALUES = 125  # Arrays up to this size are written as plain numbers.
 
 # For each field: the words it may be, and the classes it may describe, by their "type".

@@ -12,10 +12,9 @@ import numpy as np
 
 from ..psf.base import GaussianModel
 from ..psf.optics import Optics
-from .recipe_format import Settings, encode_argument
+from .recipe_format import CHOICE_FLAGS, Settings, encode_argument
 
 _LONGEST = 2000  # Characters. Windows cuts a command off at 8191.
-_FLAGS = ("noise", "regularizer", "weight", "band_limit", "defects", "solver", "boundary", "psf")
 
 
 def needs_file(recipe: Mapping[str, Any]) -> bool:
@@ -61,7 +60,8 @@ def command_line(recipe: Settings, source: Path, output: Path, saved: Path | Non
 
 
 def _options(recipe: Settings) -> list[str]:
-    values = {name: encode_argument(recipe[name]) for name in (*_FLAGS, "axes", "tol", "max_iter")}
+    names = (*CHOICE_FLAGS, "psf", "axes", "tol", "max_iter")
+    values = {name: encode_argument(recipe[name]) for name in names}
     if recipe["psf"] is None:
         del values["psf"]
     if recipe["spacing"] is not None:

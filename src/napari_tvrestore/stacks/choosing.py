@@ -50,7 +50,7 @@ class Chooser:
 
     def band_limit(self) -> tuple[float, ...] | None:
         """A first guess. None if the image has detail down to single pixels."""
-        values, shares, _ = self.tiles
+        values, shares = self.tiles
         variance = shares @ [np.nanmean(self.survey.profile.variance(tile)) for tile in values]
         widths = smoothing_widths(values, shares, float(variance))
         # Noise widens the best filter faster than it widens the best band limit.
@@ -120,7 +120,7 @@ class Chooser:
         return replace(self.choice, weight=float(np.median(weights)))
 
     def _risk(self, priors: list[Prior]) -> Generator[Trial | None, None, Risk]:
-        (values, shares, _), profile = self.tiles, self.survey.profile
+        (values, shares), profile = self.tiles, self.survey.profile
         if not profile.impulses:
             return Stein(values, shares, profile, self._builder.axes)
         # Even noise-free pixels need some smoothing, to fill the holes between them.

@@ -1,13 +1,13 @@
 """The widget that makes PSF layers."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any
 
 import napari
 import numpy as np
 from magicgui.widgets import PushButton
 from napari.layers import Image
-from napari.qt.threading import FunctionWorker
 
 from .. import psf
 from ..files.metadata import Metadata
@@ -22,6 +22,8 @@ from .dock import Dock
 from .input_form import InputForm
 from .layers import full_resolution, layer_choices
 from .optics_form import OpticsForm
+from .runner import Runner
+from .work.streaming import Failed, Message, Messages
 
 _METHODS = {
     "optics": "From the optics",
@@ -40,9 +42,15 @@ _SIZES = {
 _UNLIMITED = 129  # The image's side, where there is no image to go by.
 
 
-class _Made(NamedTuple):
+_Kernels = tuple[list[Array], list[str]]  # One for each channel, and notes on them.
+
+
+@dataclass(frozen=True)
+class _Made(Message):
     kernels: list[Array]
     notes: list[str]
+    space: str
+    voxel: tuple[float, ...] | None
 
 
 class PSF(Dock):
@@ -53,7 +61,7 @@ class PSF(Dock):
         self._input = InputForm(lambda: layer_choices(self._viewer, Image))
         self._input.image.tooltip = "The beads, or the image that the PSF is for."
         self._optics = OpticsForm()
-        self._worker: FunctionWorker | None = None
+        self._runner = Runner(self._receive, self._finished)
         controls: list[Any] = [
             Choice(
                 [(label, name) for name, label in _METHODS.items()],
@@ -90,7 +98,7 @@ class PSF(Dock):
 
     @property
     def running(self) -> bool:
-        return self._worker is not None
+        return self._runner.busy
 
     def _image_chosen(self) -> None:
         self._input.read_layer()
@@ -120,27 +128,22 @@ class PSF(Dock):
             self.status.value = str(error)
             return
 
-        def work() -> _Made:
-            try:
-                return make()
-            except Exception as error:  # A worker that lets a RuntimeError out never reports back.
-                return _Made([], [str(error) or type(error).__name__])
+        def task(_: Any) -> Messages:
+            yield _Made(*make(), space, voxel)
 
         self.run.enabled, self.status.value = False, "Working…"
-        self._worker = worker = FunctionWorker(work)
-        worker.returned.connect(lambda made: self._show(made, space, voxel))
-        worker.finished.connect(self._finished)
-        worker.start()
+        self._runner.submit(task)
 
-    def _recipe(self, space: str, voxel: tuple[float, ...] | None) -> Callable[[], _Made]:
+    def _recipe(self, space: str, voxel: tuple[float, ...] | None) -> Callable[[], _Kernels]:
         """Reads the controls now. Only the function that it returns runs in the worker."""
         method, layer, sizes = self.method.value, self.image.value, as_tuple(self.size.value)
         layout = layer and Layout(self._input.letters, full_resolution(layer).shape)
         shape = layout.space if layout else (_UNLIMITED,) * len(space)
         if method == "optics":
             models = self._optics.models()
-            return lambda: _Made(
-                [m.sample(space, voxel, shape) for m in models], models[0].warnings(space, voxel)
+            return lambda: (
+                [m.sample(space, voxel, shape) for m in models],
+                models[0].warnings(space, voxel),
             )
         if method == "beads":
             if not layout:
@@ -156,10 +159,17 @@ class PSF(Dock):
             "disk": lambda: psf.disk(sizes[0]),
             "motion": lambda: psf.motion(sizes[0], angle),
         }
-        return lambda: _Made([kernels[method]()], [])
+        return lambda: ([kernels[method]()], [])
 
-    def _show(self, made: _Made, space: str, voxel: tuple[float, ...] | None) -> None:
-        if made.kernels and self.native.parent() is not None:
+    def _receive(self, message: Message) -> None:
+        if isinstance(message, Failed):
+            self.status.value = message.message
+        if isinstance(message, _Made):
+            self._show(message)
+
+    def _show(self, made: _Made) -> None:
+        space, voxel = made.space, made.voxel
+        if self.native.parent() is not None:
             first, several = made.kernels[0], len(made.kernels) > 1
             data = (stack_kernels(made.kernels) if several else first).astype(np.float32)
             metadata = Metadata(data.shape, "C" * several + space[-first.ndim :])
@@ -177,14 +187,14 @@ class PSF(Dock):
         self.status.value = " ".join(made.notes)
 
     def _finished(self) -> None:
-        self._worker, self.run.enabled = None, True
+        self.run.enabled = True
 
 
-def _from_beads(channels: Array, voxel: Any) -> _Made:
+def _from_beads(channels: Array, voxel: Any) -> _Kernels:
     found = [psf.from_beads(channel, voxel) for channel in channels]
     notes = [
         f"Averaged {len(beads.used)} bead(s); left out {beads.clumped} in clumps and "
         f"{beads.at_border} at the border."
         for beads in found
     ]
-    return _Made([beads.psf for beads in found], notes)
+    return [beads.psf for beads in found], notes

@@ -31,8 +31,7 @@ def preview(
 ) -> Messages:
     started = switches.clock()
     plan = yield from session.plan(request)
-    _look_at(session, plan, region)
-    piece, warm = session.pieces[True]
+    piece, warm = _draft_of(session, plan, region)
     quick, correction = Solve(plan, piece, warm, Extras()), session.correction
     if correction is not None:
         quick.shown = lambda image: image + correction
@@ -42,9 +41,9 @@ def preview(
     switches.cancelled.wait(_REST)
     yield None
 
-    piece, doubt = piece_for(plan, region, session.pieces.get(False, (None,))[0])
-    warm = session.pieces.setdefault(False, (piece, WarmStart()))[1]
-    session.pieces[False] = piece, warm
+    last, warm = session.refined or (None, WarmStart())
+    piece, doubt = piece_for(plan, region, last)
+    session.refined = piece, warm
     # From a cold start a piece takes the same path as the whole, and so agrees more closely.
     solve = Solve(plan, piece, warm if doubt else None, extras)
     solve.shown = lambda image: None
@@ -71,16 +70,17 @@ def piece_for(plan: Plan, region: Window, last: Piece | None = None) -> tuple[Pi
     return last, overlap.caveat(plan) if last.is_cut else None
 
 
-def _look_at(session: Session, plan: Plan, region: Window) -> None:
-    if session.region == region:
-        return
-    earlier = session.pieces.get(True)
+def _draft_of(session: Session, plan: Plan, region: Window) -> tuple[Piece, WarmStart]:
+    earlier = session.draft
+    if earlier is not None and session.region == region:
+        return earlier
     *_, core = plan.stack.layout.split(region)
     thin = [n == 1 and len(core) == 3 for n in extent(core)]
     piece = Piece(plan, region, tuple(0 if t else _DRAFT_MARGIN for t in thin), flat=any(thin))
     if earlier is None or earlier[0].index != region:
         earlier, session.correction = (piece, WarmStart()), None
-    session.region, session.pieces = region, {True: (piece, earlier[1])}
+    session.region, session.draft, session.refined = region, (piece, earlier[1]), None
+    return session.draft
 
 
 def _voxels(plan: Plan, region: Window, margins: Shape) -> int:

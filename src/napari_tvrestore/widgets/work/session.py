@@ -72,7 +72,8 @@ class Session:
         self.warm = WarmStart()
         # For previews: the pixels and the solver's state at each level of detail.
         self.region: Window | None = None
-        self.pieces: dict[bool, tuple[Piece, WarmStart]] = {}
+        self.draft: tuple[Piece, WarmStart] | None = None
+        self.refined: tuple[Piece, WarmStart] | None = None
         self.correction: Array | None = None  # What depth added to the last draft.
 
     def plan(self, request: Request) -> Generator[Message | None, None, Plan]:

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...batch.driver import explained
+from ...batch.driver import full_disk
 from ...batch.stages import check_disk
 from ...batch.workspace import Workspace
 from ...files.layout import named_axes
@@ -116,7 +116,7 @@ def _in_pieces(plan: Plan, way: Route, place: Destination, switches: Switches) -
             del tile
             yield pacer.offer(partial(picture, done))
     except OSError as error:
-        raise ValueError(explained(error).partition(" Make room")[0]) from None
+        raise ValueError(full_disk(error) or str(error)) from None
     notes = tiling.notes + flaws.notes()
     if workspace is not None:
         image = yield from _saved(image, path, plan, place, notes)
