@@ -72,6 +72,8 @@ def test_pictures_arrive_while_the_slider_is_dragged(viewer, widget, run, settle
     widget.live.value = True
     settle(widget)
     output.events.data.connect(lambda: pictures.append(widget.weight.value))
+    forecasts = []
+    output.events.data.connect(lambda: forecasts.append(widget.estimate.visible))
     slider, automatic = widget.weight.slider.native, widget.weight.value
     slider = slider.findChild(QSlider) or slider
     handle = slider.rect().center()
@@ -80,6 +82,7 @@ def test_pictures_arrive_while_the_slider_is_dragged(viewer, widget, run, settle
         qtbot.mouseMove(slider, handle + QPoint(offset, 0))
         qtbot.wait(30)
     assert len(set(pictures)) >= 3
+    assert not any(forecasts)
     qtbot.mouseRelease(slider, Qt.MouseButton.LeftButton)
     settle(widget)
     assert widget.weight.value > 2 * automatic

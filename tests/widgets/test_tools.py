@@ -15,6 +15,7 @@ import napari_tvrestore as tv
 from benchmarks.scenes import SCENES
 from napari_tvrestore import cli
 from napari_tvrestore.stacks.diagnosis import History
+from napari_tvrestore.widgets.calibration import calibration_of
 from tests.widgets.conftest import unfold
 
 
@@ -188,6 +189,20 @@ def test_degrade(viewer, truth, dock, settle):
     widget.run.native.click()
     settle(widget)
     assert "percentage is out of range" in widget.status.value
+
+
+def test_degrade_gives_the_psf_the_units_of_its_source(viewer, truth, dock, settle, tmp_path):
+    path = tmp_path / "a.tif"
+    tifffile.imwrite(
+        path, truth.astype("f4"), imagej=True, resolution=(8, 8), metadata={"unit": "um"}
+    )
+    (source,) = viewer.open(path)
+    widget = dock("Degrade")
+    widget.run.native.click()
+    settle(widget)
+    psf = viewer.layers["a PSF"]
+    assert psf.units == source.units
+    assert calibration_of(psf).metadata.voxel_size("YX") == (0.125, 0.125)
 
 
 def test_batch_with_the_current_recipe(viewer, widget, image, dock, run, settle, tmp_path):

@@ -172,7 +172,14 @@ class Degrade(Dock):
         source, metadata = message.source, self._input.metadata()
         if (kernel := message.kernel) is not None:
             space = "".join(a for a in metadata.axes if a in "ZYX")[-kernel.ndim :]
-            settings = layer_settings(Metadata(kernel.shape, space, metadata.spacing))
+            header = Metadata(kernel.shape, space, metadata.spacing)
+            # The source's own scale and units: napari objects to layers whose units differ.
+            axes = [metadata.axes.index(letter) for letter in space]
+            scale, units = (
+                [values[axis] for axis in axes] for values in (source.scale, source.units)
+            )
+            place = {"scale": scale, "units": units, "metadata": remembered(header, scale)}
+            settings = layer_settings(header) | place
             self._viewer.add_image(kernel, name=f"{source.name} PSF", visible=False, **settings)
         header = replace(metadata, shape=message.image.shape, recipe=None)
         name = f"{source.name} degraded"

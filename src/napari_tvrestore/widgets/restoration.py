@@ -61,7 +61,7 @@ class Restoration:
     def run(self) -> None:
         """The whole image, from the beginning."""
         self._session, self._request = Session(), None
-        self._start(self._whole)
+        self._start(partial(self._whole, forecast=True))
 
     def update(self) -> None:
         """Carry on with the current settings: on the whole image if that is small."""
@@ -134,14 +134,17 @@ class Restoration:
         self._request = request
         return request
 
-    def _whole(self, request: Request) -> Any:
+    def _whole(self, request: Request, *, forecast: bool) -> Any:
         self._covered = None
-        return partial(restore_whole, self._session, request, self.extras(), self._place)
+        return partial(
+            restore_whole, self._session, request, self.extras(), self._place, forecast=forecast
+        )
 
     def _preview_or_whole(self, request: Request) -> Any:
         if (region := self._region()) is None:
             self._session.warm._picture = self.outputs.picture()
-            return self._whole(request)
+            # A line that came and went with each move of the slider would shake the dock.
+            return self._whole(request, forecast=False)
         self._covered = region
         return partial(preview, self._session, request, region, self.extras())
 

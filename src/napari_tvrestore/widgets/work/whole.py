@@ -66,12 +66,18 @@ def route(plan: Plan, limit: int | None) -> Route:
 
 
 def restore_whole(
-    session: Session, request: Request, extras: Extras, place: Destination, switches: Switches
+    session: Session,
+    request: Request,
+    extras: Extras,
+    place: Destination,
+    switches: Switches,
+    *,
+    forecast: bool,
 ) -> Messages:
     started = switches.clock()
     plan = yield from session.plan(request)
     way = route(plan, request.memory)
-    if not switches.cancelled.is_set():
+    if forecast and not switches.cancelled.is_set():
         yield way.forecast
     if way.in_pieces:
         outcome = yield from _in_pieces(plan, way, place, switches)
