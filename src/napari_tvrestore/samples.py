@@ -7,7 +7,7 @@ from scipy import ndimage, signal
 from skimage import data
 
 from . import psf
-from .kernels.compiler import Array
+from .kernels.arrays import Array
 
 Layer = tuple[Array, dict[str, Any], str]
 

@@ -3,7 +3,7 @@
 import numpy as np
 import scipy
 
-from .kernels.compiler import Array
+from .kernels.arrays import Array
 from .model import checks
 from .stacks.axes import Layout
 

@@ -5,8 +5,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import napari_tvrestore as tv
+from napari_tvrestore.kernels.differences import Edge
 from napari_tvrestore.kernels.norms import Norm
-from napari_tvrestore.kernels.rows import Edge
 from napari_tvrestore.kernels.stencils import Stencils
 from napari_tvrestore.kernels.transforms import Cosine, Fourier
 from napari_tvrestore.model.regularizers import REGULARIZERS
@@ -23,7 +23,7 @@ def test_adjoint_of_any_stencil(shape, edge, coupled, seed):
     weights *= rng.random(weights.shape) < 0.4
     stencils = Stencils(weights, Norm.EUCLIDEAN, edge, coupled)
     image = rng.standard_normal((2, *shape), np.float32)
-    field = rng.standard_normal((2, 3, *shape), np.float32)
+    field = rng.standard_normal((2, *shape[:-1], 3, shape[-1]), np.float32)
     assert np.vdot(stencils.forward(image), field) == pytest.approx(
         np.vdot(image, stencils.adjoint(field)), abs=1e-3
     )

@@ -1,13 +1,10 @@
-import os
-import subprocess
-import sys
 from concurrent.futures import ThreadPoolExecutor
 
-import numba
 import numpy as np
 import pytest
 
 import napari_tvrestore as tv
+from napari_tvrestore.kernels import threads
 
 
 @pytest.mark.parametrize("shape", [(1100, 1000), (41, 160, 170)])
@@ -17,8 +14,8 @@ def test_results_do_not_depend_on_the_thread_count(monkeypatch, shape, boundary,
     image = np.random.default_rng(0).random(shape, np.float32)
     options = {"weight": 0.3, "boundary": boundary, "regularizer": regularizer, "tol": 0}
     results = []
-    for threads in (1, 3):
-        monkeypatch.setattr(numba.config, "NUMBA_NUM_THREADS", threads)
+    for count in (1, 3):
+        monkeypatch.setattr(threads, "available", count.__int__)
         results.append(
             tv.restore(image, max_iter=14 if regularizer == "tv" else 3, **options).image
         )
@@ -44,13 +41,11 @@ def test_restorations_can_run_side_by_side():
         np.testing.assert_array_equal(list(pool.map(denoise, images)), list(map(denoise, images)))
 
 
-def test_works_without_a_writable_cache():
-    script = """
-import numba.core.caching as caching
-caching.CacheImpl._locator_classes = []
-import numpy as np
-from napari_tvrestore.kernels.pointwise import dot
-print(dot(np.ones(3, "f4"), np.ones(3, "f4")))
-"""
-    output = subprocess.check_output([sys.executable, "-c", script], env=os.environ, text=True)
-    assert output.strip() == "3.0"
+@pytest.mark.parametrize("name", ["TVRESTORE_NUM_THREADS", "NUMBA_NUM_THREADS"])
+def test_the_environment_sets_the_thread_count(monkeypatch, name):
+    monkeypatch.delenv("TVRESTORE_NUM_THREADS", raising=False)
+    monkeypatch.setenv(name, "5")
+    assert threads.available.__wrapped__() == 5
+    monkeypatch.setenv(name, "many")
+    with pytest.raises(ValueError, match=f"{name} is 'many'"):
+        threads.available.__wrapped__()

@@ -12,7 +12,7 @@ import numpy as np
 from ..estimate.patches import Window, relative
 from ..files.atomic import atomic
 from ..files.lazy import LazyArray, extent, raw_array
-from ..kernels.compiler import Array
+from ..kernels.arrays import Array
 from ..stacks.job import Flaws
 from ..stacks.pieces import Tile
 from ..stacks.tiling import Place, Tiling

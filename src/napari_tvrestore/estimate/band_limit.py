@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import fft
 
-from ..kernels.compiler import Array
+from ..kernels.arrays import Array
 
 _WIDTHS = np.array([0, *np.geomspace(0.4, 6, 20)])
 

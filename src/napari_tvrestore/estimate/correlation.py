@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..kernels.compiler import Array
+from ..kernels.arrays import Array
 
 _STRIDES = np.array([1, 2, 3, 4, 6])
 _WIDTHS = np.arange(0.2, 1.45, 0.02)

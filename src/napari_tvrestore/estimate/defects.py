@@ -5,7 +5,7 @@ from math import inf
 
 import numpy as np
 
-from ..kernels.compiler import Array
+from ..kernels.arrays import Array
 from ..model import checks
 from ..solvers.impulses import salt_and_pepper
 

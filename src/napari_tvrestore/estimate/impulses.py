@@ -4,7 +4,7 @@ from itertools import product
 
 import numpy as np
 
-from ..kernels.compiler import Array
+from ..kernels.arrays import Array
 from .patches import smallest_step
 
 

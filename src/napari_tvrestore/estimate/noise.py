@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ..kernels.compiler import Array
+from ..kernels.arrays import Array
 from ..model.problem import Problem, fill_holes
 
 _MOST_SAMPLES = 1 << 18

@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from ..kernels.compiler import Array
+from ..kernels.arrays import Array
 from ..kernels.transforms import Shape
 
 Window = tuple[slice, ...]

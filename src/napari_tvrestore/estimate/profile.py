@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..kernels.compiler import Array
+from ..kernels.arrays import Array
 from ..model.noise import GAUSSIAN, IMPULSE, Camera, Noise
 from ..solvers.impulses import random_valued
 from .correlation import correlation

@@ -8,7 +8,7 @@ from typing import Protocol
 import numpy as np
 from scipy import ndimage
 
-from ..kernels.compiler import Array
+from ..kernels.arrays import Array
 from ..model.blur import MirroredBlur
 from ..model.problem import Problem
 from .profile import NoiseProfile

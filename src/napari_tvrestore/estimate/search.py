@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..kernels.compiler import Array
+from ..kernels.arrays import Array
 from ..model.noise import IMPULSE
 from ..model.problem import Problem
 from ..model.regularizers import Regularizer

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..kernels.compiler import Array
+from ..kernels.arrays import Array
 from ..kernels.transforms import Shape
 from .patches import covering, representative
 

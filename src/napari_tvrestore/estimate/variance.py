@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from ..kernels.compiler import Array
+from ..kernels.arrays import Array
 
 _SMOOTH = np.array([1, 4, 6, 4, 1]) / 16
 _SLOPE = np.array([-1, -2, 0, 2, 1]) / math.sqrt(10)

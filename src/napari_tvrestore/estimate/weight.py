@@ -9,7 +9,7 @@ import math
 import numpy as np
 from scipy import ndimage
 
-from ..kernels.compiler import Array
+from ..kernels.arrays import Array
 from ..kernels.norms import Norm
 from ..model.noise import Photons
 from ..model.problem import Problem, fill_holes

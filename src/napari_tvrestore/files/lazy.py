@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..estimate.patches import Window
-from ..kernels.compiler import Array
+from ..kernels.arrays import Array
 
 _BLOCK = 1 << 22  # Bytes that are read or written at a time.
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..kernels.compiler import Array
+from ..kernels.arrays import Array
 from ..psf.preparation import prepare
 from ..stacks.axes import Layout
 from .metadata import Metadata

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from ..estimate.patches import Window
-from ..kernels.compiler import Array
+from ..kernels.arrays import Array
 from ..stacks.memory import SURELY_FREE, free_memory, spoken
 from .lazy import LazyArray, extent
 from .metadata import ImageFile

@@ -15,7 +15,7 @@ import numpy as np
 
 from ..estimate.defects import Defects
 from ..estimate.rules import WEIGHT_RULES
-from ..kernels.compiler import Array
+from ..kernels.arrays import Array
 from ..model import checks
 from ..model.blur import BOUNDARIES
 from ..model.noise import NOISE_MODELS, Camera, Lp

@@ -15,7 +15,7 @@ import numpy as np
 import tifffile
 
 from ..estimate.patches import Window
-from ..kernels.compiler import Array
+from ..kernels.arrays import Array
 from .extras import require
 from .layout import in_order
 from .lazy import LazyArray, blocks, extent, raw_array

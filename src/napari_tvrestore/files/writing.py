@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..estimate.patches import Window
-from ..kernels.compiler import Array
+from ..kernels.arrays import Array
 from .atomic import atomic
 from .extras import require
 from .layout import named_axes

@@ -1,263 +1,179 @@
-"""Accelerated primal-dual TV denoising, several iterations per sweep through memory.
+"""Primal-dual denoising, many iterations for each sweep through memory.
 
-A slab depends only on its two neighbours, so iteration t + 1 can trail one slab behind
-iteration t while the data are still in cache. Each thread takes a block as far as it can
-alone, one slab less per side and iteration; a second sweep then fills in the seams.
+An iteration has two stages: the dual ascends, and the image descends. A slab depends only on its
+neighbours in the stage before, so each stage can trail the last while the data are still in cache.
+A volume's slabs are too large for that, so it is swept in bands of rows, which trail likewise.
 
-Arrays are (slab, row, x), and `outer`, `middle` and `inner` are the dual's components along
-them. `middle` is None below three dimensions, which compiles it away. Under a mirrored edge
-the last sample's dual stays zero, so the divergence may always wrap around.
+An axis may be periodic, so each stage starts a little further in, and ends by wrapping around.
+Where threads share the slabs, each instead takes its block as far as it can alone, giving up a slab
+whenever a stage needs one from outside. A second sweep then fills in the seams.
 """
 
-from typing import Any
+import math
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 
+from ..tracing import Buffer, Total, Value, clip, kernel, maximum, minimum, span, when
 from . import threads
-from .compiler import Array, helper, inlined, kernel, single
-from .rows import Edge, as_slabs, neighbour
+from .arrays import Array
+from .differences import Differences, Operator
+from .stencils import Stencils
 
-_Triple = tuple[float, float, float]
-_DEPTH = 12  # Iterations per sweep.
-_ZERO, _HALF = single(0), single(0.5)
+_CACHE = 1 << 19  # Bytes for the rows in flight.
+_SHALLOWEST, _DEEPEST = 12, 48  # Iterations in a sweep. Even a slower cache is worth a few.
+
+_Band = tuple[Value, Value] | None
+
+
+class _Problem(NamedTuple):
+    """A kernel's argument: arrays, or the buffers that stand in for them."""
+
+    operator: Operator
+    data: Buffer
+    image: Buffer
+    field: Buffer
+    weight: Value
+    bounds: tuple[Value, Value] | None
 
 
 class DenoisingSweep:
-    """Iterates in place on `image` and `field`, for ½‖u − data‖² + weight·TV(u) in `bounds`."""
+    """Iterates in place on `image` and `field`, for ½‖u − data‖² + weight·R(u) in `bounds`."""
 
     def __init__(
         self,
+        stencils: Stencils,
         data: Array,
         image: Array,
         field: Array,
-        *,
         weight: float,
-        isotropic: bool,
-        scales: tuple[float, ...],
-        edge: Edge,
-        bounds: tuple[float, float],
+        bounds: tuple[float, float] | None,
     ) -> None:
-        ndim = len(scales)
-        self._data, self._image = as_slabs(data, ndim), as_slabs(image, ndim)
-        self._ahead = self._image.copy()
-        field = as_slabs(field, ndim)
-        self._duals = (
-            field[0] if ndim > 1 else np.zeros_like(self._image),
-            field[1] if ndim > 2 else None,
-            field[-1],
-        )
-        self._model = (
-            tuple(map(np.float32, (*[*scales[:-1], 0, 0][:2], scales[-1]))),
-            np.float32(weight),
-            isotropic,
-            int(edge),
-            tuple(map(np.float32, bounds)),
-        )
-        count = len(self._image)
-        blocks = min(threads.thread_count(image.size * _DEPTH), max(1, count // 4))
-        self._blocks = threads.even_blocks(count, blocks)
-        self._depth = max(1, min(_DEPTH, count // (2 * blocks)))
-        self._pending: list[_Triple] = []
+        data, image, field = map(stencils.grouped, (data, image, field))
+        self._problem = _Problem._make((stencils.operator, data, image, field, weight, bounds))
+        self._work, self._slabs = field.size // 2, image.shape[2]
+        bends = any(2 in orders for orders in stencils.operator.pattern.derivatives)
+        reach = 1 + bends  # Slabs by which each iteration trails the last.
+        row = (2 * image[0].nbytes + field[0].nbytes) // math.prod(image.shape[2:-1])
+        rows_in_flight = _CACHE // (reach * row)
+        depth = min(max(rows_in_flight if stencils.ndim < 3 else 0, _SHALLOWEST), _DEEPEST)
+        blocks = min(threads.thread_count(self._work * depth), max(self._slabs // (8 * reach), 1))
+        self._blocks = threads.even_blocks(self._slabs, blocks)
+        self._depth = depth if blocks == 1 else min(depth, self._slabs // (2 * reach * blocks))
+        self._band = max(rows_in_flight // self._depth, 4 * reach)
+        # For each stage, the slabs behind and ahead of its own that it comes to depend on.
+        self._reaches = np.tile([[bends, 1], [1, bends]], (depth, 1)).cumsum(axis=0)
+        self._pending: list[tuple[float, float]] = []
 
-    def advance(self, dual_step: float, primal_step: float, momentum: float) -> None:
+    def advance(self, dual_step: float, primal_step: float) -> None:
         """Order one iteration. It is done at the latest by `flush`."""
-        self._pending.append((dual_step, primal_step / (1 + primal_step), momentum))
-        if len(self._pending) == self._depth:
+        self._pending.append((dual_step, primal_step))
+        if len(self._pending) >= self._depth:
             self.flush()
 
     def flush(self) -> None:
         if not self._pending:
             return
         steps, self._pending = np.array(self._pending, np.float32), []
-        arguments = (self._data, self._image, self._ahead, *self._duals, self._model, steps)
-        work = self._image.size * len(steps)
-        threads.run(lambda blocks: _sweep(blocks, False, *arguments), self._blocks, work)
-        work = work * len(steps) * len(self._blocks) // len(self._image)
-        threads.run(lambda blocks: _sweep(blocks, True, *arguments), self._blocks, work)
+        reaches, work = self._reaches[: steps.size], self._work * len(steps)
+
+        def sweep(blocks: threads.Blocks, margins: Array, work: int) -> None:
+            arguments = self._problem, steps, reaches, np.ascontiguousarray(margins), self._band
+            threads.run(_sweep.bind(*arguments, open_ints=2), blocks, work)
+
+        if len(self._blocks) == 1:
+            sweep(self._blocks, reaches[:, :1] * [1, -1], work)
+            return
+        sweep(self._blocks, reaches, work)
+        seams = [(stop, stop) for _, stop in self._blocks]
+        sweep(seams, -reaches[:, ::-1], work * int(reaches[-1, 1]) * len(seams) // self._slabs)
 
     def objectives(self) -> tuple[float, float]:
         """The primal and the dual objective. The minimum lies between them."""
         self.flush()
-        sums = np.zeros((len(self._image), 2))
-        arguments = (self._data, self._image, *self._duals, self._model, sums)
-        threads.run(lambda blocks: _objectives(blocks, *arguments), self._blocks, self._image.size)
+        sums = np.zeros((self._slabs, 2))
+        task = _objectives.bind(self._problem, sums, open_ints=2)
+        threads.run_over(task, self._slabs, 2 * self._work)
         primal, dual = sums.sum(axis=0)
         return float(primal), float(dual)
 
 
-@inlined
-def _projected(a: float, b: float, c: float, radius: float, isotropic: bool) -> _Triple:
-    if isotropic:
-        factor = radius / np.sqrt(max(a * a + b * b + c * c, radius * radius))
-        return a * factor, b * factor, c * factor
-    return min(max(a, -radius), radius), min(max(b, -radius), radius), min(max(c, -radius), radius)
-
-
-@inlined
-def _rows_ahead(image: Array, slab: int, row: int, edge: int) -> tuple[Array, Array, Array]:
-    return (
-        image[slab, row],
-        image[neighbour(slab + 1, image.shape[0], edge), row],
-        image[slab, neighbour(row + 1, image.shape[1], edge)],
-    )
-
-
-@inlined
-def _gradient(rows: tuple[Array, Array, Array], x: int, right: int, scales: _Triple) -> _Triple:
-    here, next_slab, next_row = rows
-    return (
-        scales[0] * (next_slab[x] - here[x]),
-        scales[1] * (next_row[x] - here[x]),
-        scales[2] * (here[right] - here[x]),
-    )
-
-
-@inlined
-def _ascend(rows: tuple, p0: Array, p1: Any, p2: Array, x: int, right: int, ball: tuple) -> None:
-    scales, radius, isotropic = ball
-    g0, g1, g2 = _gradient(rows, x, right, scales)
-    across = _ZERO if p1 is None else p1[x] + g1
-    p0[x], across, p2[x] = _projected(p0[x] + g0, across, p2[x] + g2, radius, isotropic)
-    if p1 is not None:
-        p1[x] = across
-
-
-@inlined
-def _row(array: Any, slab: int, row: int) -> Any:
-    if array is None:
-        return None
-    return array[slab, row]
-
-
-@helper
-def _ascend_slab(
-    slab: int, ahead: Array, outer: Array, middle: Any, inner: Array, model: tuple, step: float
-) -> None:
-    scales, weight, isotropic, edge, _ = model
-    ball = (step * scales[0], step * scales[1], step * scales[2]), weight, isotropic
-    last = ahead.shape[2] - 1
-    for row in range(ahead.shape[1]):
-        rows = _rows_ahead(ahead, slab, row, edge)
-        p0, p1, p2 = outer[slab, row], _row(middle, slab, row), inner[slab, row]
-        for x in range(last):
-            _ascend(rows, p0, p1, p2, x, x + 1, ball)
-        _ascend(rows, p0, p1, p2, last, neighbour(last + 1, last + 1, edge), ball)
-
-
-@inlined
-def _rows_behind(outer: Array, middle: Any, inner: Array, slab: int, row: int) -> tuple:
-    return (
-        outer[slab, row],
-        outer[slab - 1, row],
-        _row(middle, slab, row),
-        _row(middle, slab, row - 1),
-        inner[slab, row],
-    )
-
-
-@inlined
-def _difference(ahead: Any, behind: Any, x: int) -> float:
-    if ahead is None:
-        return _ZERO
-    return ahead[x] - behind[x]
-
-
-@inlined
-def _divergence(duals: tuple, x: int, left: int, scales: _Triple) -> float:
-    return (
-        scales[0] * (duals[0][x] - duals[1][x])
-        + scales[1] * _difference(duals[2], duals[3], x)
-        + scales[2] * (duals[4][x] - duals[4][left])
-    )
-
-
-@inlined
-def _descend(rows: tuple, duals: tuple, x: int, left: int, model: tuple, rates: tuple) -> None:
-    data, image, ahead = rows
-    step, momentum = rates
-    scales, _, _, _, (low, high) = model
-    old = image[x]
-    new = old + step * (data[x] + _divergence(duals, x, left, scales) - old)
-    image[x] = new = min(max(new, low), high)
-    ahead[x] = new + momentum * (new - old)
-
-
 @kernel
 def _sweep(
-    blocks: Array,
-    seams: bool,
-    data: Array,
-    image: Array,
-    ahead: Array,
-    outer: Array,
-    middle: Any,
-    inner: Array,
-    model: tuple,
-    steps: Array,
+    start: Value,
+    stop: Value,
+    problem: _Problem,
+    steps: Buffer,
+    reaches: Buffer,
+    margins: Buffer,
+    band_height: Value,
 ) -> None:
-    count, height, width = image.shape
-    for block in blocks:
-        start, stop = (block[1] - 1, block[1] + 1) if seams else (block[0], block[1] - 1)
-        for front in range(start, stop + 2 * len(steps)):
-            for t in range(len(steps)):
-                position, margin = front - t, -t if seams else t
-                first, last = start + margin, stop - margin - 1
-                if not first <= position <= last:
-                    continue
-                slab = position % count
-                if not (seams and position == last):
-                    _ascend_slab(slab, ahead, outer, middle, inner, model, steps[t, 0])
-                if (not seams and position == first) or (seams and position - first >= count):
-                    continue
-                rates = steps[t, 1], steps[t, 2]
-                for row in range(height):
-                    rows = data[slab, row], image[slab, row], ahead[slab, row]
-                    duals = _rows_behind(outer, middle, inner, slab, row)
-                    _descend(rows, duals, 0, width - 1, model, rates)
-                    for x in range(width - 1):
-                        _descend(rows, duals, x + 1, x, model, rates)
+    """Each stage covers the slabs from `start` to `stop`, less its margins at the two ends."""
+    groups, _, slabs, *_ = problem.image.shape
+    last = reaches.shape[0] - 1
+    for group in span(0, groups):
+        for band in _bands(problem.image, reaches, band_height):
+            for front in span(start, stop - margins[last, 1] + reaches[last, 1]):
+                for iteration in span(0, steps.shape[0]):
+                    for half, update in enumerate((_ascend, _descend)):
+                        stage = 2 * iteration + half
+                        slab, margin = front - reaches[stage, 1], margins[stage]
+                        with when((slab >= start + margin[0]) & (slab < stop - margin[1])):
+                            step = steps[iteration, half]
+                            update(problem, group, slab % slabs, band(stage), step)
 
 
-@inlined
-def _variation(rows: tuple, x: int, right: int, model: tuple) -> float:
-    scales, weight, isotropic, _, _ = model
-    a, b, c = _gradient(rows, x, right, scales)
-    return weight * (np.sqrt(a * a + b * b + c * c) if isotropic else abs(a) + abs(b) + abs(c))
+def _bands(image: Buffer, reaches: Buffer, height: Value) -> Iterator[Callable[[Value], _Band]]:
+    """For each band, a function that gives a stage's rows."""
+    if len(image.shape) == 4:
+        yield lambda _: None
+        return
+    rows, widest = image.shape[3], reaches[reaches.shape[0] - 1]
+    for index in span(0, (rows + widest[0] + widest[1] + height - 1) // height):
+
+        def band(stage: Value, top: Value = index * height) -> _Band:
+            first, start = reaches[stage, 0], top - reaches[stage, 1]
+            return maximum(start, first), minimum(start + height, first + rows)
+
+        yield band
 
 
-@inlined
-def _dual_objective(data: Array, duals: tuple, x: int, left: int, model: tuple) -> float:
-    scales, _, _, _, (low, high) = model
-    divergence = _divergence(duals, x, left, scales)
-    best = min(max(data[x] + divergence, low), high)
-    return _HALF * (best - data[x]) * (best - data[x]) - best * divergence
+def _ascend(problem: _Problem, group: Value, slab: Value, band: _Band, step: Value) -> None:
+    image, field = problem.image[group], problem.field[group]
+    stencils = Differences(problem.operator, image, step)
+    for point in stencils.points(slab, band):
+        for channel, components in stencils.ascended(image, field, point, problem.weight):
+            stencils.write(field[channel], point, components)
+
+
+def _descend(problem: _Problem, group: Value, slab: Value, band: _Band, step: Value) -> None:
+    stencils = Differences(problem.operator, problem.image[group])
+    for channel in stencils.channels():
+        data, image, field = (array[group, channel] for array in problem[1:4])
+        for point in stencils.points(slab, band):
+            old = image[point]
+            new = old + step * (data[point] - old - stencils.adjoint(field, point))
+            image[point] = _bounded(new, problem)
+
+
+def _bounded(value: Value, problem: _Problem) -> Value:
+    return value if problem.bounds is None else clip(value, *problem.bounds)
 
 
 @kernel
-def _objectives(
-    blocks: Array,
-    data: Array,
-    image: Array,
-    outer: Array,
-    middle: Any,
-    inner: Array,
-    model: tuple,
-    sums: Array,
-) -> None:
-    last = image.shape[2] - 1
-    edge = model[3]
-    for block in blocks:
-        for slab in range(block[0], block[1]):
-            for row in range(image.shape[1]):
-                f, u = data[slab, row], image[slab, row]
-                rows = _rows_ahead(image, slab, row, edge)
-                duals = _rows_behind(outer, middle, inner, slab, row)
-                primal = np.float64(_HALF * (u[last] - f[last]) * (u[last] - f[last]))
-                primal += _variation(rows, last, neighbour(last + 1, last + 1, edge), model)
-                dual = np.float64(_dual_objective(f, duals, 0, last, model))
-                for x in range(last):
-                    misfit = u[x] - f[x]
-                    primal += _HALF * misfit * misfit + _variation(rows, x, x + 1, model)
-                    dual += _dual_objective(f, duals, x + 1, x, model)
-                sums[slab, 0] += primal
-                sums[slab, 1] += dual
+def _objectives(start: Value, stop: Value, problem: _Problem, sums: Buffer) -> None:
+    stencils = Differences(problem.operator, problem.image[0])
+    for group in span(0, problem.image.shape[0]):
+        data, image, field = (array[group] for array in problem[1:4])
+        for slab in span(start, stop):
+            primal, dual = Total(), Total()
+            for point in stencils.points(slab):
+                primal.add(point[-1], problem.weight * stencils.length(image, point))
+                for channel in stencils.channels():
+                    f, force = data[channel, *point], stencils.adjoint(field[channel], point)
+                    error, best = image[channel, *point] - f, _bounded(f - force, problem)
+                    primal.add(point[-1], 0.5 * error * error)
+                    dual.add(point[-1], 0.5 * (best - f) * (best - f) + best * force)
+            sums[slab, 0] += primal.result()
+            sums[slab, 1] += dual.result()

@@ -1,15 +1,20 @@
-"""Per-pixel norms of a row of components, and projections onto their dual balls.
+"""Norms of one pixel's components, and projections onto their dual balls, for use in kernels.
 
-`rows` is (channel, component, x). Channels that share a row are coupled.
+Coupled channels meet only through `moments`, which are summed over them.
 """
 
+from collections.abc import Callable, Sequence
 from enum import IntEnum
+from functools import reduce
+from operator import add
 
-import numpy as np
-
+from ..tracing import Value, clip, minimum, rsqrt, sqrt
 from . import schatten
-from .compiler import Array, helper, inlined
-from .rows import fill
+
+Components = Sequence[Value]
+Projection = Callable[[Components], Components]
+
+_TINY = 1e-37
 
 
 class Norm(IntEnum):
@@ -21,49 +26,40 @@ class Norm(IntEnum):
     SPECTRAL = 3  # The largest of them.
 
 
-EUCLIDEAN, SEPARATE, NUCLEAR, SPECTRAL = map(int, Norm)
+def moments(norm: Norm, components: Components) -> Components:
+    if norm >= Norm.NUCLEAR:
+        return schatten.gram(components)
+    squares = [component * component for component in components]
+    return squares if norm is Norm.SEPARATE else [reduce(add, squares)]
 
 
-@inlined
-def _sum_squares(squares: Array, rows: Array, first: int, stop: int) -> None:
-    fill(squares, 0.0)
-    for channel in range(len(rows)):
-        for component in range(first, stop):
-            values = rows[channel, component]
-            for x in range(values.size):
-                squares[x] += values[x] * values[x]
+def pooled_length(norm: Norm, pooled: Components) -> Value:
+    if norm >= Norm.NUCLEAR:
+        return schatten.length(pooled, norm is Norm.NUCLEAR)
+    return reduce(add, map(sqrt, pooled))
 
 
-@helper
-def measure(lengths: Array, rows: Array, norm: int, squares: Array) -> None:
-    """Set `lengths` to each pixel's norm. `squares` is a row of scratch space."""
-    if norm >= NUCLEAR:
-        schatten.measure(lengths, rows, norm == NUCLEAR)
-        return
-    group = rows.shape[1] if norm == EUCLIDEAN else 1
-    fill(lengths, 0.0)
-    for first in range(0, rows.shape[1], group):
-        _sum_squares(squares, rows, first, first + group)
-        for x in range(lengths.size):
-            lengths[x] += np.sqrt(squares[x])
+def pooled_projection(norm: Norm, pooled: Components, radius: Value) -> Projection:
+    """What takes each channel to the nearest point whose dual norm is at most `radius` > 0."""
+    if norm >= Norm.NUCLEAR:
+        return schatten.projection(pooled, radius, norm is Norm.NUCLEAR)
+    factors = [minimum(radius * rsqrt(square + _TINY), 1) for square in pooled]
+    return lambda components: [c * factors[i % len(factors)] for i, c in enumerate(components)]
 
 
-@helper
-def project(rows: Array, radii: Array, norm: int, factors: Array) -> None:
-    """Move each pixel to the nearest point whose dual norm is at most its positive radius.
+def length(norm: Norm, components: Components) -> Value:
+    """For one channel, where there are short cuts."""
+    if norm is Norm.SEPARATE:
+        return reduce(add, map(abs, components))
+    if norm >= Norm.NUCLEAR and len(components) == 4:
+        return schatten.plane_length(components, norm is Norm.NUCLEAR)
+    return pooled_length(norm, moments(norm, components))
 
-    `factors` is a row of scratch space.
-    """
-    if norm >= NUCLEAR:
-        schatten.project(rows, radii, norm == NUCLEAR)
-        return
-    group = rows.shape[1] if norm == EUCLIDEAN else 1
-    for first in range(0, rows.shape[1], group):
-        _sum_squares(factors, rows, first, first + group)
-        for x in range(factors.size):
-            factors[x] = radii[x] / max(np.sqrt(factors[x]), radii[x])
-        for channel in range(len(rows)):
-            for component in range(first, first + group):
-                values = rows[channel, component]
-                for x in range(values.size):
-                    values[x] *= factors[x]
+
+def projected(norm: Norm, components: Components, radius: Value) -> Components:
+    """For one channel, likewise."""
+    if norm is Norm.SEPARATE:
+        return [clip(component, -radius, radius) for component in components]
+    if norm >= Norm.NUCLEAR and len(components) == 4:
+        return schatten.plane_projected(components, radius, norm is Norm.NUCLEAR)
+    return pooled_projection(norm, moments(norm, components), radius)(components)

@@ -1,18 +1,22 @@
 """A set of stencils L with a per-pixel norm: all that a solver needs of a regularizer.
 
-Images are (channel, *grid) and fields (channel, component, *grid), contiguous float32.
+Images are (channel, *grid) and fields (channel, *grid[:-1], component, x), in contiguous float32.
 """
 
-from collections.abc import Callable
-from functools import cached_property
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import cached_property, reduce
+from operator import add, mul, sub
+from typing import Any
 
 import numpy as np
-from scipy import ndimage
+from numpy.lib.stride_tricks import sliding_window_view
 
-from . import norms, threads
-from .compiler import Array, kernel
-from .norms import Norm
-from .rows import TAP, Edge, as_slabs, gather, scatter
+from ..tracing import Buffer, Kernel, Total, Value, kernel, span
+from . import threads
+from .arrays import Array, aligned_zeros
+from .differences import Differences, Edge, Operator, Point
+from .norms import Components, Norm
 
 # Rows: 1, 2·cos ω and 2·cos 2ω. Columns: their coefficients of 1, s and s², s = 2 − 2·cos ω.
 _COSINES_AS_POLYNOMIALS = np.array([[1.0, 0, 0], [2, -1, 0], [2, -4, 1]])
@@ -30,42 +34,49 @@ class Stencils:
         self.norm = norm
         self.edge = edge
         self.ndim = weights.ndim - 1
-        blocks = as_slabs(weights, self.ndim)
-        self._taps = np.array(
-            [
-                (component, slab - blocks.shape[1] // 2, row - blocks.shape[2] // 2, *taps)
-                for component, slab, row in np.ndindex(blocks.shape[:3])
-                if (taps := blocks[component, slab, row]).any()
-            ],
-            dtype=TAP,
-        )
+        self.operator = Operator.of(weights, norm, edge, coupled)
 
     def zero_field(self, image: Array) -> Array:
-        return np.zeros((len(image), len(self.weights), *image.shape[1:]), np.float32)
+        return aligned_zeros((*image.shape[:-1], len(self.weights), image.shape[-1]))
+
+    def grouped(self, array: Array) -> Array:
+        """As kernels take it: with a first axis for groups of coupled channels, and a 1-D grid
+        as one row."""
+        array = array[np.newaxis] if self.coupled else array[:, np.newaxis]
+        return array[:, :, np.newaxis] if self.ndim == 1 else array
 
     def forward(self, image: Array) -> Array:
         """L·image."""
         field = self.zero_field(image)
-        self._sweep(threads.run_over, _forward, image, (field,))
+        self._sweep(_forward, self.operator, image, field)
         return field
 
     def adjoint(self, field: Array) -> Array:
         """Lᵀ·field."""
-        image = np.zeros((len(field), *field.shape[2:]), np.float32)
-        self._sweep(threads.run_apart, _adjoint, image, (field,))
+        image = np.zeros_like(field[..., 0, :], order="C")
+        self._scatter(_adjoint, image, field)
         return image
+
+    def add_weighted(self, total: Array, image: Array, weights: Array) -> None:
+        """Add Lᵀ·(weights·L·image) to `total`.
+
+        `weights` is a field, or an image like `lengths` that serves all components.
+        """
+        self._scatter(_add_weighted, total, image, weights)
 
     def lengths(self, image: Array, norm: Norm | None = None) -> Array:
         """The norm of L·image at each pixel: these stencils' own, unless another is given."""
-        norm = self.norm if norm is None else norm
+        operator = self.operator
+        if norm is not None:
+            operator = operator._replace(pattern=replace(operator.pattern, norm=norm))
         lengths = np.empty_like(image[:1] if self.coupled else image)
-        self._sweep(threads.run_over, _lengths, image, (lengths,), int(norm))
+        self._sweep(_lengths, operator, image, lengths)
         return lengths
 
     def dual_step(
         self,
         image: Array,
-        dual: Array,
+        dual: Array | None,
         pull: Array,
         *,
         step: float,
@@ -77,15 +88,12 @@ class Stencils:
 
         With p the projection of dual + step·L·image onto the ball of `radius`, this adds
         Lᵀ(p + extrapolation·(p − dual)) to `pull` and relaxation·(p − dual) to `dual`.
-        `radius` may vary over the grid. Returns ‖p − dual‖².
+        `radius` may vary over the grid. Returns ‖p − dual‖². Without a `dual`, it just adds Lᵀp.
         """
-        sums = np.zeros(as_slabs(image, self.ndim).shape[1])
-        if np.ndim(radius):
-            radii = as_slabs(np.asarray(radius, np.float32), self.ndim)
-        else:
-            radii = np.full((1, 1, image.shape[-1]), radius, np.float32)
-        rest = int(self.norm), sums, radii, *map(np.float32, (step, relaxation, extrapolation))
-        self._sweep(threads.run_apart, _dual_step, image, (dual, pull), *rest)
+        sums = np.zeros(self.grouped(image).shape[2])
+        radii = np.atleast_2d(radius) if np.ndim(radius) else float(radius)
+        rates = float(step), float(relaxation), float(extrapolation)
+        self._scatter(_dual_step, pull, image, dual, rest=(radii, rates, sums))
         return float(sums.sum())
 
     def power(self, frequencies: list[Array]) -> Array:
@@ -97,6 +105,11 @@ class Stencils:
         return np.ascontiguousarray(power)
 
     @cached_property
+    def squared(self) -> "Stencils":
+        """With each weight squared: their adjoint gives the diagonal of LᵀW·L."""
+        return Stencils(self.weights**2, self.norm, self.edge)
+
+    @cached_property
     def largest_power(self) -> float:
         """‖L‖², which differences reach at the highest frequency."""
         return float(self.power([np.array([np.pi])] * self.ndim).item())
@@ -104,118 +117,128 @@ class Stencils:
     @cached_property
     def _power_polynomial(self) -> Array:
         """LᵀL in powers of each axis's 2 − 2·cos ω, which stay accurate as ω → 0."""
-        correlation = sum(ndimage.correlate(np.pad(w, 1), w, mode="constant") for w in self.weights)
-        polynomial = np.asarray(correlation)[(slice(2, None),) * self.ndim]
+        padded = np.pad(self.weights, [(0, 0)] + [(0, 2)] * self.ndim)
+        shifted = sliding_window_view(padded, self.weights.shape)[0]
+        polynomial = np.tensordot(shifted, self.weights, self.weights.ndim)  # Autocorrelation.
         for _ in range(self.ndim):
             polynomial = np.tensordot(polynomial, _COSINES_AS_POLYNOMIALS, axes=(0, 0))
         return np.where(abs(polynomial) > 1e-13 * abs(polynomial).max(), polynomial, 0)
 
-    def _sweep(
-        self,
-        run: Callable[..., None],
-        loop: Callable[..., None],
-        image: Array,
-        arrays: tuple[Array, ...],
-        *rest: object,
+    def _sweep(self, loop: Kernel, operator: Operator, image: Array, result: Array) -> None:
+        image, result = self.grouped(image), self.grouped(result)
+        task = loop.bind(operator, image, result, open_ints=2)
+        threads.run_over(task, image.shape[2], image.size * len(self.weights))
+
+    def _scatter(
+        self, loop: Kernel, total: Array, *arrays: Array | None, rest: tuple[Any, ...] = ()
     ) -> None:
-        views = [as_slabs(array, self.ndim) for array in (image, *arrays)]
-        _, count, _, width = views[0].shape
-        together = len(image) if self.coupled else 1
+        """Run a kernel that adds to `total`. Each thread has its own rows to stage that in."""
+        total = self.grouped(total)
+        views = [None if array is None else self.grouped(array) for array in arrays]
+        shape = total.shape[1], len(self.operator.pattern.derivatives), total.shape[-1]
 
-        def task(blocks: Array) -> None:
-            rows = np.empty((together, len(self.weights), width), np.float32)
-            scratch = np.empty(width, np.float32)
-            for first in range(0, len(image), together):
-                channels = (view[first : first + together] for view in views)
-                loop(blocks, rows, scratch, self._taps, int(self.edge), *channels, *rest)
+        def task(start: int, stop: int) -> None:
+            loop(start, stop, self.operator, np.empty(shape, np.float32), total, *views, *rest)
 
-        run(task, count, image.size * len(self.weights))
+        threads.run_apart(task, total.shape[2], total.size * len(self.weights))
+
+
+def _slabs(start: Value, stop: Value, image: Buffer) -> Iterator[tuple[Value, Value]]:
+    for group in span(0, image.shape[0]):
+        for slab in span(start, stop):
+            yield group, slab
+
+
+def _scattering(
+    stencils: Differences, slab: Value, staged: Buffer, total: Buffer
+) -> Iterator[Point]:
+    """Each point of a slab. What the caller stages there is added to `total`, row by row."""
+    for row in stencils.rows(slab):
+        yield from stencils.along(row)
+        for channel in stencils.channels():
+            stencils.scatter(total[channel], staged[channel], row)
 
 
 @kernel
-def _forward(
-    blocks: Array, rows: Array, _: Array, taps: Array, edge: int, image: Array, field: Array
-) -> None:
-    for block in blocks:
-        for slab in range(block[0], block[1]):
-            for row in range(image.shape[2]):
-                gather(rows, image, taps, edge, slab, row)
-                for index in range(rows.shape[0] * rows.shape[1]):
-                    channel, component = divmod(index, rows.shape[1])
-                    out, values = field[channel, component, slab, row], rows[channel, component]
-                    for x in range(values.size):
-                        out[x] = values[x]
+def _forward(start: Value, stop: Value, operator: Operator, image: Buffer, field: Buffer) -> None:
+    stencils = Differences(operator, image[0])
+    for group, slab in _slabs(start, stop, image):
+        for channel in stencils.channels():
+            for point in stencils.points(slab):
+                components = stencils.apply(image[group, channel], point)
+                stencils.write(field[group, channel], point, components)
+
+
+@kernel
+def _lengths(start: Value, stop: Value, operator: Operator, image: Buffer, lengths: Buffer) -> None:
+    stencils = Differences(operator, image[0])
+    for group, slab in _slabs(start, stop, image):
+        for point in stencils.points(slab):
+            lengths[group, 0, *point] = stencils.length(image[group], point)
 
 
 @kernel
 def _adjoint(
-    blocks: Array, rows: Array, _: Array, taps: Array, edge: int, image: Array, field: Array
+    start: Value, stop: Value, operator: Operator, staged: Buffer, total: Buffer, field: Buffer
 ) -> None:
-    for block in blocks:
-        for slab in range(block[0], block[1]):
-            for row in range(image.shape[2]):
-                for index in range(rows.shape[0] * rows.shape[1]):
-                    channel, component = divmod(index, rows.shape[1])
-                    out, values = rows[channel, component], field[channel, component, slab, row]
-                    for x in range(values.size):
-                        out[x] = values[x]
-                scatter(image, rows, taps, edge, slab, row)
+    stencils = Differences(operator, total[0])
+    for group, slab in _slabs(start, stop, total):
+        for point in _scattering(stencils, slab, staged, total[group]):
+            for channel in stencils.channels():
+                stencils.stage(staged[channel], point, stencils.read(field[group, channel], point))
 
 
 @kernel
-def _lengths(
-    blocks: Array,
-    rows: Array,
-    scratch: Array,
-    taps: Array,
-    edge: int,
-    image: Array,
-    lengths: Array,
-    norm: int,
+def _add_weighted(
+    start: Value,
+    stop: Value,
+    operator: Operator,
+    staged: Buffer,
+    total: Buffer,
+    image: Buffer,
+    weights: Buffer,
 ) -> None:
-    for block in blocks:
-        for slab in range(block[0], block[1]):
-            for row in range(image.shape[2]):
-                gather(rows, image, taps, edge, slab, row)
-                norms.measure(lengths[0, slab, row], rows, norm, scratch)
+    stencils = Differences(operator, total[0])
+    for group, slab in _slabs(start, stop, total):
+        for point in _scattering(stencils, slab, staged, total[group]):
+            shared = weights[group, 0]
+            if len(weights.shape) > len(image.shape):
+                factors = stencils.read(shared, point)
+            else:
+                factors = [shared[point]] * len(operator.pattern.terms)
+            for channel in stencils.channels():
+                components = stencils.apply(image[group, channel], point)
+                stencils.stage(staged[channel], point, list(map(mul, factors, components)))
 
 
 @kernel
 def _dual_step(
-    blocks: Array,
-    rows: Array,
-    scratch: Array,
-    taps: Array,
-    edge: int,
-    image: Array,
-    dual: Array,
-    pull: Array,
-    norm: int,
-    sums: Array,
-    radii: Array,
-    step: float,
-    relaxation: float,
-    extrapolation: float,
+    start: Value,
+    stop: Value,
+    operator: Operator,
+    staged: Buffer,
+    pull: Buffer,
+    image: Buffer,
+    dual: Buffer | None,
+    radius: Value | Buffer,
+    rates: tuple[Value, Value, Value],
+    sums: Buffer,
 ) -> None:
-    for block in blocks:
-        for slab in range(block[0], block[1]):
-            for row in range(image.shape[2]):
-                gather(rows, image, taps, edge, slab, row)
-                for index in range(rows.shape[0] * rows.shape[1]):
-                    channel, component = divmod(index, rows.shape[1])
-                    new, old = rows[channel, component], dual[channel, component, slab, row]
-                    for x in range(new.size):
-                        new[x] = old[x] + step * new[x]
-                radius = radii[slab % radii.shape[0], row % radii.shape[1]]
-                norms.project(rows, radius, norm, scratch)
-                moved = np.float32(0)
-                for index in range(rows.shape[0] * rows.shape[1]):
-                    channel, component = divmod(index, rows.shape[1])
-                    new, old = rows[channel, component], dual[channel, component, slab, row]
-                    for x in range(new.size):
-                        change = new[x] - old[x]
-                        moved += change * change
-                        old[x] += relaxation * change
-                        new[x] += extrapolation * change
-                sums[slab] += moved
-                scatter(pull, rows, taps, edge, slab, row)
+    step, relaxation, extrapolation = rates
+    stencils, ascent = Differences(operator, pull[0]), Differences(operator, pull[0], step)
+    for group, slab in _slabs(start, stop, pull):
+        moved, field = Total(), None if dual is None else dual[group]
+        for point in _scattering(stencils, slab, staged, pull[group]):
+            for channel, new in ascent.ascended(image[group], field, point, radius):
+                if field is not None:
+                    old = stencils.read(field[channel], point)
+                    change = list(map(sub, new, old))
+                    moved.add(point[-1], reduce(add, map(mul, change, change)))
+                    stencils.write(field[channel], point, _plus(old, relaxation, change))
+                    new = _plus(new, extrapolation, change)
+                stencils.stage(staged[channel], point, new)
+        sums[slab] += moved.result()
+
+
+def _plus(start: Components, factor: Value, change: Components) -> Components:
+    return [value + factor * move for value, move in zip(start, change, strict=True)]

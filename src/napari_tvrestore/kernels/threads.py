@@ -1,33 +1,41 @@
 """One pool that runs serial kernels side by side.
 
-numba's own ``parallel=True`` can abort the process when two threads enter it, and napari
-uses it too. So kernels here are serial and release the GIL. Each takes `blocks`, an array of
-(start, stop) rows. Sums are kept per row and added in order, so no result depends on the
-number of threads.
+A task takes the `start` and `stop` of its share. Sums are kept for each row or chunk and added in
+order, so no result depends on the number of threads.
 """
 
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cache, lru_cache
+from itertools import pairwise
 
-import numba
-import numpy as np
-
-from .compiler import Array
+Task = Callable[[int, int], object]
+Blocks = Sequence[tuple[int, int]]
 
 # Below this many samples, waking a thread costs more than it saves.
 _SAMPLES_PER_THREAD = 1 << 19
 _MOST_THREADS = 64
+_VARIABLES = ("TVRESTORE_NUM_THREADS", "NUMBA_NUM_THREADS")
 _limit = ContextVar("limit", default=_MOST_THREADS)
 
 
+@cache
+def available() -> int:
+    """As many as the environment asks for, or else one for each core that we may use."""
+    for name in _VARIABLES:
+        if text := os.environ.get(name, "").strip():
+            if not (text.isdecimal() and int(text) > 0):
+                raise ValueError(f"{name} is {text!r}; it must be a whole number of at least 1.")
+            return int(text)
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
 def thread_count(samples: int) -> int:
-    """Threads worth using on so many samples: at most ``NUMBA_NUM_THREADS``."""
-    available: int = numba.config.NUMBA_NUM_THREADS
-    return max(1, min(available, _limit.get(), samples // _SAMPLES_PER_THREAD))
+    """Threads worth using on so many samples."""
+    return max(1, min(available(), _limit.get(), samples // _SAMPLES_PER_THREAD))
 
 
 @contextmanager
@@ -50,32 +58,37 @@ if hasattr(os, "register_at_fork"):
 
 
 @lru_cache(maxsize=64)
-def even_blocks(length: int, count: int) -> Array:
+def even_blocks(length: int, count: int) -> Blocks:
     """Cut ``range(length)`` into `count` blocks."""
-    edges = length * np.arange(count + 1, dtype=np.int64) // count
-    return np.stack([edges[:-1], edges[1:]], axis=1)
+    return tuple(pairwise(length * index // count for index in range(count + 1)))
 
 
-def run(task: Callable[[Array], object], blocks: Array, samples: int) -> None:
-    """Call `task` on shares of `blocks`, which hold `samples` in all, and wait for every share."""
-    if (threads := min(thread_count(samples), len(blocks))) == 1:
-        task(blocks)
-        return
-    shares = [blocks[start:stop] for start, stop in even_blocks(len(blocks), threads).tolist()]
-    others = [_pool().submit(task, share) for share in shares[1:]]
+def run(task: Task, blocks: Blocks, samples: int) -> None:
+    """Call `task` on each of `blocks`, which hold `samples` in all, and wait for the last."""
+    waiting = iter(blocks)
+
+    def work() -> None:
+        for block in waiting:  # Whoever is free takes the next.
+            task(*block)
+
+    helpers = [_pool().submit(work) for _ in range(min(thread_count(samples), len(blocks)) - 1)]
     try:
-        task(shares[0])
+        work()
     finally:
-        for other in others:
-            other.result()
+        for helper in helpers:
+            if not helper.cancel():
+                helper.result()
 
 
-def run_over(task: Callable[[Array], object], length: int, samples: int) -> None:
+def run_over(task: Task, length: int, samples: int) -> None:
     """Share ``range(length)`` among the threads."""
-    run(task, even_blocks(length, min(length, thread_count(samples))), samples)
+    if (threads := min(length, thread_count(samples))) <= 1:
+        task(0, length)
+    else:
+        run(task, even_blocks(length, threads), samples)
 
 
-def run_apart(task: Callable[[Array], object], length: int, samples: int) -> None:
+def run_apart(task: Task, length: int, samples: int) -> None:
     """Like `run_over`, for a task that adds to the indices just before and after its own.
 
     Even blocks go first, then odd ones, so no two threads meet. The blocks follow from the
@@ -83,8 +96,7 @@ def run_apart(task: Callable[[Array], object], length: int, samples: int) -> Non
     """
     pairs = min(length // 4, samples // _SAMPLES_PER_THREAD, _MOST_THREADS)
     if pairs < 2:
-        task(even_blocks(length, 1))
+        task(0, length)
         return
-    blocks = even_blocks(length, 2 * pairs)
     for parity in (0, 1):
-        run(task, blocks[parity::2].copy(), samples)
+        run(task, even_blocks(length, 2 * pairs)[parity::2], samples)

@@ -7,7 +7,7 @@ from typing import Protocol
 import numpy as np
 from scipy import fft
 
-from .compiler import Array
+from .arrays import Array
 from .pointwise import dot
 from .threads import run_over, thread_count
 
@@ -96,10 +96,9 @@ def _by_slabs(task: Callable[[tuple[slice, slice]], None], shape: Shape) -> None
     size = math.prod(shape)
     step = max(_CACHED * shape[1] // size, 1)
 
-    def share(blocks: Array) -> None:
-        for start, stop in blocks.tolist():
-            for first in range(start, stop, step):
-                task((slice(None), slice(first, min(first + step, stop))))
+    def share(start: int, stop: int) -> None:
+        for first in range(start, stop, step):
+            task((slice(None), slice(first, min(first + step, stop))))
 
     run_over(share, shape[1], size)
 

@@ -14,8 +14,8 @@ import numpy as np
 from scipy import fft
 
 from ..kernels import spectra
-from ..kernels.compiler import Array
-from ..kernels.rows import Edge
+from ..kernels.arrays import Array
+from ..kernels.differences import Edge
 from ..kernels.transforms import Basis, Cosine, Fourier, Shape
 
 BOUNDARIES = ("periodic", "reflect", "free")

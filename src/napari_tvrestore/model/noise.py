@@ -7,7 +7,7 @@ from typing import ClassVar
 import numpy as np
 
 from ..kernels import pointwise
-from ..kernels.compiler import Array
+from ..kernels.arrays import Array
 from ..kernels.pointwise import Misfit
 from . import checks
 

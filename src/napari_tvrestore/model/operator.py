@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ..kernels.compiler import Array
-from ..kernels.rows import Edge
+from ..kernels.arrays import Array
+from ..kernels.differences import Edge
 from ..kernels.transforms import Shape
 from . import checks
 from .blur import Blur

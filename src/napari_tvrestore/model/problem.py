@@ -7,10 +7,10 @@ from functools import cached_property
 import numpy as np
 from scipy import ndimage
 
-from ..kernels.compiler import Array
+from ..kernels.arrays import Array
+from ..kernels.differences import Edge
 from ..kernels.norms import Norm
 from ..kernels.pointwise import dot
-from ..kernels.rows import Edge
 from ..kernels.stencils import Stencils
 from .blur import Blur
 from .noise import GAUSSIAN, Noise, Photons
@@ -87,7 +87,7 @@ class Problem:
         edge = self.blur.edge
         if edge is Edge.OMIT and self.regularizer.first_order:
             edge = Edge.MIRROR  # Zeroes just the difference that overhangs, not its whole stencil.
-        return Stencils(weights, norm, edge, self.coupled)
+        return Stencils(weights, norm, edge, self.coupled and len(self.data) > 1)
 
     @cached_property
     def stencil_power(self) -> Array:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..kernels.compiler import Array
+from ..kernels.arrays import Array
 
 
 @dataclass(frozen=True)

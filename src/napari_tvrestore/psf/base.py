@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from ..kernels.compiler import Array
+from ..kernels.arrays import Array
 from ..model import checks
 from . import shapes
 

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from scipy import ndimage
 from skimage import feature
 
-from ..kernels.compiler import Array
+from ..kernels.arrays import Array
 from ..model import checks
 from . import geometry
 

@@ -6,7 +6,7 @@ import numpy as np
 import scipy
 from scipy import ndimage
 
-from ..kernels.compiler import Array
+from ..kernels.arrays import Array
 
 
 def brightest(spot: Array) -> tuple[int, ...]:

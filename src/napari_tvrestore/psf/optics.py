@@ -16,7 +16,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy
 
-from ..kernels.compiler import Array
+from ..kernels.arrays import Array
 from ..model import checks
 from . import shapes
 from .base import PSFModel

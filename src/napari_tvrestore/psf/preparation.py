@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import ndimage
 
-from ..kernels.compiler import Array
+from ..kernels.arrays import Array
 from ..model import checks
 from . import geometry
 

@@ -20,7 +20,7 @@ from itertools import count
 import numpy as np
 
 from ..kernels import pointwise, spectra
-from ..kernels.compiler import Array
+from ..kernels.arrays import Array
 from ..kernels.norms import Norm
 from ..kernels.pointwise import Misfit
 from ..model.problem import UNBOUNDED, Problem
@@ -148,21 +148,35 @@ class _Splitting:
 
     def _dual_step(self, term: str, pull: Array) -> float:
         problem, dual = self.problem, self.duals[term]
-        rates = {"step": self.penalties[term], "relaxation": _RELAXATION}
+        step = float(self.penalties[term])
         if term == "regularizer":
             return problem.stencils.dual_step(
-                self.point, dual, pull, radius=problem.radius, extrapolation=1, **rates
+                self.point,
+                dual,
+                pull,
+                radius=problem.radius,
+                step=step,
+                relaxation=_RELAXATION,
+                extrapolation=1,
             )
         if term == "bounds":
             point = self.point
             return pointwise.dual_step(
-                Misfit.NONE, point, point, None, problem.bounds, dual, pull, **rates
+                Misfit.NONE, point, point, None, problem.bounds, dual, pull, step, _RELAXATION
             )
         misfit = problem.noise.misfit
         assert misfit is not None
         bounds = problem.bounds if problem.blur.is_identity else UNBOUNDED
         return pointwise.dual_step(
-            misfit, self._predicted, problem.data, problem.trusted, bounds, dual, pull, **rates
+            misfit,
+            self._predicted,
+            problem.data,
+            problem.trusted,
+            bounds,
+            dual,
+            pull,
+            step,
+            _RELAXATION,
         )
 
 

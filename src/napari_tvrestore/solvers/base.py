@@ -4,7 +4,7 @@ from collections.abc import Callable, Generator
 from dataclasses import dataclass, field
 from typing import ClassVar, NamedTuple
 
-from ..kernels.compiler import Array
+from ..kernels.arrays import Array
 from ..model.noise import GAUSSIAN, IMPULSE, Noise
 from ..model.operator import OperatorBlur
 from ..model.problem import Problem

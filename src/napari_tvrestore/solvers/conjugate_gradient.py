@@ -2,16 +2,16 @@
 
 from collections.abc import Callable, Iterator
 
-import numpy as np
-
-from ..kernels.compiler import Array
+from ..kernels.arrays import Array
+from ..kernels.elementwise import elementwise
 from ..kernels.pointwise import dot
+from ..tracing import DOUBLE, Buffer, Lanes, Value
 
 
 def conjugate_gradient(
     matrix: Callable[[Array], Array], residual: Array, gains: Array, solution: Array
-) -> Iterator[float]:
-    """Add matrix⁻¹·residual to `solution`, yielding the residual's norm after every step.
+) -> Iterator[None]:
+    """Add matrix⁻¹·residual to `solution`, yielding after every step.
 
     Both arrays are updated in place. `gains` is the diagonal preconditioner. It ends early only
     if rounding leaves no way down.
@@ -22,12 +22,27 @@ def conjugate_gradient(
         product = matrix(direction)
         if not (curvature := dot(direction, product)) > 0:
             return
-        step = np.float32(alignment / curvature)
-        solution += step * direction
-        product *= step
-        residual -= product
-        yield dot(residual, residual) ** 0.5
-        preconditioned = gains * residual
-        alignment, previous = dot(residual, preconditioned), alignment
-        direction *= np.float32(alignment / previous)
-        direction += preconditioned
+        step, previous = alignment / curvature, alignment
+        alignment = _advance(solution, residual, direction, product, gains, step)
+        yield
+        _turn(direction, residual, gains, alignment / previous)
+
+
+@elementwise
+def _advance(
+    x: Lanes,
+    solution: Buffer,
+    residual: Buffer,
+    direction: Buffer,
+    product: Buffer,
+    gains: Buffer,
+    step: Value,
+) -> Value:
+    solution[x] += step * direction[x]
+    residual[x] = left = residual[x] - step * product[x]
+    return left.astype(DOUBLE) * (gains[x] * left)
+
+
+@elementwise
+def _turn(x: Lanes, direction: Buffer, residual: Buffer, gains: Buffer, memory: Value) -> None:
+    direction[x] = memory * direction[x] + gains[x] * residual[x]

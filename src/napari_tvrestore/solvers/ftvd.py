@@ -20,7 +20,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from ..kernels.compiler import Array
+from ..kernels.arrays import Array
 from ..kernels.pointwise import dot, extrapolate
 from ..model import checks
 from ..model.noise import GAUSSIAN, IMPULSE, Noise
@@ -133,9 +133,7 @@ class FTVd(Solver):
 
     def iterates(self, problem: Problem, state: State, tol: float) -> Iterates:
         method = self._as_printed if self.as_printed else self._accelerated
-        return method(
-            problem, state, tol, partial(_Stage, problem, Shrinkage(problem, state.image))
-        )
+        return method(problem, state, tol, partial(_Stage, problem, Shrinkage(problem)))
 
     def _as_printed(self, problem: Problem, state: State, tol: float, stages: _Stages) -> Iterates:
         for index in count(_WARM_STAGE if state.warm else 0):

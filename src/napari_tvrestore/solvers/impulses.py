@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import ndimage
 
-from ..kernels.compiler import Array
+from ..kernels.arrays import Array
 from ..model.problem import fill_holes
 
 # By the number of axes: windows of about 50 and about 25 pixels.

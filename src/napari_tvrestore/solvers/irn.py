@@ -16,14 +16,14 @@ from typing import ClassVar
 
 import numpy as np
 
-from ..kernels.compiler import Array
+from ..kernels.arrays import Array
+from ..kernels.elementwise import elementwise
 from ..kernels.norms import Norm
-from ..kernels.pointwise import dot
-from ..kernels.stencils import Stencils
 from ..model.noise import Lp, Noise
 from ..model.operator import OperatorBlur
 from ..model.problem import Problem
 from ..model.regularizers import Regularizer
+from ..tracing import DOUBLE, Buffer, Lanes, Value
 from .base import Iterate, Iterates, Solver, State
 from .conjugate_gradient import conjugate_gradient
 from .options import option
@@ -124,7 +124,7 @@ class IRN(Solver):
         for iteration in count(_SCHEDULE_LENGTH if state.warm else 0):
             if iteration == 0:
                 trusted = 1 if problem.trusted is None else problem.trusted
-                weights = np.ones_like(problem.data) * trusted, np.ones_like(state.image[:, None])
+                weights = np.ones_like(problem.data) * trusted, np.ones_like(state.image)
             else:
                 slack = (tol or self.default_tol) * objective
                 weights = self._weights(problem, state.image, iteration, slack)
@@ -162,23 +162,23 @@ class IRN(Solver):
         self, system: "_System", state: State, iteration: int
     ) -> Generator[Iterate, None, int]:
         problem = system.problem
-        # With v = √W_F·u, the system is the same one scaled on both sides.
-        scale: Array = np.ones((), np.float32)
+        # The substitution scales the system by W_F^−½ on both sides. That comes to the same as
+        # preconditioning with 1/W_F, and measuring residuals with that weight.
+        metric = np.ones_like(state.image)
         if self.substitution and problem.blur.is_identity and problem.trusted is None:
-            scale = system.data_weights ** np.float32(-0.5)
-        right = scale * problem.blur.adjoint(system.data_weights * problem.data)
-        residual = scale * system.residual(state.image)
-        target = self._target(_norm(residual), _norm(right), iteration)
+            metric /= system.data_weights
+        right = problem.blur.adjoint(system.data_weights * problem.data)
+        residual = system.residual(state.image)
+        target = self._target(_norm(residual, metric), _norm(right, metric), iteration)
         correction = np.zeros_like(residual)
-        gains = 1 / (scale**2 * system.diagonal()) if self.precondition else np.ones((), np.float32)
-        norms = conjugate_gradient(lambda v: scale * system(scale * v), residual, gains, correction)
+        gains = 1 / system.diagonal() if self.precondition else metric
         steps = 0
-        for norm in islice(norms, self.max_cg):
+        for _ in islice(conjugate_gradient(system, residual, gains, correction), self.max_cg):
             steps += 1
-            if norm <= target:
+            if _norm(residual, metric) <= target:
                 break
-            yield Iterate(lambda: state.image + scale * correction, provisional=True)
-        state.image = state.image + scale * correction
+            yield Iterate(lambda: state.image + correction, provisional=True)
+        state.image = state.image + correction
         return steps
 
     def _target(self, residual: float, right: float, iteration: int) -> float:
@@ -206,18 +206,17 @@ class _System:
         return -self._combine(self.problem.residual(image), image)
 
     def _combine(self, errors: Array, image: Array) -> Array:
-        field = self.problem.stencils.forward(image)
-        field *= self._gradient_weights
-        result = self.problem.stencils.adjoint(field)
-        result += self.problem.blur.adjoint(self.data_weights * errors)
+        result = self.problem.blur.adjoint(self.data_weights * errors)
+        self.problem.stencils.add_weighted(result, image, self._gradient_weights)
         return result
 
     def diagonal(self) -> Array:
         """Nearly the diagonal: K's share assumes that W_F varies slowly under the PSF."""
         blur, stencils = self.problem.blur, self.problem.stencils
-        shape = (len(self.data_weights), len(stencils.weights), *blur.grid)
-        squares = Stencils(stencils.weights**2, stencils.norm, stencils.edge)
-        diagonal = squares.adjoint(np.broadcast_to(self._gradient_weights, shape).copy())
+        shape = len(self.data_weights), *blur.grid[:-1], len(stencils.weights), blur.grid[-1]
+        weights, field = self._gradient_weights, np.empty(shape, np.float32)
+        field[:] = weights if weights.ndim == field.ndim else weights[..., np.newaxis, :]
+        diagonal = stencils.squared.adjoint(field)
         if isinstance(blur, OperatorBlur):
             diagonal += blur.noise_gain**2 * self.data_weights.mean()
         else:
@@ -226,9 +225,9 @@ class _System:
 
 
 def _magnitudes(problem: Problem, image: Array) -> Array:
-    """The sizes that R raises to the power q, shaped to multiply a field."""
+    """The sizes that R raises to the power q: one for each pixel, or each component."""
     if problem.stencils.norm is Norm.EUCLIDEAN:
-        return problem.stencils.lengths(image)[:, None]
+        return problem.stencils.lengths(image)
     field = problem.stencils.forward(image)
     return np.asarray(
         np.linalg.norm(field, axis=0, keepdims=True) if problem.coupled else abs(field)
@@ -239,5 +238,10 @@ def _quantile(values: Array, share: float) -> float:
     return float(np.quantile(values.flat[:: values.size // 20011 + 1], share)) if values.size else 0
 
 
-def _norm(array: Array) -> float:
-    return math.sqrt(dot(array, array))
+def _norm(values: Array, metric: Array) -> float:
+    return math.sqrt(_weighted_squares(values, metric))
+
+
+@elementwise
+def _weighted_squares(x: Lanes, values: Buffer, weights: Buffer) -> Value:
+    return values[x].astype(DOUBLE) * (weights[x] * values[x])

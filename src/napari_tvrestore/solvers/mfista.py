@@ -15,7 +15,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from ..kernels.compiler import Array
+from ..kernels.arrays import Array
 from ..kernels.pointwise import dot, extrapolate
 from ..model.problem import Problem
 from ..model.regularizers import REGULARIZERS, Regularizer

@@ -1,36 +1,41 @@
-"""Chambolle and Pock's accelerated primal-dual method, for TV denoising of Gaussian noise.
+"""Zhu and Chan's primal-dual hybrid gradient method, for denoising of Gaussian noise.
 
-    p = projection of p + σ∇ū onto ‖p‖ ≤ weight
-    u⁺ = clip((u + τ(f + div p)) / (1 + τ))
-    θ = 1/√(1 + 2γτ),   τ ← θτ,   σ ← σ/θ,   ū = u⁺ + θ(u⁺ − u)
+    p ← projection of p + σₖ·L·u onto the dual ball of radius weight
+    u ← clip(u + θₖ·(f − u − Lᵀp))
 
-with στ‖∇‖² ≤ 1 and γ at most 1, the data term's curvature. The duality gap proves convergence.
+The steps are theirs, with ‖L‖² in place of the 8 of a plane's gradient:
+
+    σₖ·‖L‖² = 8·(0.2 + 0.08k),      σₖ·θₖ·‖L‖² = 8·(0.5 − 5/(15 + k)).
+
+That stays under the limit of linear stability, 4 − 2θₖ, and is up to four times what Chambolle
+and Pock's extrapolation allows. The duality gap proves convergence.
 """
 
 import math
 from itertools import count
 
-from ..kernels.compiler import Array
+from ..kernels.arrays import Array
 from ..kernels.denoise import DenoisingSweep
+from ..kernels.norms import Norm
 from ..model.problem import Problem
-from ..model.regularizers import TV, TV_ANISO
 from .base import Iterate, Iterates, State
 
-_GAMMA = 0.4
-_FIRST_STEP = 0.7
-_WARM_FIRST_STEP = 0.2
+_WARM_START = 8  # Iterations of the schedule to skip, as its first steps forget the image.
 _FIRST_CHECK = 12
 
 
 def suits_primal_dual(problem: Problem) -> bool:
+    # Eigenvalues cost as much as ADMM's transforms, and it needs fewer iterations.
+    eigenvalues = problem.stencils.norm >= Norm.NUCLEAR and (
+        problem.stencils.ndim == 3 or problem.stencils.coupled
+    )
     return (
         problem.blur.is_identity
         and problem.has_plain_fit
         and problem.emphasis is None
-        and problem.regularizer in (TV, TV_ANISO)
         and problem.pixel_weights is None
-        and len(problem.data) == 1
         and problem.weight > 0
+        and not eigenvalues
     )
 
 
@@ -38,14 +43,12 @@ def primal_dual(problem: Problem, state: State, tol: float) -> Iterates:
     if "regularizer" not in state.duals:
         state.duals["regularizer"] = problem.stencils.zero_field(state.image)
     sweep = DenoisingSweep(
-        problem.data[0],
-        state.image[0],
-        state.duals["regularizer"][0],
-        weight=problem.weight,
-        isotropic=problem.regularizer == TV,
-        scales=problem.scales,
-        edge=problem.blur.edge,
-        bounds=problem.bounds,
+        problem.stencils,
+        problem.data,
+        state.image,
+        state.duals["regularizer"],
+        float(problem.weight),
+        problem.bounds if problem.bounded else None,
     )
 
     def image() -> Array:
@@ -53,13 +56,10 @@ def primal_dual(problem: Problem, state: State, tol: float) -> Iterates:
         return state.image
 
     unmeasured = Iterate(image, measure=lambda: sweep.objectives()[0])
-    step = _WARM_FIRST_STEP if state.warm else _FIRST_STEP
-    power = 4 * sum(scale**2 for scale in problem.scales)
     due = _FIRST_CHECK if tol else math.inf
-    for iteration in count(1):
-        momentum = 1 / math.sqrt(1 + 2 * _GAMMA * step)
-        sweep.advance(1 / (power * step), step, momentum)
-        step *= momentum
+    for iteration, k in enumerate(count(_WARM_START if state.warm else 0), 1):
+        step = 0.2 + 0.08 * k
+        sweep.advance(8 * step / problem.stencils.largest_power, (0.5 - 5 / (15 + k)) / step)
         if iteration < due:
             yield unmeasured
             continue

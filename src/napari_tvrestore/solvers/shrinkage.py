@@ -6,23 +6,20 @@ methods need only Lᵀ of what was removed, so the field itself is never stored.
 
 import numpy as np
 
-from ..kernels.compiler import Array
+from ..kernels.arrays import Array
 from ..kernels.pointwise import dot
 from ..model.problem import Problem
 
 
 class Shrinkage:
-    def __init__(self, problem: Problem, image: Array) -> None:
+    def __init__(self, problem: Problem) -> None:
         self._problem = problem
         self._radius = problem.radius
-        self._zero = problem.stencils.zero_field(image)
 
     def force(self, image: Array, stiffness: float) -> Array:
         """c·Lᵀ(L·image − shrink(L·image, weight/c)), where c is the `stiffness`."""
         force = np.zeros_like(image)
-        self._problem.stencils.dual_step(
-            image, self._zero, force, step=stiffness, radius=self._radius, relaxation=0
-        )
+        self._problem.stencils.dual_step(image, None, force, step=stiffness, radius=self._radius)
         return force
 
     def bias(self, image: Array, stiffness: float) -> float:

@@ -22,7 +22,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from ..kernels.compiler import Array
+from ..kernels.arrays import Array
 from ..kernels.norms import Norm
 from ..kernels.pointwise import dot, extrapolate
 from ..model.problem import Problem
@@ -119,7 +119,7 @@ class _ShrinkageStep:
 
     def __init__(self, options: TVIS, problem: Problem, state: State) -> None:
         self._options, self._problem, self._state = options, problem, state
-        self._shrinkage = Shrinkage(problem, state.image)
+        self._shrinkage = Shrinkage(problem)
         blur, power = problem.blur, problem.stencil_power
         self._emphasis = 1.0 if problem.emphasis is None else problem.emphasis
         self._backprojected = blur.backproject(problem.data) if problem.has_plain_fit else None

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..estimate.defects import Defects
 from ..estimate.rules import WEIGHT_RULES, WeightRule
-from ..kernels.compiler import Array
+from ..kernels.arrays import Array
 from ..model import checks
 from ..model.noise import NOISE_MODELS, Noise
 from ..model.operator import ForwardModel, is_linear_operator

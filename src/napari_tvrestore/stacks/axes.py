@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..kernels.compiler import Array
+from ..kernels.arrays import Array
 
 SPATIAL = "ZYX"
 _LETTERS = "TCZYXI"

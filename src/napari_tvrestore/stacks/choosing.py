@@ -14,7 +14,7 @@ from ..estimate.risk import Pilot, Risk, Stein
 from ..estimate.rules import BestGuess, WeightRule
 from ..estimate.search import Path, Prior, Search, Trial, rough_residual, search
 from ..estimate.tiles import Tiles, choose_tiles, trimmed
-from ..kernels.compiler import Array
+from ..kernels.arrays import Array
 from ..model.noise import GAUSSIAN, IMPULSE, POISSON, Noise
 from ..model.problem import Problem
 from ..model.regularizers import REGULARIZERS, TV

@@ -8,7 +8,7 @@ from skimage import metrics
 
 from ..estimate.patches import as_planes, spread
 from ..estimate.profile import NoiseProfile
-from ..kernels.compiler import Array
+from ..kernels.arrays import Array
 from ..model.problem import Problem
 from .axes import Layout
 from .plan import Plan

@@ -8,7 +8,7 @@ from typing import NamedTuple, TypeVar
 
 from ..estimate.patches import Window, relative
 from ..kernels import threads
-from ..kernels.compiler import Array
+from ..kernels.arrays import Array
 from ..kernels.transforms import Shape
 from .job import Flaws, Job, flaws
 from .plan import Plan

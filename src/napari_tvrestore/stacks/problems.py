@@ -9,8 +9,8 @@ from ..estimate.defects import Defects
 from ..estimate.noise import problem_noise_level
 from ..estimate.patches import Window, as_planes
 from ..estimate.tiles import trimmed
-from ..kernels.compiler import Array
-from ..kernels.rows import Edge
+from ..kernels.arrays import Array
+from ..kernels.differences import Edge
 from ..kernels.transforms import Shape
 from ..model.blur import Blur, make_blur
 from ..model.noise import Noise, Photons

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
-from ..kernels.compiler import Array
+from ..kernels.arrays import Array
 from .recipe import Recipe
 
 

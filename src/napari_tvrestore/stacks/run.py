@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..kernels.compiler import Array
+from ..kernels.arrays import Array
 from ..model.problem import Problem
 from ..solvers import Automatic, Iterate
 from .job import Job

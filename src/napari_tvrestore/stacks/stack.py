@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..estimate.patches import Window
-from ..kernels.compiler import Array
+from ..kernels.arrays import Array
 from ..model import checks
 from .axes import Layout
 

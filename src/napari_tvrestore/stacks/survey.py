@@ -8,7 +8,7 @@ import numpy as np
 from ..estimate.defects import Defects
 from ..estimate.patches import Window, as_planes, covering, spread
 from ..estimate.profile import NoiseProfile, noise_profile
-from ..kernels.compiler import Array
+from ..kernels.arrays import Array
 from .stack import Part, Stack
 
 _MOST_VOXELS = 1 << 21

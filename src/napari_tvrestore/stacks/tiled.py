@@ -5,7 +5,7 @@ import warnings
 
 import numpy as np
 
-from ..kernels.compiler import Array
+from ..kernels.arrays import Array
 from .job import Flaws
 from .memory import free_memory, spoken
 from .pieces import ONE_TILE, exhaust, restore_tile, worker_threads

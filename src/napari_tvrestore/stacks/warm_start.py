@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ..kernels.compiler import Array
+from ..kernels.arrays import Array
 from ..model import checks
 from ..model.operator import OperatorBlur
 from ..model.problem import Problem

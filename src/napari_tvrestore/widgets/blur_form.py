@@ -8,7 +8,7 @@ from magicgui.widgets import CheckBox, Widget
 from napari.layers import Image
 
 from ..files.psfs import kernels_for
-from ..kernels.compiler import Array
+from ..kernels.arrays import Array
 from ..psf.base import GaussianModel
 from ..psf.optics import Optics
 from ..stacks.axes import Layout

@@ -11,7 +11,7 @@ from napari.layers import Image
 
 from .. import psf, simulate
 from ..files.metadata import Metadata
-from ..kernels.compiler import Array
+from ..kernels.arrays import Array
 from ..model.psf import normalised
 from .calibration import layer_settings, remembered
 from .controls import Choice, Numbers, as_tuple, group, plain_label

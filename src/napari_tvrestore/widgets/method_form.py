@@ -9,7 +9,7 @@ import numpy as np
 from magicgui.widgets import CheckBox, ComboBox, SpinBox, Widget
 from napari.layers import Image, Layer, Shapes
 
-from ..kernels.compiler import Array
+from ..kernels.arrays import Array
 from ..solvers import Solver
 from ..solvers.options import Option, options_of
 from .controls import Choice, Numbers

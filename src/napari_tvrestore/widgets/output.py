@@ -11,7 +11,7 @@ from scipy.linalg import block_diag
 from ..estimate.patches import Window
 from ..files.lazy import LazyArray, with_alpha
 from ..files.metadata import Metadata
-from ..kernels.compiler import Array
+from ..kernels.arrays import Array
 from .calibration import remembered
 from .layers import full_resolution
 

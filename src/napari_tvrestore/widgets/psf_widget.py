@@ -11,7 +11,7 @@ from napari.layers import Image
 
 from .. import psf
 from ..files.metadata import Metadata
-from ..kernels.compiler import Array
+from ..kernels.arrays import Array
 from ..model.psf import stack_kernels
 from ..psf import geometry
 from ..psf.base import GaussianModel

@@ -4,7 +4,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from ...kernels.compiler import Array
+from ...kernels.arrays import Array
 from ...kernels.norms import Norm
 
 Scales = tuple[float, ...]

@@ -6,7 +6,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from ...kernels.compiler import Array
+from ...kernels.arrays import Array
 from ...kernels.norms import Norm
 from .. import checks
 from .base import Regularizer, Scales, gradient

@@ -5,7 +5,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from ...kernels.compiler import Array
+from ...kernels.arrays import Array
 from .base import Regularizer, Scales, distinct_hessian, gradient, hessian
 
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import ClassVar
 
-from ...kernels.compiler import Array
+from ...kernels.arrays import Array
 from ...kernels.norms import Norm
 from .. import checks
 from .base import Regularizer, Scales, gradient

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any, ClassVar
 
 from ...estimate.patches import Window
-from ...kernels.compiler import Array
+from ...kernels.arrays import Array
 from ...stacks.diagnosis import Quality
 from ...stacks.recipe import Recipe
 from ...stacks.results import Record

@@ -6,7 +6,7 @@ from typing import Any
 
 from ...estimate.patches import Window
 from ...estimate.rules import WeightRule
-from ...kernels.compiler import Array
+from ...kernels.arrays import Array
 from ...stacks.pieces import Piece
 from ...stacks.plan import Plan
 from ...stacks.warm_start import WarmStart

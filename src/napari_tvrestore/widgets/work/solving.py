@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ...estimate.patches import Window
-from ...kernels.compiler import Array
+from ...kernels.arrays import Array
 from ...stacks.diagnosis import Diagnosis, History, quality
 from ...stacks.job import Job
 from ...stacks.pieces import Piece

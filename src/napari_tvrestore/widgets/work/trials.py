@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ...estimate.patches import Window
-from ...kernels.compiler import Array
+from ...kernels.arrays import Array
 from ...model.noise import GAUSSIAN
 from ...solvers import SOLVERS, Solver
 from ...stacks.plan import Plan

@@ -1,0 +1,233 @@
+"""A set of three-point stencils L, as kernels see it.
+
+Along each axis, any such filter is a mix of the sample itself, the forward difference D and the
+second difference −DᵀD. So each component of L·u is a sum of derivatives, and a kernel is compiled
+for just those that occur. Taking differences before scaling them keeps flat regions exactly flat.
+
+Images are (channel, *grid), on two or three axes. Kernels walk the first axis slab by slab, and so
+can share it among threads. A field is like an image, but has an axis for the components just before
+the last. Apart, their rows would compete for the same few lines of the cache.
+"""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from enum import Enum, auto
+from functools import partial, reduce
+from itertools import product
+from operator import add
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..tracing import (
+    FLOAT,
+    Buffer,
+    Index,
+    Operand,
+    Position,
+    Value,
+    Variable,
+    across,
+    as_value,
+    span,
+)
+from . import norms
+from .arrays import Array
+from .norms import Components, Norm
+
+Orders = tuple[int, ...]  # Of a derivative, along each axis.
+Row = tuple[Index, ...]
+Point = tuple[Any, ...]  # A row's indices, and then lanes.
+_Reader = Callable[[Point], Value]
+
+_FILTERS = np.array([[0, 1, 0], [0, -1, 1], [1, -2, 1]])  # By order.
+
+
+class Edge(Enum):
+    """What a stencil does where it reaches past the grid."""
+
+    WRAP = auto()  # Reads the opposite side.
+    MIRROR = auto()  # Reads the last sample again.
+    OMIT = auto()  # Gives zero.
+
+
+@dataclass(frozen=True)
+class Pattern:
+    """What a kernel is compiled for. `terms` has the derivatives in each component."""
+
+    terms: tuple[tuple[Orders, ...], ...]
+    norm: Norm
+    edge: Edge
+    coupled: bool
+
+    @property
+    def derivatives(self) -> list[Orders]:
+        return sorted({orders for terms in self.terms for orders in terms})
+
+
+class Operator(NamedTuple):
+    """A kernel's argument. There is one coefficient for each of the pattern's terms."""
+
+    pattern: Pattern
+    coefficients: Any
+
+    @classmethod
+    def of(cls, weights: Array, norm: Norm, edge: Edge, coupled: bool) -> "Operator":
+        """From stencils shaped (component, 3, …, 3)."""
+        for _ in weights.shape[1:]:
+            weights = np.tensordot(weights, np.linalg.inv(_FILTERS).round(), (1, 0))
+        if weights.ndim == 2:
+            weights = weights[:, np.newaxis]
+        used = np.array([abs(mix) > 1e-12 * abs(mix).max() for mix in weights])
+        terms = tuple(tuple(map(tuple, np.argwhere(found).tolist())) for found in used)
+        return cls(Pattern(terms, norm, edge, coupled), weights[used].astype(np.float32))
+
+
+class Differences:
+    """scale·L within a kernel, on the grid of `image`."""
+
+    def __init__(self, operator: Operator, image: Buffer, scale: Operand = 1) -> None:
+        self.pattern = pattern = operator.pattern
+        self._channels, *self._grid = image.shape
+        self._wraps = pattern.edge is Edge.WRAP
+        self._terms: list[dict[Orders, Value]] = []
+        for terms in pattern.terms:
+            first = sum(map(len, self._terms))
+            self._terms.append(
+                {orders: scale * operator.coefficients[i] for i, orders in enumerate(terms, first)}
+            )
+
+    def channels(self) -> Iterator[Operand]:
+        return span(0, self._channels) if self.pattern.coupled else iter([0])
+
+    def rows(self, slab: Value, band: tuple[Value, Value] | None = None) -> Iterator[Row]:
+        """Those of a slab. In a volume, a `band` picks a range of them, which may wrap around."""
+        first, height = Index(slab, self._grid[0], self._wraps), self._grid[1]
+        if len(self._grid) == 2:
+            yield (first,)
+            return
+        for row in span(*band or (0, height)):
+            yield first, Index(row % height if band else row, height, self._wraps)
+
+    def along(self, row: Row) -> Iterator[Point]:
+        for x in across(self._grid[-1], wraps=self._wraps):
+            yield *row, x
+
+    def points(self, slab: Value, band: tuple[Value, Value] | None = None) -> Iterator[Point]:
+        for row in self.rows(slab, band):
+            yield from self.along(row)
+
+    def apply(self, image: Buffer, point: Point) -> Components:
+        """L·image, for one channel."""
+        found = {o: self._derivative(image.__getitem__, point, o) for o in self.pattern.derivatives}
+        components = [_sum([w * found[o] for o, w in terms.items()]) for terms in self._terms]
+        return self._without_overhang(components, point)
+
+    def read(self, field: Buffer, point: Point) -> Components:
+        return [_component(field, component, point) for component in range(len(self._terms))]
+
+    def write(self, field: Buffer, point: Point, components: Components) -> None:
+        for component, value in enumerate(components):
+            field[*point[:-1], component, point[-1]] = value
+
+    def length(self, image: Buffer, point: Point) -> Value:
+        """The norm of L·image."""
+        if not self.pattern.coupled:
+            return norms.length(self.pattern.norm, self.apply(image[0], point))
+        pooled = self._pooled(lambda channel: self.apply(image[channel], point))
+        return norms.pooled_length(self.pattern.norm, pooled)
+
+    def ascended(
+        self, image: Buffer, field: Buffer | None, point: Point, radius: Value | Buffer
+    ) -> Iterator[tuple[Operand, Components]]:
+        """Each channel, with field + L·image moved into the dual norm's ball."""
+
+        def trial(channel: Operand) -> Components:
+            step = self.apply(image[channel], point)
+            return step if field is None else list(map(add, self.read(field[channel], point), step))
+
+        size = radius[point] if isinstance(radius, Buffer) else radius
+        if not self.pattern.coupled:
+            yield 0, norms.projected(self.pattern.norm, trial(0), size)
+            return
+        project = norms.pooled_projection(self.pattern.norm, self._pooled(trial), size)
+        for channel in self.channels():
+            yield channel, project(trial(channel))
+
+    def adjoint(self, field: Buffer, point: Point) -> Value:
+        """Lᵀ·field, for one channel. It must be zero wherever L omits a component."""
+        shares = []
+        for component, terms in enumerate(self._terms):
+            read = partial(_component, field, component)
+            shares += [w * self._derivative(read, point, o, adjoint=True) for o, w in terms.items()]
+        return _sum(shares)
+
+    def stage(self, staged: Buffer, point: Point, components: Components) -> None:
+        """Put a row of components by for `scatter`. `staged` is (derivative, x)."""
+        pairs = list(zip(self._terms, self._without_overhang(components, point), strict=True))
+        for index, orders in enumerate(self.pattern.derivatives):
+            shares = [terms[orders] * value for terms, value in pairs if orders in terms]
+            staged[index, point[-1]] = _sum(shares)
+
+    def scatter(self, image: Buffer, staged: Buffer, row: Row) -> None:
+        """Add Lᵀ of the staged row to the rows around it, so that no field need be stored."""
+        for *_, x in self.along(row):
+            shares = defaultdict(list)
+            for index, (*outer, order) in enumerate(self.pattern.derivatives):
+                value = self._derivative(staged[index].__getitem__, (x,), (order,), adjoint=True)
+                for steps in product((-1, 0, 1), repeat=len(row)):
+                    if weight := np.prod(_FILTERS[outer, np.add(steps, 1)]):
+                        shares[steps].append(float(weight) * value)
+            for steps, values in shares.items():
+                target = (i.moved(step) if step else i for i, step in zip(row, steps, strict=True))
+                image[*target, x] += _sum(values)
+
+    def _derivative(
+        self, read: _Reader, point: Point, orders: Orders, axis: int = 0, *, adjoint: bool = False
+    ) -> Value:
+        if axis == len(orders):
+            return read(point)
+        position: Position = point[axis]
+
+        def at(step: int) -> Value:
+            moved = (*point[:axis], position.moved(step), *point[axis + 1 :]) if step else point
+            return self._derivative(read, moved, orders, axis + 1, adjoint=adjoint)
+
+        here = at(0)
+        if orders[axis] == 0:
+            return here
+        if orders[axis] == 2:
+            return (at(1) - here) - (here - at(-1))
+        if not adjoint:
+            return at(1) - here
+        if self._wraps:
+            return at(-1) - here
+        return position.unless_beyond(-1, at(-1)) - position.unless_beyond(1, here)
+
+    def _without_overhang(self, components: Components, point: Point) -> Components:
+        if self.pattern.edge is not Edge.OMIT:
+            return components
+        kept = []
+        for terms, value in zip(self._terms, components, strict=True):
+            for axis, position in enumerate(point):
+                for step in (1, -1)[: max((orders[axis] for orders in terms), default=0)]:
+                    value = position.unless_beyond(step, value)
+            kept.append(value)
+        return kept
+
+    def _pooled(self, components: Callable[[Operand], Components]) -> Components:
+        sums = list(map(Variable, norms.moments(self.pattern.norm, components(0))))
+        for channel in span(1, self._channels):
+            moments = norms.moments(self.pattern.norm, components(channel))
+            for total, moment in zip(sums, moments, strict=True):
+                total.set(total.get() + moment)
+        return [total.get() for total in sums]
+
+
+def _component(field: Buffer, component: int, point: Point) -> Any:
+    return field[*point[:-1], component, point[-1]]
+
+
+def _sum(values: Sequence[Value]) -> Value:
+    return reduce(add, values) if values else as_value(0, FLOAT).spread()

@@ -1,0 +1,71 @@
+"""The function that is being written, in LLVM's text format."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from itertools import count
+
+_current: ContextVar["Code"] = ContextVar("code")
+
+
+class Code:
+    """`lanes` is the length of its vectors."""
+
+    def __init__(self, lanes: int) -> None:
+        self.lanes = lanes
+        self._numbers = count()
+        self._parameters: dict[str, str] = {}
+        self._variables: list[str] = []
+        self._body: list[str] = []
+        self._declarations: dict[str, str] = {}
+
+    @contextmanager
+    def recording(self) -> Iterator[None]:
+        token = _current.set(self)
+        try:
+            yield
+        finally:
+            _current.reset(token)
+
+    def fresh_name(self) -> str:
+        return f"%v{next(self._numbers)}"
+
+    def parameter(self, kind: str) -> str:
+        self._parameters[name := self.fresh_name()] = kind
+        return name
+
+    @property
+    def parameter_kinds(self) -> list[str]:
+        return list(self._parameters.values())
+
+    def variable(self, kind: str) -> str:
+        """The address of a variable, which LLVM will keep in a register."""
+        self._variables.append(f"{(name := self.fresh_name())} = alloca {kind}")
+        return name
+
+    def do(self, instruction: str) -> None:
+        self._body.append(instruction)
+
+    def compute(self, instruction: str) -> str:
+        """The name of its result."""
+        self.do(f"{(name := self.fresh_name())} = {instruction}")
+        return name
+
+    def label(self, name: str) -> None:
+        self.do(f"{name.removeprefix('%')}:")
+
+    def call(self, result: str, intrinsic: str, *arguments: str) -> str:
+        """The instruction that calls one of LLVM's functions. Each argument is "type name"."""
+        kinds = ", ".join(argument.rpartition(" ")[0] for argument in arguments)
+        self._declarations[intrinsic] = f"declare {result} @llvm.{intrinsic}({kinds})"
+        return f"call {result} @llvm.{intrinsic}({', '.join(arguments)})"
+
+    def source(self, name: str) -> str:
+        parameters = ", ".join(f"{kind} {name}" for name, kind in self._parameters.items())
+        head = f"define void @{name}({parameters}) nounwind {{"
+        lines = [head, *self._variables, *self._body, "ret void", "}"]
+        return "\n".join([*self._declarations.values(), *lines])
+
+
+def code() -> Code:
+    return _current.get()

@@ -1,0 +1,45 @@
+"""Compiling LLVM's text format for this processor."""
+
+import llvmlite.binding as llvm
+
+llvm.initialize_native_target()
+llvm.initialize_native_asmprinter()
+
+
+class Machine:
+    """A processor. The functions that it has compiled live as long as it does."""
+
+    def __init__(self, cpu: str, features: str) -> None:
+        # The float32 samples in a vector register.
+        self.lanes = 16 if "+avx512f" in features else 8 if "+avx" in features else 4
+        target = llvm.Target.from_triple(llvm.get_process_triple())
+        self._target = target.create_target_machine(cpu, features, jit=True)
+        self._engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), self._target)
+
+    @classmethod
+    def host(cls) -> "Machine":
+        try:
+            features = llvm.get_host_cpu_features().flatten()
+        except RuntimeError:  # Some systems will not tell.
+            return cls("", "")
+        return cls(llvm.get_host_cpu_name(), features)
+
+    def load(self, source: str, name: str) -> int:
+        """The address of the function `name`."""
+        self._engine.add_module(self._optimised(source))
+        self._engine.finalize_object()
+        return int(self._engine.get_function_address(name))
+
+    def assembly(self, source: str) -> str:
+        return str(self._target.emit_assembly(self._optimised(source)))
+
+    def _optimised(self, source: str) -> llvm.ModuleRef:
+        module = llvm.parse_assembly(source)
+        module.triple, module.data_layout = self._target.triple, str(self._target.target_data)
+        module.verify()
+        # The code is in vectors already, and unrolling it would only slow the compiler.
+        tuning = llvm.create_pipeline_tuning_options(speed_level=1)
+        tuning.loop_vectorization = tuning.loop_unrolling = tuning.loop_interleaving = False
+        builder = llvm.create_pass_builder(self._target, tuning)
+        builder.getModulePassManager().run(module, builder)
+        return module

@@ -1,0 +1,165 @@
+"""Numbers that are known only when the machine code runs, and arithmetic on them.
+
+As in NumPy, the wider of two types wins, a Python number takes the other's type, and a single
+number spreads to fill a vector.
+"""
+
+import math
+import struct
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NoReturn, TypeAlias
+
+from .code import code
+
+BOOL, INT, FLOAT, DOUBLE = _WIDENING = ("i1", "i64", "float", "double")
+_SUFFIXES = {BOOL: "i1", "i8": "i8", INT: "i64", FLOAT: "f32", DOUBLE: "f64"}
+_CASTS = {BOOL: "uitofp", INT: "sitofp", FLOAT: "fpext", DOUBLE: "fptrunc"}
+
+Operand: TypeAlias = "Value | float"
+_Operator: TypeAlias = Callable[["Value", Operand], "Value"]
+
+
+def _operator(on_integers: str, on_floats: str = "", *, reflected: bool = False) -> _Operator:
+    def apply(first: "Value", second: Operand) -> "Value":
+        if not isinstance(second, Value | int | float):
+            return NotImplemented
+        a, b = alike(second, first) if reflected else alike(first, second)
+        instruction = on_floats if a.element in (FLOAT, DOUBLE) else on_integers
+        name = code().compute(f"{instruction} {a}, {b.name}")
+        return Value(name, BOOL if "cmp" in instruction else a.element, a.is_vector)
+
+    return apply
+
+
+@dataclass(frozen=True, eq=False)
+class Value:
+    """One number, or a vector of them. `element` is the type of each, as LLVM names it."""
+
+    name: str
+    element: str
+    is_vector: bool = False
+
+    # Products may fuse with sums, but nothing is reordered, and infinity keeps its meaning.
+    __add__ = __radd__ = _operator("add nsw", "fadd contract nsz")
+    __mul__ = __rmul__ = _operator("mul nsw", "fmul contract nsz")
+    __sub__ = _operator("sub nsw", "fsub contract nsz")
+    __rsub__ = _operator("sub nsw", "fsub contract nsz", reflected=True)
+    __truediv__ = _operator("", "fdiv")
+    __rtruediv__ = _operator("", "fdiv", reflected=True)
+    __floordiv__ = _operator("udiv")  # These two are for numbers that are not negative.
+    __mod__ = _operator("urem")
+    __lt__ = _operator("icmp slt", "fcmp olt")
+    __le__ = _operator("icmp sle", "fcmp ole")
+    __gt__ = _operator("icmp sgt", "fcmp ogt")
+    __ge__ = _operator("icmp sge", "fcmp oge")
+    __and__ = __rand__ = _operator("and")
+    __lshift__ = _operator("shl")
+    __rshift__ = _operator("ashr")
+
+    def __neg__(self) -> "Value":
+        return 0 - self
+
+    def __abs__(self) -> "Value":
+        return self.through("fabs")
+
+    def conjugate(self) -> "Value":
+        return self
+
+    def __bool__(self) -> NoReturn:
+        raise TypeError("A traced value is not known yet; branch on it with `when` or `where`.")
+
+    def __str__(self) -> str:
+        return f"{self.kind} {self.name}"
+
+    @property
+    def kind(self) -> str:
+        return f"<{code().lanes} x {self.element}>" if self.is_vector else self.element
+
+    @property
+    def suffix(self) -> str:
+        """What marks the version of an LLVM function that takes this kind."""
+        return f"v{code().lanes}" * self.is_vector + _SUFFIXES[self.element]
+
+    def like(self, instruction: str) -> "Value":
+        """The result of an instruction, which is of this kind."""
+        return Value(code().compute(instruction), self.element, self.is_vector)
+
+    def through(self, intrinsic: str) -> "Value":
+        return self.like(code().call(self.kind, f"{intrinsic}.{self.suffix}", str(self)))
+
+    def astype(self, element: str, cast: str = "") -> "Value":
+        """Converted to a floating type, or by another `cast` of LLVM's."""
+        if element == self.element:
+            return self
+        result = Value("", element, self.is_vector)
+        return result.like(f"{cast or _CASTS[self.element]} {self} to {result.kind}")
+
+    def spread(self) -> "Value":
+        if self.is_vector:
+            return self
+        vector = Value("poison", self.element, True)
+        first = vector.like(f"insertelement {vector}, {self}, i32 0")
+        return vector.like(
+            f"shufflevector {first}, {vector}, <{code().lanes} x i32> zeroinitializer"
+        )
+
+
+def as_value(operand: Operand, element: str) -> Value:
+    if isinstance(operand, Value):
+        return operand.astype(element)
+    if element not in (FLOAT, DOUBLE):
+        return Value(str(int(operand)), element)
+    rounded = struct.unpack("f", struct.pack("f", operand))[0] if element == FLOAT else operand
+    return Value(f"0x{struct.pack('>d', rounded).hex()}", element)
+
+
+def alike(*operands: Operand) -> list[Value]:
+    """All of one kind."""
+    traced = [operand for operand in operands if isinstance(operand, Value)]
+    elements = [value.element for value in traced]
+    elements += [FLOAT for operand in operands if isinstance(operand, float)]
+    element = max(elements, key=_WIDENING.index, default=INT)
+    values = [as_value(operand, element) for operand in operands]
+    return [v.spread() for v in values] if any(v.is_vector for v in traced) else values
+
+
+def where(condition: Value, chosen: Operand, other: Operand) -> Value:
+    a, b = alike(chosen, other)
+    if condition.is_vector:
+        a, b = a.spread(), b.spread()
+    return a.like(f"select {condition}, {a}, {b}")
+
+
+def minimum(first: Value, second: Operand) -> Value:
+    return where(first < second, first, second)
+
+
+def maximum(first: Value, second: Operand) -> Value:
+    return where(first > second, first, second)
+
+
+def clip(value: Value, low: Operand, high: Operand) -> Value:
+    return minimum(maximum(value, low), high)
+
+
+def sqrt(value: Value) -> Value:
+    return value.through("sqrt")
+
+
+def rsqrt(value: Value) -> Value:
+    """1/√value for a positive value, to a few units in the last place and much faster."""
+    one, root = alike(1.0, sqrt(value))
+    return value.like(f"fdiv fast {one}, {root.name}")
+
+
+def log(value: Value) -> Value:
+    """In float64, to 10⁻¹¹. LLVM's own does not vectorise: this is 2·atanh's series."""
+    value = value.astype(DOUBLE)
+    exponent = ((value * math.sqrt(2)).astype(INT, "bitcast") >> 52) - 1023
+    mantissa = (value.astype(INT, "bitcast") - (exponent << 52)).astype(DOUBLE, "bitcast")
+    z = (mantissa - 1) / (mantissa + 1)
+    series: Operand = 0.0
+    for power in range(13, 0, -2):
+        series = series * (z * z) + 1 / power
+    return 2 * z * series + exponent.astype(DOUBLE) * math.log(2)
