@@ -76,18 +76,17 @@ class DenoisingSweep:
         if not self._pending:
             return
         steps, self._pending = np.array(self._pending, np.float32), []
-        reaches, work = self._reaches[: steps.size], self._work * len(steps)
+        reaches = self._reaches[: steps.size]
 
-        def sweep(blocks: threads.Blocks, margins: Array, work: int) -> None:
-            arguments = self._problem, steps, reaches, np.ascontiguousarray(margins), self._band
-            threads.run(_sweep.bind(*arguments, open_ints=2), blocks, work)
+        def sweep(margins: Array) -> threads.Task:
+            return _sweep.bind(self._problem, steps, reaches, margins, self._band, open_ints=2)
 
         if len(self._blocks) == 1:
-            sweep(self._blocks, reaches[:, :1] * [1, -1], work)
+            sweep(reaches[:, :1] * [1, -1])(0, self._slabs)
             return
-        sweep(self._blocks, reaches, work)
         seams = [(stop, stop) for _, stop in self._blocks]
-        sweep(seams, -reaches[:, ::-1], work * int(reaches[-1, 1]) * len(seams) // self._slabs)
+        phases = [(sweep(reaches), self._blocks), (sweep(-reaches[:, ::-1]), seams)]
+        threads.run(phases, self._work * len(steps))
 
     def objectives(self) -> tuple[float, float]:
         """The primal and the dual objective. The minimum lies between them."""

@@ -19,12 +19,12 @@ def elementwise(body: _Body) -> Callable[..., float]:
 
     It sees its arrays flattened. They are contiguous, and all of one size.
     """
-    return _reduction(body, add, np.sum)
+    return _reduction(body, add, np.add.reduce)
 
 
 def elementwise_peak(body: _Body) -> Callable[..., float]:
     """Like `elementwise`, but gives the largest value, or else zero."""
-    return _reduction(body, maximum, np.max)
+    return _reduction(body, maximum, np.maximum.reduce)
 
 
 def _reduction(
@@ -41,10 +41,9 @@ def _reduction(
 
     @wraps(body)
     def run(*arguments: Any) -> float:
-        sizes = {argument.size for argument in arguments if isinstance(argument, np.ndarray)}
-        (size,) = sizes
-        flat = (a.reshape(-1, copy=False) if isinstance(a, np.ndarray) else a for a in arguments)
-        results = np.zeros(size // _CHUNK + 1)
+        flat = [a.reshape(-1, copy=False) if isinstance(a, np.ndarray) else a for a in arguments]
+        (size,) = {array.size for array in flat if isinstance(array, np.ndarray)}
+        results = np.empty(size // _CHUNK + 1)
         threads.run_over(loop.bind(size, results, *flat, open_ints=2), len(results), size)
         return float(finish(results))
 

@@ -39,7 +39,7 @@ def dual_step(
 ) -> Value:
     """One step of proximal ascent on the dual of a misfit with bounds.
 
-    With p the new dual, this adds 2p − dual to `pull` and relaxation·(p − dual) to `dual`.
+    With p the new dual, this sets `pull` to 2p − dual, and adds relaxation·(p − dual) to `dual`.
     Returns ‖p − dual‖².
     """
     old = dual[x]
@@ -49,7 +49,7 @@ def dual_step(
         nearest = where(trusted[x], nearest, point)
     new = step * (point - clip(nearest, *bounds))
     change: Value = new - old
-    pull[x] += new + change
+    pull[x] = new + change
     dual[x] = old + relaxation * change
     return change * change
 

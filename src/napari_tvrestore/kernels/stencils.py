@@ -14,7 +14,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from ..tracing import Buffer, Kernel, Total, Value, kernel, span
 from . import threads
-from .arrays import Array, aligned_zeros
+from .arrays import Array, zeros
 from .differences import Differences, Edge, Operator, Point
 from .norms import Components, Norm
 
@@ -37,7 +37,7 @@ class Stencils:
         self.operator = Operator.of(weights, norm, edge, coupled)
 
     def zero_field(self, image: Array) -> Array:
-        return aligned_zeros((*image.shape[:-1], len(self.weights), image.shape[-1]))
+        return zeros((*image.shape[:-1], len(self.weights), image.shape[-1]))
 
     def grouped(self, array: Array) -> Array:
         """As kernels take it: with a first axis for groups of coupled channels, and a 1-D grid
@@ -53,7 +53,7 @@ class Stencils:
 
     def adjoint(self, field: Array) -> Array:
         """Lᵀ·field."""
-        image = np.zeros_like(field[..., 0, :], order="C")
+        image = zeros(field[..., 0, :].shape)
         self._scatter(_adjoint, image, field)
         return image
 

@@ -9,8 +9,9 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar
-from functools import cache, lru_cache
+from functools import cache, lru_cache, partial
 from itertools import pairwise
+from threading import Lock
 
 Task = Callable[[int, int], object]
 Blocks = Sequence[tuple[int, int]]
@@ -63,21 +64,60 @@ def even_blocks(length: int, count: int) -> Blocks:
     return tuple(pairwise(length * index // count for index in range(count + 1)))
 
 
-def run(task: Task, blocks: Blocks, samples: int) -> None:
-    """Call `task` on each of `blocks`, which hold `samples` in all, and wait for the last."""
-    waiting = iter(blocks)
+def run(phases: Sequence[tuple[Task, Blocks]], samples: int) -> None:
+    """Call each phase's task on each of its blocks. A phase begins when the one before is done."""
+    threads = min(thread_count(samples), max(len(blocks) for _, blocks in phases))
+    if threads == 1:
+        for task, blocks in phases:
+            for block in blocks:
+                task(*block)
+        return
+    shared = [_Phase(task, blocks) for task, blocks in phases]
 
     def work() -> None:
-        for block in waiting:  # Whoever is free takes the next.
-            task(*block)
+        shared[0].help()
+        for before, phase in pairwise(shared):
+            before.wait()
+            phase.help()
 
-    helpers = [_pool().submit(work) for _ in range(min(thread_count(samples), len(blocks)) - 1)]
-    try:
-        work()
-    finally:
-        for helper in helpers:
-            if not helper.cancel():
-                helper.result()
+    for _ in range(threads - 1):
+        _pool().submit(work)
+    work()
+    shared[-1].wait()
+    for phase in shared:
+        if phase.error is not None:
+            raise phase.error
+
+
+class _Phase:
+    """Whoever is free takes the next block, so a thread that comes late holds nobody up."""
+
+    def __init__(self, task: Task, blocks: Blocks) -> None:
+        self.error: BaseException | None = None
+        self._waiting = [partial(task, *block) for block in blocks]
+        self._unclaimed = self._unfinished = len(blocks)
+        self._counting, self._running = Lock(), Lock()
+        self._running.acquire()
+
+    def help(self) -> None:
+        while self._claim():
+            try:
+                self._waiting.pop()()
+            except BaseException as error:
+                self.error = error
+            with self._counting:
+                self._unfinished -= 1
+                if not self._unfinished:
+                    self._running.release()
+
+    def wait(self) -> None:
+        with self._running:
+            pass
+
+    def _claim(self) -> bool:
+        with self._counting:
+            self._unclaimed -= 1
+            return self._unclaimed >= 0
 
 
 def run_over(task: Task, length: int, samples: int) -> None:
@@ -85,7 +125,7 @@ def run_over(task: Task, length: int, samples: int) -> None:
     if (threads := min(length, thread_count(samples))) <= 1:
         task(0, length)
     else:
-        run(task, even_blocks(length, threads), samples)
+        run([(task, even_blocks(length, threads))], samples)
 
 
 def run_apart(task: Task, length: int, samples: int) -> None:
@@ -98,5 +138,4 @@ def run_apart(task: Task, length: int, samples: int) -> None:
     if pairs < 2:
         task(0, length)
         return
-    for parity in (0, 1):
-        run(task, even_blocks(length, 2 * pairs)[parity::2], samples)
+    run([(task, even_blocks(length, 2 * pairs)[parity::2]) for parity in (0, 1)], samples)

@@ -14,7 +14,7 @@ import numpy as np
 from scipy import fft
 
 from ..kernels import spectra
-from ..kernels.arrays import Array
+from ..kernels.arrays import Array, copy
 from ..kernels.differences import Edge
 from ..kernels.transforms import Basis, Cosine, Fourier, Shape
 
@@ -57,7 +57,7 @@ class Blur:
     def extend(self, image: Array) -> Array:
         """A new array on the grid that continues `image` past its border."""
         if self.grid == self.shape:
-            return image.copy()
+            return copy(image)
         # A median, because an outlier copied through a margin is very slow to dissolve.
         return np.pad(image, [(0, 0), *self.margins], mode="median", stat_length=3)
 

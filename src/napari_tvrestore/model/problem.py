@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy import ndimage
@@ -82,12 +82,8 @@ class Problem:
 
     @cached_property
     def stencils(self) -> Stencils:
-        weights = self.regularizer.stencils(self.scales)
-        norm = self.regularizer.norm if len(weights) > 1 else Norm.EUCLIDEAN
-        edge = self.blur.edge
-        if edge is Edge.OMIT and self.regularizer.first_order:
-            edge = Edge.MIRROR  # Zeroes just the difference that overhangs, not its whole stencil.
-        return Stencils(weights, norm, edge, self.coupled and len(self.data) > 1)
+        coupled = self.coupled and len(self.data) > 1
+        return _stencils(self.regularizer, self.scales, self.blur.edge, coupled)
 
     @cached_property
     def stencil_power(self) -> Array:
@@ -174,6 +170,18 @@ class Problem:
 
     def objective(self, image: Array) -> float:
         return self.misfit(self.blur.forward(image)) + self.weight * self.roughness(image)
+
+
+@lru_cache(maxsize=32)
+def _stencils(
+    regularizer: Regularizer, scales: tuple[float, ...], edge: Edge, coupled: bool
+) -> Stencils:
+    weights = regularizer.stencils(scales)
+    if edge is Edge.OMIT and regularizer.first_order:
+        edge = Edge.MIRROR  # Zeroes just the difference that overhangs, not its whole stencil.
+    return Stencils(
+        weights, regularizer.norm if len(weights) > 1 else Norm.EUCLIDEAN, edge, coupled
+    )
 
 
 def fill_holes(image: Array, trusted: Array) -> Array:

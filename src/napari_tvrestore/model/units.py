@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..kernels.arrays import Array
+from ..kernels.arrays import Array, aligned_empty
 
 
 @dataclass(frozen=True)
@@ -28,9 +28,10 @@ class Units:
 
     def to_solver(self, image: Array) -> Array:
         exact = np.result_type(image.dtype, np.float32) if self._fits_float32 else np.float64
-        shifted = np.subtract(image, self.offset, dtype=exact, order="C")
-        shifted /= self.scale
-        return np.asarray(shifted, np.float32)
+        result = aligned_empty(image.shape)
+        shifted = result if exact == np.float32 else np.empty(image.shape, exact)
+        np.subtract(image, self.offset, out=shifted, dtype=exact)
+        return np.divide(shifted, self.scale, out=result)
 
     def to_user(self, image: Array, out: Array) -> None:
         if out.dtype == np.float32 and not self._fits_float32:

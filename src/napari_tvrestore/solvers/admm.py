@@ -20,7 +20,7 @@ from itertools import count
 import numpy as np
 
 from ..kernels import pointwise, spectra
-from ..kernels.arrays import Array
+from ..kernels.arrays import Array, aligned_empty, copy, zeros
 from ..kernels.norms import Norm
 from ..kernels.pointwise import Misfit
 from ..model.problem import UNBOUNDED, Problem
@@ -59,7 +59,7 @@ class _Splitting:
 
     def __init__(self, problem: Problem, state: State) -> None:
         self.problem, blur = problem, problem.blur
-        self.point = state.image.copy()
+        self.point = copy(state.image)
         self._gradient: Array | None = None  # Of a data term that is not split off.
         terms = ["regularizer"] if problem.weight > 0 else []
         self._predicted = blur.forward(self.point)  # Without blur, the point itself.
@@ -101,12 +101,16 @@ class _Splitting:
         """One iteration. Returns u and the dual residual Σ‖pⱼ − yⱼ‖²/ρⱼ."""
         blur, terms = self.problem.blur, list(self.penalties)
         blurred_data = "data" in terms and not blur.is_identity
-        pull = np.zeros_like(self.point)
-        unrest = sum(self._ascend(t, pull) for t in terms if t != "data" or not blurred_data)
+        # At most one term is pointwise on the grid. It sets the pull, and the regularizer adds.
+        local = [
+            term for term in terms if term == "bounds" or (term == "data" and not blurred_data)
+        ]
+        pull = (aligned_empty if local else zeros)(self.point.shape)
+        unrest = sum(self._ascend(term, pull) for term in (*local, "regularizer") if term in terms)
         spectrum = blur.basis.analyse(pull)
         del pull
         if blurred_data:
-            pull = np.zeros_like(self.problem.data)
+            pull = aligned_empty(self.problem.data.shape)
             unrest += self._ascend("data", pull)
             spectrum, pull = self._solve_with_data(spectrum, pull)
             pointwise.descend(self._predicted, pull, _RELAXATION)
@@ -226,7 +230,7 @@ class _PenaltyTuner:
             self._mark = None
             del moved
             splitting.refactor()
-        self._mark = splitting.point.copy(), samples
+        self._mark = copy(splitting.point), samples
 
     def _primal_move(self, term: str, moved: Array) -> float:
         problem = self._splitting.problem

@@ -3,8 +3,6 @@
 from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
-
 from ..kernels.arrays import Array
 
 SPATIAL = "ZYX"
@@ -31,7 +29,7 @@ class Layout:
     def arrange(self, array: Array) -> Array:
         """A view of an array that has this layout's shape."""
         view = array.transpose(self._order)
-        return view if self.has_channels else np.expand_dims(view, len(self.frames))
+        return view if self.has_channels else view[(slice(None),) * len(self.frames) + (None,)]
 
     def index(
         self, frames: Sequence[slice], channels: slice, space: Sequence[slice]

@@ -1,11 +1,12 @@
 """What restoring a block will take, known before anything is allocated."""
 
 import math
+from functools import lru_cache
 
 from ..kernels.norms import Norm
 from ..kernels.transforms import Shape
 from ..model.noise import GAUSSIAN
-from ..model.regularizers import TV, TV_ANISO
+from ..model.regularizers import TV, TV_ANISO, Regularizer
 from ..solvers import IRN, Automatic
 from .plan import Plan
 
@@ -20,9 +21,9 @@ def memory_needed(plan: Plan, space: Shape) -> int:
     needs = []
     for group in plan.groups:
         choice = plan.choices[group.start]
-        stencils = choice.regularizer.stencils((1.0,) * len(space))
+        components = _components(choice.regularizer, len(space))
         solver = plan.solver if choice.noise.misfit and choice.regularizer.degree == 1 else IRN()
-        copies = solver.arrays_needed(len(stencils)) + 4 * _mixed_terms(plan, group)
+        copies = solver.arrays_needed(components) + 4 * _mixed_terms(plan, group)
         grid = math.prod(_grid(plan, group, space))
         needs.append(len(group) * (4 * copies * grid + item * math.prod(space)))
     return int(max(needs)) + _OVERHEAD
@@ -55,6 +56,11 @@ def kernel_shape(plan: Plan, group: range) -> Shape:
     ndim = len(plan.builder.spacing)
     kernels = plan.builder.blurring(group, plan.choices[group.start].band_limit)
     return (1,) * ndim if kernels is None else kernels.shape[-ndim:]
+
+
+@lru_cache(maxsize=32)
+def _components(regularizer: Regularizer, ndim: int) -> int:
+    return len(regularizer.stencils((1.0,) * ndim))
 
 
 def _grid(plan: Plan, group: range, space: Shape) -> Shape:

@@ -277,4 +277,5 @@ def _one_or_each(values: Sequence[Any]) -> Any:
 
 
 def _name_or_options(choice: Any, named: Mapping[str, Any]) -> Any:
-    return next((name for name, default in named.items() if same(default, choice)), choice)
+    alike = (name for name, default in named.items() if type(default) is type(choice))
+    return next((name for name in alike if same(named[name], choice)), choice)

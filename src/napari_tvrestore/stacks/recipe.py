@@ -56,6 +56,8 @@ class Recipe(Mapping[str, Any]):
 
 def same(first: Any, second: Any) -> bool:
     """Equality that looks inside arrays, tuples and options objects."""
+    if first is second:
+        return True
     if isinstance(first, np.ndarray) or isinstance(second, np.ndarray):
         return bool(np.array_equal(first, second))
     if isinstance(first, tuple) and isinstance(second, tuple):

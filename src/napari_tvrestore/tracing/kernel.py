@@ -15,8 +15,9 @@ from .machine import Machine
 from .values import FLOAT, INT, Value
 
 _C_TYPES = {"ptr": ctypes.c_void_p, INT: ctypes.c_int64, FLOAT: ctypes.c_float}
+_NUMBERS = {int: INT, np.int64: INT, float: FLOAT, np.float32: FLOAT, np.float64: FLOAT}
 _compiling = threading.Lock()
-_numbers = count()
+_serial = count()
 
 
 class Kernel:
@@ -60,7 +61,7 @@ class Kernel:
         return traced
 
     def _compile(self, arguments: tuple[Any, ...]) -> Callable[..., None]:
-        traced, name = self._trace(arguments), f"tvrestore_{next(_numbers)}"
+        traced, name = self._trace(arguments), f"tvrestore_{next(_serial)}"
         prototype = ctypes.CFUNCTYPE(None, *(_C_TYPES[kind] for kind in traced.parameter_kinds))
         return prototype(self.machine.load(traced.source(name), name))
 
@@ -69,33 +70,31 @@ def kernel(function: Callable[..., None]) -> Kernel:
     return Kernel(function)
 
 
-def _flatten(argument: Any, numbers: list[float]) -> object:
-    """Append what the machine code gets of `argument`, and return what it is compiled for."""
-    if isinstance(argument, np.ndarray):
-        if not (argument.flags.c_contiguous and argument.dtype.isnative):
-            raise ValueError("A kernel's arrays must be contiguous and in native byte order.")
-        numbers += (argument.ctypes.data, *argument.shape)
-        return argument.dtype.type, argument.ndim
-    if isinstance(argument, tuple):
-        return tuple([_flatten(entry, numbers) for entry in argument])
-    if kind := _number_kind(argument):
-        numbers.append(argument)
-        return kind
-    return type(argument), argument
+def _flatten(arguments: tuple[Any, ...], numbers: list[float]) -> tuple[Any, ...]:
+    """Append what the machine code gets of `arguments`, and return what it is compiled for."""
+    key: list[Any] = []
+    for argument in arguments:
+        if kind := _NUMBERS.get(type(argument)):
+            numbers.append(argument)
+            key.append(kind)
+        elif isinstance(argument, np.ndarray):
+            if not argument.flags.c_contiguous:
+                raise ValueError("A kernel's arrays must be contiguous.")
+            numbers += (argument.ctypes.data, *argument.shape)
+            key.append((argument.dtype.str, argument.ndim))
+        elif isinstance(argument, tuple):
+            key.append(_flatten(argument, numbers))
+        else:
+            key.append((type(argument), argument))
+    return tuple(key)
 
 
 def _stand_in(argument: Any) -> Any:
     if isinstance(argument, np.ndarray):
-        if argument.dtype.type not in ELEMENTS:
+        if argument.dtype.type not in ELEMENTS or not argument.dtype.isnative:
             raise TypeError(f"A kernel cannot take an array of {argument.dtype}.")
         return Buffer(code().parameter("ptr"), argument.dtype.type, _stand_in(argument.shape))
     if isinstance(argument, tuple):
         return getattr(argument, "_make", tuple)(map(_stand_in, argument))
-    kind = _number_kind(argument)
+    kind = _NUMBERS.get(type(argument))
     return Value(code().parameter(kind), kind) if kind else argument
-
-
-def _number_kind(argument: Any) -> str | None:
-    if isinstance(argument, float | np.floating):
-        return FLOAT
-    return INT if type(argument) in (int, np.int64) else None
