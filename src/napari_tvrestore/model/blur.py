@@ -11,11 +11,11 @@ from itertools import combinations
 from typing import ClassVar
 
 import numpy as np
-from scipy import fft
 
 from ..kernels import spectra
 from ..kernels.arrays import Array, copy
 from ..kernels.differences import Edge
+from ..kernels.fft import fast_length
 from ..kernels.transforms import Basis, Cosine, Fourier, Shape
 
 BOUNDARIES = ("periodic", "reflect", "free")
@@ -170,7 +170,7 @@ class FreeBlur(PeriodicBlur):
             for offsets, indices in zip(_offsets(kernels, len(shape)), used, strict=True)
         ]
         self.diagonal = False
-        self._prepare(kernels, tuple(fft.next_fast_len(n, real=True) for n in self.grid))
+        self._prepare(kernels, tuple(map(fast_length, self.grid)))
 
 
 class MirroredBlur(Blur):

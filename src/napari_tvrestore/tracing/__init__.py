@@ -13,8 +13,21 @@ Nothing checks an index, so a kernel's caller answers for the shapes.
 """
 
 from .buffers import Buffer
-from .control import Index, Lanes, Position, Total, Variable, across, span, when
+from .complex import Complex
+from .control import (
+    Index,
+    Lanes,
+    Position,
+    Total,
+    Variable,
+    across,
+    nth_vector,
+    span,
+    vector_at,
+    when,
+)
 from .kernel import Kernel, kernel
+from .shuffles import transposed
 from .values import (
     DOUBLE,
     FLOAT,
@@ -34,6 +47,7 @@ __all__ = [
     "DOUBLE",
     "FLOAT",
     "Buffer",
+    "Complex",
     "Index",
     "Kernel",
     "Lanes",
@@ -49,9 +63,12 @@ __all__ = [
     "log",
     "maximum",
     "minimum",
+    "nth_vector",
     "rsqrt",
     "span",
     "sqrt",
+    "transposed",
+    "vector_at",
     "when",
     "where",
 ]

@@ -11,6 +11,7 @@ from .control import Index, Lanes
 from .values import DOUBLE, FLOAT, INT, Operand, Value, as_value
 
 _BYTE = "i8"
+_READ_SOON = ("i32 0", "i32 2", "i32 1")  # For reading, at the second level, as data.
 # How each type lies in memory. A complex number travels as the bits of its two halves.
 ELEMENTS = {
     np.bool_: _BYTE,
@@ -50,6 +51,10 @@ class Buffer:
             code().do(code().call("void", f"masked.store.{value.suffix}.p0", *arguments))
         else:
             code().do(f"store {value}, {pointer}, align 1")
+
+    def prefetch(self, index: Operand) -> None:
+        """Start bringing a sample into the cache. It is no fault if there is none."""
+        code().do(code().call("void", "prefetch.p0", f"ptr {self._address_of(index)}", *_READ_SOON))
 
     def __iter__(self) -> Any:
         raise TypeError("A buffer's length is not known yet; loop over it with `span`.")

@@ -1,9 +1,9 @@
 """Vectors of complex numbers, held as one vector for each part."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass
 
 from .code import code
+from .shuffles import alternating, shuffle
 from .values import FLOAT, INT, Value
 
 
@@ -16,13 +16,12 @@ class Complex:
     def from_bits(cls, bits: Value) -> "Complex":
         count = 2 * code().lanes
         pairs = f"<{count} x float> " + code().compute(f"bitcast {bits} to <{count} x float>")
-        parts = (_shuffled(pairs, pairs, range(first, count, 2)) for first in (0, 1))
+        parts = (shuffle(pairs, pairs, range(first, count, 2)) for first in (0, 1))
         return cls(*(Value(part, FLOAT, True) for part in parts))
 
     def bits(self) -> Value:
         lanes = code().lanes
-        order = (lane + part for lane in range(lanes) for part in (0, lanes))
-        pairs = _shuffled(str(self.real), str(self.imag), order)
+        pairs = shuffle(self.real, self.imag, alternating())
         bits = code().compute(f"bitcast <{2 * lanes} x float> {pairs} to <{lanes} x {INT}>")
         return Value(bits, INT, True)
 
@@ -35,8 +34,8 @@ class Complex:
     def __sub__(self, other: "Complex") -> "Complex":
         return Complex(self.real - other.real, self.imag - other.imag)
 
-    def __mul__(self, other: "Complex | Value") -> "Complex":
-        if isinstance(other, Value):
+    def __mul__(self, other: "Complex | Value | complex") -> "Complex":
+        if isinstance(other, Value | float):
             return Complex(self.real * other, self.imag * other)
         return Complex(
             self.real * other.real - self.imag * other.imag,
@@ -44,9 +43,3 @@ class Complex:
         )
 
     __rmul__ = __mul__
-
-
-def _shuffled(first: str, second: str, order: Iterable[int]) -> str:
-    picks = [f"i32 {index}" for index in order]
-    mask = f"<{len(picks)} x i32> <{', '.join(picks)}>"
-    return code().compute(f"shufflevector {first}, {second}, {mask}")

@@ -117,6 +117,20 @@ def across(stop: Value, start: Operand = 0, *, wraps: bool = False) -> Iterator[
             yield Lanes(inner, stop, wraps, border=False)
 
 
+def vector_at(start: Value, stop: Value) -> Iterator[Lanes]:
+    """Like one turn of `across`, for a body that reads no neighbours."""
+    end = start + code().lanes
+    for border, condition in ((False, end <= stop), (True, end > stop)):
+        with when(condition):
+            yield Lanes(start, stop, wraps=False, border=border)
+
+
+def nth_vector(index: Operand) -> Lanes:
+    """Of an axis that is known to hold all of it."""
+    start = as_value(index, INT) * code().lanes
+    return Lanes(start, start, wraps=False, border=False)
+
+
 class Total:
     """A sum over lanes, or another `combination` that leaves zero as it is."""
 

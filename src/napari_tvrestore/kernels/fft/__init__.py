@@ -1,0 +1,12 @@
+"""Fourier and cosine transforms along one axis, in the processor's widest vectors.
+
+They are most of a deconvolution's time. SciPy's wheels use the narrowest vectors, and the faster
+libraries are GPL or for one maker's processors. So the common lengths are done here, about three
+times as fast, and all others by SciPy.
+
+Arrays are (channel, *grid), contiguous, and float32 or complex64.
+"""
+
+from .axes import dct, fast_length, fft, irfft, rfft
+
+__all__ = ["dct", "fast_length", "fft", "irfft", "rfft"]

@@ -1,0 +1,110 @@
+"""Transforming every line of an array, as many at a time as a vector has lanes."""
+
+import math
+
+import numpy as np
+
+from ...tracing import Buffer, Kernel, Value, across, kernel, minimum, span, transposed, vector_at
+from .. import threads
+from ..arrays import Array, aligned_empty
+from .butterflies import Slots, transform
+from .plans import Plan
+
+_WEIGHT = 2  # A sample here is as much work as so many in a simple kernel.
+
+
+def along_rows(plan: Plan, source: Array, target: Array) -> None:
+    """Along the last axis of float32 arrays. Only the rows that both have are done.
+
+    A short source is padded with zeros, and a short target gets the first results.
+    """
+    source, target = (a.reshape((1,) * (4 - a.ndim) + a.shape) for a in (source, target))
+    shared = tuple(map(min, source.shape[:3], target.shape[:3]))
+    tiles = -(-math.prod(shared) // Kernel.machine.lanes)
+    _run(_rows, plan, tiles, source.size, source, target, shared)
+
+
+def along_columns(plan: Plan, array: Array, axis: int, used: int, known: int, wanted: int) -> None:
+    """In place, along another axis, in the first `used` places of the axis before it.
+
+    Samples from `known` on count as zero, and results from `wanted` on are left out.
+    """
+    view = array.reshape(-1, *array.shape[axis - 1 : axis + 1], math.prod(array.shape[axis + 1 :]))
+    tiles = len(view) * used * -(-view.shape[3] // Kernel.machine.lanes)
+    _run(_columns, plan, tiles, array.nbytes // 4, view, used, known, wanted)
+
+
+def _run(loop: Kernel, plan: Plan, tiles: int, samples: int, *arguments: object) -> None:
+    def task(start: int, stop: int) -> None:
+        loop(start, stop, plan, aligned_empty((plan.slots, Kernel.machine.lanes)), *arguments)
+
+    threads.run_over(task, tiles, _WEIGHT * samples)
+
+
+@kernel
+def _rows(
+    start: Value,
+    stop: Value,
+    plan: Plan,
+    scratch: Buffer,
+    source: Buffer,
+    target: Buffer,
+    shared: tuple[Value, Value, Value],
+) -> None:
+    slots, lanes = Slots(scratch), range(Kernel.machine.lanes)
+    channels, slabs, height = shared
+
+    def rows(array: Buffer, tile: Value) -> list[Buffer]:
+        """The last tile makes up its number by repeating a row."""
+        indices = [minimum(tile * len(lanes) + i, channels * slabs * height - 1) for i in lanes]
+        return [array[i // height // slabs, i // height % slabs, i % height] for i in indices]
+
+    for tile in span(start, stop):
+        for index in span(source.shape[3], plan.samples):
+            slots.set(plan.places[index], 0)
+        lines = rows(source, tile)
+        for x in across(source.shape[3]):
+            for lane in lanes:
+                lines[0].prefetch((source.shape[3] + x.start + lane) * len(lanes))
+            for lane, column in enumerate(transposed([line[x] for line in lines])):
+                slots.set(plan.places[x.start + lane], column)
+        transform(plan, slots)
+        lines = rows(target, tile)
+        for x in across(target.shape[3]):
+            for lane in lanes:
+                lines[0].prefetch((target.shape[3] + x.start + lane) * len(lanes))
+            columns = [plan.scale * slots.get(plan.picks[x.start + lane]) for lane in lanes]
+            for line, values in zip(lines, transposed(columns), strict=True):
+                line[x] = values
+
+
+@kernel
+def _columns(
+    start: Value,
+    stop: Value,
+    plan: Plan,
+    scratch: Buffer,
+    array: Buffer,
+    used: Value,
+    known: Value,
+    wanted: Value,
+) -> None:
+    slots, lanes, width = Slots(scratch), Kernel.machine.lanes, array.shape[3]
+    is_complex = array.dtype is np.complex64
+    read, write = (slots.pair, slots.set_pair) if is_complex else (slots.get, slots.set)
+    tiles_across = (width + lanes - 1) // lanes
+    for tile in span(start, stop):
+        outer, left = tile // tiles_across, tile % tiles_across * lanes
+        plane = array[outer // used, outer % used]
+        for x in vector_at(left, width):
+            for index in span(0, known):
+                write(plan.places[index], plane[index, x])
+                for ahead in range(2 * lanes, 3 * lanes, 8 if is_complex else 16):
+                    plane[index].prefetch(left + ahead - 1)
+        for index in span(known, plan.samples):
+            for part in range(1 + is_complex):
+                slots.set(plan.places[index] + part, 0)
+        transform(plan, slots)
+        for x in vector_at(left, width):
+            for index in span(0, wanted):
+                plane[index, x] = read(plan.picks[index]) * plan.scale

@@ -1,0 +1,70 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import fft
+
+from napari_tvrestore.kernels.fft import axes, fast_length
+from napari_tvrestore.kernels.transforms import Cosine, Fourier
+
+# Every butterfly, lengths around the vectors' own, and some that only SciPy takes.
+lengths = st.sampled_from([1, 2, 4, 6, 9, 10, 11, 14, 16, 18, 26, 30, 32, 35, 42, 64])
+shapes = st.lists(lengths, min_size=1, max_size=3).map(tuple)
+seeds = st.integers(0, 2**16)
+
+
+@pytest.fixture(autouse=True, scope="module")
+def kernels_at_any_size():
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(axes, "_FEWEST_LINES", 0)
+        patch.setattr(axes, "_FEWEST_SAMPLES", 0)
+        yield
+
+
+def assert_close(actual, expected):
+    np.testing.assert_allclose(actual, expected, rtol=0, atol=2e-6 * abs(expected).max())
+
+
+def check_fourier(image, period):
+    basis, space = Fourier(image.shape[1:], period), range(1, image.ndim)
+    assert_close(basis.analyse(image), fft.rfftn(image.astype(float), period, space))
+    spectrum = basis.analyse(image) * np.complex64(0.6 + 0.8j)  # No longer that of a real image.
+    expected = fft.irfftn(spectrum.astype(complex), period, space)[*map(slice, image.shape)]
+    assert_close(basis.synthesise(spectrum), expected)
+
+
+def check_cosine(image, sines):
+    basis, expected = Cosine(image.shape[1:], sines), image.astype(float)
+    for axis in range(1, image.ndim):
+        if axis - 1 in sines:
+            expected = np.roll(fft.dst(expected, axis=axis, norm="ortho"), 1, axis)
+        else:
+            expected = fft.dct(expected, axis=axis, norm="ortho")
+    assert_close(basis.analyse(image), expected)
+    assert_close(basis.synthesise(expected.astype(np.float32)), image)
+
+
+@given(shapes, st.integers(1, 3), seeds)
+def test_padded_fourier_against_scipy(period, channels, seed):
+    rng = np.random.default_rng(seed)
+    grid = [rng.choice([n, rng.integers(1, n + 1)]) for n in period]
+    check_fourier(rng.standard_normal((channels, *grid), np.float32), period)
+
+
+@given(shapes, st.integers(1, 3), seeds)
+def test_cosines_and_sines_against_scipy(shape, channels, seed):
+    rng = np.random.default_rng(seed)
+    sines = tuple(axis for axis in range(len(shape)) if rng.random() < 0.3)
+    check_cosine(rng.standard_normal((channels, *shape), np.float32), sines)
+
+
+@pytest.mark.parametrize("shape", [(1024, 1050), (2744, 250), (54, 96, 100)])
+def test_sizes_that_threads_share(seed, shape):
+    image = np.random.default_rng(seed).standard_normal((1, *shape), np.float32)
+    check_fourier(image, shape)
+    check_cosine(image, ())
+
+
+@given(st.integers(1, 10**5))
+def test_fast_lengths_waste_little(least):
+    assert least <= fast_length(least) <= 1.13 * least + 4
