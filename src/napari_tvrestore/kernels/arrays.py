@@ -1,28 +1,82 @@
-"""The arrays that kernels work on."""
+"""The arrays that kernels work on, and the memory behind them."""
 
 import math
+import weakref
+from collections import deque
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 
+from ..tracing import address
 from .threads import run_over
 
 Array = NDArray[Any]
 
 _PAGE = 4096  # Bytes.
+_WORTH_KEEPING = 1 << 22  # Bytes. The C library recycles smaller blocks well enough.
+_LOOSEST_FIT = 1.3
+
+# glibc maps even small blocks afresh each time, until it has seen a larger one freed.
+np.empty(31 << 20, np.uint8)
+
+_spares: deque[Array] = deque(maxlen=4)
+_keepers: set[object] = set()
 
 
-def aligned_empty(shape: tuple[int, ...]) -> Array:
-    """Of float32, at the start of a page.
+@contextmanager
+def recycling() -> Iterator[None]:
+    """Meanwhile, a large aligned array that is dropped lends its memory to the next.
+
+    The system would clear it first, which takes a third of a deconvolution's time.
+    """
+    _keepers.add(keeper := object())
+    try:
+        yield
+    finally:
+        _keepers.remove(keeper)
+        drop_spares()
+
+
+def drop_spares() -> None:
+    _spares.clear()
+
+
+def aligned_empty(shape: tuple[int, ...], dtype: DTypeLike = np.float32) -> Array:
+    """At the start of a page.
 
     A processor tells loads from earlier stores by their place in the page. Arrays that lie just
     a little apart in it, as consecutive allocations do, can double a kernel's time.
     """
-    size = 4 * math.prod(shape)
-    memory = np.empty(size + _PAGE, np.uint8)
-    start = -memory.ctypes.data % _PAGE
-    return memory[start : start + size].view(np.float32).reshape(shape)
+    count = math.prod(shape)
+    size = np.dtype(dtype).itemsize * count + _PAGE
+    if size < _WORTH_KEEPING:
+        memory = np.empty(size, np.uint8)
+        return np.ndarray(shape, dtype, memory, -address(memory) % _PAGE)
+    memory = _recycled(size)
+    # NumPy makes this the base of all its views, so it lives for as long as any of them.
+    flat = np.frombuffer(memory.data, dtype, count, -address(memory) % _PAGE)
+    weakref.finalize(flat, _keep, memory)
+    return flat.reshape(shape)
+
+
+def _recycled(size: int) -> Array:
+    """A spare that fits, or else new memory, for which the spares make room."""
+    with suppress(IndexError):  # Another thread may take the last.
+        for _ in range(len(_spares)):
+            if size <= (spare := _spares.popleft()).size <= _LOOSEST_FIT * size:
+                return spare
+            _spares.append(spare)
+            del spare
+    drop_spares()
+    return np.empty(size, np.uint8)
+
+
+def _keep(memory: Array) -> None:
+    if _keepers:
+        _spares.append(memory)
 
 
 def zeros(shape: tuple[int, ...]) -> Array:
@@ -34,6 +88,6 @@ def zeros(shape: tuple[int, ...]) -> Array:
 
 def copy(array: Array) -> Array:
     """Aligned, and filled by all threads."""
-    source, flat = array.reshape(-1), aligned_empty((array.size,))
+    source, flat = array.reshape(-1), aligned_empty((array.size,), array.dtype)
     run_over(lambda a, b: np.copyto(flat[a:b], source[a:b]), flat.size, flat.size // 2)
     return flat.reshape(array.shape)

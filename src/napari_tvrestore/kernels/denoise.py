@@ -79,7 +79,7 @@ class DenoisingSweep:
         reaches = self._reaches[: steps.size]
 
         def sweep(margins: Array) -> threads.Task:
-            return _sweep.bind(self._problem, steps, reaches, margins, self._band, open_ints=2)
+            return _sweep.bind(self._problem, steps, reaches, margins, self._band)
 
         if len(self._blocks) == 1:
             sweep(reaches[:, :1] * [1, -1])(0, self._slabs)
@@ -92,7 +92,7 @@ class DenoisingSweep:
         """The primal and the dual objective. The minimum lies between them."""
         self.flush()
         sums = np.zeros((self._slabs, 2))
-        task = _objectives.bind(self._problem, sums, open_ints=2)
+        task = _objectives.bind(self._problem, sums)
         threads.run_over(task, self._slabs, 2 * self._work)
         primal, dual = sums.sum(axis=0)
         return float(primal), float(dual)

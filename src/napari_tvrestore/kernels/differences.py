@@ -13,7 +13,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from enum import Enum, auto
-from functools import partial, reduce
+from functools import cache, cached_property, partial, reduce
 from itertools import product
 from operator import add
 from typing import Any, NamedTuple
@@ -52,18 +52,24 @@ class Edge(Enum):
     OMIT = auto()  # Gives zero.
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Pattern:
-    """What a kernel is compiled for. `terms` has the derivatives in each component."""
+    """What a kernel is compiled for. `terms` has the derivatives in each component.
+
+    Equal ones are one object, made by `pattern`, which is quicker to look a kernel up by.
+    """
 
     terms: tuple[tuple[Orders, ...], ...]
     norm: Norm
     edge: Edge
     coupled: bool
 
-    @property
+    @cached_property
     def derivatives(self) -> list[Orders]:
         return sorted({orders for terms in self.terms for orders in terms})
+
+
+pattern = cache(Pattern)
 
 
 class Operator(NamedTuple):
@@ -81,18 +87,18 @@ class Operator(NamedTuple):
             weights = weights[:, np.newaxis]
         used = np.array([abs(mix) > 1e-12 * abs(mix).max() for mix in weights])
         terms = tuple(tuple(map(tuple, np.argwhere(found).tolist())) for found in used)
-        return cls(Pattern(terms, norm, edge, coupled), weights[used].astype(np.float32))
+        return cls(pattern(terms, norm, edge, coupled), weights[used].astype(np.float32))
 
 
 class Differences:
     """scale·L within a kernel, on the grid of `image`."""
 
     def __init__(self, operator: Operator, image: Buffer, scale: Operand = 1) -> None:
-        self.pattern = pattern = operator.pattern
+        self.pattern = operator.pattern
         self._channels, *self._grid = image.shape
-        self._wraps = pattern.edge is Edge.WRAP
+        self._wraps = self.pattern.edge is Edge.WRAP
         self._terms: list[dict[Orders, Value]] = []
-        for terms in pattern.terms:
+        for terms in self.pattern.terms:
             first = sum(map(len, self._terms))
             self._terms.append(
                 {orders: scale * operator.coefficients[i] for i, orders in enumerate(terms, first)}

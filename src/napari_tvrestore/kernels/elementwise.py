@@ -1,50 +1,82 @@
 """Kernels that treat every sample alone, in one pass through memory."""
 
-from collections.abc import Callable
-from functools import wraps
+from collections.abc import Callable, Iterator
+from functools import reduce, wraps
 from operator import add
 from typing import Any
 
 import numpy as np
 
-from ..tracing import Buffer, Total, Value, across, kernel, maximum, minimum, span
+from ..tracing import Buffer, Kernel, Lanes, Total, Value, across, maximum, minimum, span, where
 from . import threads
 
-_CHUNK = 4096
+_SHARES = 64  # Each has a sum of its own, whichever thread takes it.
+_CHUNK = 1024  # Samples. A share is a whole number of these.
 _Body = Callable[..., Value | None]
 
 
 def elementwise(body: _Body) -> Callable[..., float]:
     """Call ``body(x, *arguments)`` at all positions x, and sum what it returns, in float64.
 
-    It sees its arrays flattened. They are contiguous, and all of one size.
+    It sees its arrays flattened, also those in tuples. They are contiguous. Any that is shorter
+    than the first is repeated, as when one serves all channels.
     """
-    return _reduction(body, add, np.add.reduce)
+    return _reduction(body, add, sum)
 
 
 def elementwise_peak(body: _Body) -> Callable[..., float]:
     """Like `elementwise`, but gives the largest value, or else zero."""
-    return _reduction(body, maximum, np.maximum.reduce)
+    return _reduction(body, maximum, max)
+
+
+def at(x: Lanes, argument: Buffer | Value) -> Value:
+    """For an argument that may be an array or one number for all."""
+    return argument[x] if isinstance(argument, Buffer) else argument
 
 
 def _reduction(
-    body: _Body, combine: Callable[[Value, Value], Value], finish: Callable[..., Any]
+    body: _Body, combine: Callable[[Value, Value], Value], finish: Callable[[list[float]], float]
 ) -> Callable[..., float]:
-    @kernel
-    def loop(start: Value, stop: Value, size: Value, results: Buffer, *arguments: Any) -> None:
-        for chunk in span(start, stop):
+    def loop(start: Value, stop: Value, results: Buffer, *arguments: Any) -> None:
+        sizes = [buffer.shape[0] for buffer in _buffers(arguments)]
+        period = reduce(minimum, sizes)
+        chunks = (period + _CHUNK - 1) // _CHUNK
+        for share in span(start, stop):
             total = Total(combination=combine)
-            for x in across(minimum((chunk + 1) * _CHUNK, size), chunk * _CHUNK):
-                if (value := body(x, *arguments)) is not None:
-                    total.add(x, value)
-            results[chunk] = total.result()
+            first, last = (chunks * edge // _SHARES * _CHUNK for edge in (share, share + 1))
+            for repeat in span(0, where(first < last, sizes[0] // period, 0)):
+                parts = _repeated(arguments, repeat, period)
+                for x in across(minimum(last, period), first):
+                    if (value := body(x, *parts)) is not None:
+                        total.add(x, value)
+            results[share] = total.result()
+
+    compiled = Kernel(loop, flat=True)
 
     @wraps(body)
     def run(*arguments: Any) -> float:
-        flat = [a.reshape(-1, copy=False) if isinstance(a, np.ndarray) else a for a in arguments]
-        (size,) = {array.size for array in flat if isinstance(array, np.ndarray)}
-        results = np.empty(size // _CHUNK + 1)
-        threads.run_over(loop.bind(size, results, *flat, open_ints=2), len(results), size)
-        return float(finish(results))
+        size = next(argument.size for argument in arguments if isinstance(argument, np.ndarray))
+        if not size:
+            return 0.0
+        results = np.empty(_SHARES)
+        threads.run_over(compiled.bind(results, *arguments), _SHARES, size)
+        return finish(results.tolist())
 
     return run
+
+
+def _buffers(argument: Any) -> Iterator[Buffer]:
+    if isinstance(argument, Buffer):
+        yield argument
+    if isinstance(argument, tuple):
+        for entry in argument:
+            yield from _buffers(entry)
+
+
+def _repeated(argument: Any, repeat: Value, period: Value) -> Any:
+    """With each buffer cut down to the part that serves this repeat."""
+    if isinstance(argument, Buffer):
+        return argument.part(repeat % (argument.shape[0] // period) * period, period)
+    if isinstance(argument, tuple):
+        return getattr(argument, "_make", tuple)(_repeated(a, repeat, period) for a in argument)
+    return argument

@@ -3,6 +3,7 @@
 from enum import Enum, auto
 
 from ..tracing import DOUBLE, Buffer, Lanes, Value, clip, log, maximum, sqrt, where
+from .arrays import Array, aligned_empty
 from .elementwise import elementwise
 
 
@@ -55,9 +56,17 @@ def dual_step(
 
 
 @elementwise
-def descend(x: Lanes, point: Buffer, step: Buffer, relaxation: Value) -> None:
-    """Turn `step` into point − step, and move `point` by −relaxation·step."""
-    point[x], step[x] = point[x] - relaxation * step[x], point[x] - step[x]
+def descend(
+    x: Lanes, point: Buffer, step: Buffer, relaxation: Value, bounds: tuple[Value, Value]
+) -> Value:
+    """Turn `step` into point − step, within `bounds`, and move `point` by −relaxation·step.
+
+    Returns how far the bounds moved the samples in all.
+    """
+    reached = point[x] - step[x]
+    point[x] -= relaxation * step[x]
+    step[x] = allowed = clip(reached, *bounds)
+    return abs(allowed - reached)
 
 
 @elementwise
@@ -70,6 +79,22 @@ def extrapolate(x: Lanes, new: Buffer, old: Buffer, momentum: Value) -> None:
 def dot(x: Lanes, first: Buffer, second: Buffer) -> Value:
     """The inner product, in float64 and without waking BLAS's threads."""
     return first[x].astype(DOUBLE) * second[x]
+
+
+@elementwise
+def total(x: Lanes, values: Buffer) -> Value:
+    """The sum, in float64."""
+    return values[x]
+
+
+def difference(first: Array, second: Array, out: Array | None = None) -> Array:
+    _subtract(out := aligned_empty(first.shape) if out is None else out, first, second)
+    return out
+
+
+@elementwise
+def _subtract(x: Lanes, result: Buffer, first: Buffer, second: Buffer) -> None:
+    result[x] = first[x] - second[x]
 
 
 def _cost(misfit: Misfit, z: Value, f: Value) -> Value:

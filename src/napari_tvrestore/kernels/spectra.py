@@ -1,43 +1,63 @@
-"""Diagonal solves in one pass over the spectra, which are (channel, *frequencies).
+"""Products and diagonal solves, in one pass over spectra that are (channel, *frequencies).
 
-The other arrays have that shape too, or serve all channels.
+The other arrays have that shape too, or serve all channels. Spectra are complex or real.
 """
 
-from collections.abc import Callable
+from typing import Any, NamedTuple
 
-from ..tracing import Buffer, Lanes
-from .arrays import Array
-from .elementwise import elementwise
+from ..tracing import Buffer, Lanes, Value, maximum
+from .elementwise import at, elementwise
 
-
-def solve_with_gradient(spectrum: Array, gradient: Array, gains: Array, feedback: Array) -> None:
-    """spectrum = gains·(spectrum + gradient), and then gradient −= feedback·spectrum."""
-    _each_channel(_with_gradient, spectrum, gradient, gains, feedback)
+# Keeps frequencies that nothing constrains from amplifying rounding errors.
+SMALLEST_POWER = 1e-9
 
 
-def solve_with_data(spectrum: Array, data: Array, gains: Array, transfer: Array) -> None:
-    """spectrum = gains·(spectrum + transfer*·data), and then data = transfer·spectrum."""
-    _each_channel(_with_data, spectrum, data, gains, transfer)
+class Diagonal(NamedTuple):
+    """factor·power + stiffness·roughness + floor, for a blur's power. Numbers or arrays."""
 
-
-def _each_channel(loop: Callable[..., float], spectrum: Array, *others: Array) -> None:
-    arrays = [array.reshape(-1, *spectrum.shape[1:]) for array in (spectrum, *others)]
-    if all(len(array) == len(spectrum) for array in arrays):
-        loop(*arrays)
-        return
-    for channel in range(len(spectrum)):
-        loop(*(array[channel % len(array)] for array in arrays))
+    factor: Any
+    stiffness: Any
+    roughness: Any
+    floor: Any = 0.0
 
 
 @elementwise
-def _with_gradient(
-    x: Lanes, spectrum: Buffer, gradient: Buffer, gains: Buffer, feedback: Buffer
+def multiply(
+    x: Lanes, product: Buffer, spectrum: Buffer, transfer: Buffer | Value, adjoint: bool
 ) -> None:
-    spectrum[x] = solved = (spectrum[x] + gradient[x]) * gains[x]
-    gradient[x] -= solved * feedback[x]
+    product[x] = spectrum[x] * (at(x, transfer).conjugate() if adjoint else at(x, transfer))
 
 
 @elementwise
-def _with_data(x: Lanes, spectrum: Buffer, data: Buffer, gains: Buffer, transfer: Buffer) -> None:
-    spectrum[x] = solved = (spectrum[x] + transfer[x].conjugate() * data[x]) * gains[x]
+def solve(x: Lanes, spectrum: Buffer, power: Buffer | Value, diagonal: Diagonal) -> None:
+    """Divide `spectrum` by the diagonal."""
+    spectrum[x] *= _gain(x, at(x, power), diagonal)
+
+
+@elementwise
+def solve_with_gradient(
+    x: Lanes,
+    spectrum: Buffer,
+    gradient: Buffer,
+    power: Buffer | Value,
+    diagonal: Diagonal,
+    relaxation: Value,
+) -> None:
+    """Solve for spectrum + gradient, and let the gradient follow a step of −relaxation times it."""
+    spectrum[x] = solved = (spectrum[x] + gradient[x]) * _gain(x, at(x, power), diagonal)
+    gradient[x] -= solved * (relaxation * at(x, diagonal.factor) * at(x, power))
+
+
+@elementwise
+def solve_with_data(
+    x: Lanes, spectrum: Buffer, data: Buffer, transfer: Buffer, diagonal: Diagonal
+) -> None:
+    """Solve for spectrum + transfer*·data, and set `data` to the transfer of that."""
+    gain = _gain(x, (transfer[x] * transfer[x].conjugate()).real, diagonal)
+    spectrum[x] = solved = (spectrum[x] + transfer[x].conjugate() * data[x]) * gain
     data[x] = solved * transfer[x]
+
+
+def _gain(x: Lanes, power: Value, diagonal: Diagonal) -> Value:
+    factor, stiffness, roughness, floor = (at(x, term) for term in diagonal)
+    return 1 / (factor * maximum(power, SMALLEST_POWER) + stiffness * roughness + floor)

@@ -4,7 +4,6 @@ Images are (channel, *grid) and fields (channel, *grid[:-1], component, x), in c
 """
 
 from collections.abc import Iterator
-from dataclasses import replace
 from functools import cached_property, reduce
 from operator import add, mul, sub
 from typing import Any
@@ -14,8 +13,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from ..tracing import Buffer, Kernel, Total, Value, kernel, span
 from . import threads
-from .arrays import Array, zeros
-from .differences import Differences, Edge, Operator, Point
+from .arrays import Array, aligned_empty, zeros
+from .differences import Differences, Edge, Operator, Point, pattern
 from .norms import Components, Norm
 
 # Rows: 1, 2·cos ω and 2·cos 2ω. Columns: their coefficients of 1, s and s², s = 2 − 2·cos ω.
@@ -66,10 +65,10 @@ class Stencils:
 
     def lengths(self, image: Array, norm: Norm | None = None) -> Array:
         """The norm of L·image at each pixel: these stencils' own, unless another is given."""
-        operator = self.operator
-        if norm is not None:
-            operator = operator._replace(pattern=replace(operator.pattern, norm=norm))
-        lengths = np.empty_like(image[:1] if self.coupled else image)
+        terms, coefficients = self.operator.pattern.terms, self.operator.coefficients
+        norm = self.norm if norm is None else norm
+        operator = Operator(pattern(terms, norm, self.edge, self.coupled), coefficients)
+        lengths = aligned_empty(image[:1].shape if self.coupled else image.shape)
         self._sweep(_lengths, operator, image, lengths)
         return lengths
 
@@ -91,7 +90,7 @@ class Stencils:
         `radius` may vary over the grid. Returns ‖p − dual‖². Without a `dual`, it just adds Lᵀp.
         """
         sums = np.zeros(self.grouped(image).shape[2])
-        radii = np.atleast_2d(radius) if np.ndim(radius) else float(radius)
+        radii = np.atleast_2d(radius) if isinstance(radius, np.ndarray) else float(radius)
         rates = float(step), float(relaxation), float(extrapolation)
         self._scatter(_dual_step, pull, image, dual, rest=(radii, rates, sums))
         return float(sums.sum())
@@ -126,7 +125,7 @@ class Stencils:
 
     def _sweep(self, loop: Kernel, operator: Operator, image: Array, result: Array) -> None:
         image, result = self.grouped(image), self.grouped(result)
-        task = loop.bind(operator, image, result, open_ints=2)
+        task = loop.bind(operator, image, result)
         threads.run_over(task, image.shape[2], image.size * len(self.weights))
 
     def _scatter(
@@ -137,10 +136,12 @@ class Stencils:
         views = [None if array is None else self.grouped(array) for array in arrays]
         shape = total.shape[1], len(self.operator.pattern.derivatives), total.shape[-1]
 
-        def task(start: int, stop: int) -> None:
-            loop(start, stop, self.operator, np.empty(shape, np.float32), total, *views, *rest)
-
-        threads.run_apart(task, total.shape[2], total.size * len(self.weights))
+        run = loop.bind(self.operator, total, *views, *rest)
+        threads.run_apart(
+            lambda start, stop: run(start, stop, aligned_empty(shape)),
+            total.shape[2],
+            total.size * len(self.weights),
+        )
 
 
 def _slabs(start: Value, stop: Value, image: Buffer) -> Iterator[tuple[Value, Value]]:
@@ -179,7 +180,7 @@ def _lengths(start: Value, stop: Value, operator: Operator, image: Buffer, lengt
 
 @kernel
 def _adjoint(
-    start: Value, stop: Value, operator: Operator, staged: Buffer, total: Buffer, field: Buffer
+    start: Value, stop: Value, staged: Buffer, operator: Operator, total: Buffer, field: Buffer
 ) -> None:
     stencils = Differences(operator, total[0])
     for group, slab in _slabs(start, stop, total):
@@ -192,8 +193,8 @@ def _adjoint(
 def _add_weighted(
     start: Value,
     stop: Value,
-    operator: Operator,
     staged: Buffer,
+    operator: Operator,
     total: Buffer,
     image: Buffer,
     weights: Buffer,
@@ -215,8 +216,8 @@ def _add_weighted(
 def _dual_step(
     start: Value,
     stop: Value,
-    operator: Operator,
     staged: Buffer,
+    operator: Operator,
     pull: Buffer,
     image: Buffer,
     dual: Buffer | None,

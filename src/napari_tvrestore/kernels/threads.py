@@ -4,6 +4,7 @@ A task takes the `start` and `stop` of its share. Sums are kept for each row or 
 order, so no result depends on the number of threads.
 """
 
+import math
 import os
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -36,7 +37,8 @@ def available() -> int:
 
 def thread_count(samples: int) -> int:
     """Threads worth using on so many samples."""
-    return max(1, min(available(), _limit.get(), samples // _SAMPLES_PER_THREAD))
+    worth = samples // _SAMPLES_PER_THREAD
+    return min(available(), _limit.get(), worth) if worth > 1 else 1
 
 
 @contextmanager
@@ -134,7 +136,9 @@ def run_apart(task: Task, length: int, samples: int) -> None:
     Even blocks go first, then odd ones, so no two threads meet. The blocks follow from the
     size alone, which keeps the order of additions the same on every machine.
     """
-    pairs = min(length // 4, samples // _SAMPLES_PER_THREAD, _MOST_THREADS)
+    # Past a few threads' worth, blocks grow too, for each costs a call.
+    worth = samples // _SAMPLES_PER_THREAD
+    pairs = min(length // 4, worth, 2 * math.isqrt(worth), _MOST_THREADS)
     if pairs < 2:
         task(0, length)
         return

@@ -11,10 +11,6 @@ from .pointwise import dot
 
 Shape = tuple[int, ...]
 
-# Each transform allocates its result. glibc maps such blocks afresh every time, which costs as much
-# as the transform, until it has seen a larger one freed. This one is never touched.
-np.empty(31 << 20, np.uint8)
-
 
 class Basis(Protocol):
     """A transform of the grid, and the angular frequencies along each axis of its spectra."""
@@ -42,17 +38,16 @@ class Fourier:
     # Going one axis at a time skips the lines that hold only padding.
 
     def analyse(self, image: Array) -> Array:
-        *outer, width = len(image), *map(len, self.frequencies)
-        spectrum = aligned_empty((*outer, 2 * width)).view(np.complex64)
+        spectrum = aligned_empty((len(image), *map(len, self.frequencies)), np.complex64)
         fft.rfft(np.ascontiguousarray(image, np.float32), spectrum, self._period[-1])
         for axis in range(image.ndim - 2, 0, -1):
             fft.fft(spectrum, axis, image.shape)
         return spectrum
 
-    def synthesise(self, spectrum: Array, shape: Shape | None = None) -> Array:
-        """The first `shape` samples, by default the grid. May overwrite `spectrum`."""
+    def synthesise(self, spectrum: Array, out: Array | None = None) -> Array:
+        """As much as `out` has room for, by default the grid. May overwrite `spectrum`."""
         spectrum = np.ascontiguousarray(spectrum, np.complex64)
-        image = aligned_empty((len(spectrum), *(shape or self._grid)))
+        image = aligned_empty((len(spectrum), *self._grid)) if out is None else out
         for axis in range(1, image.ndim - 1):
             fft.fft(spectrum, axis, image.shape, inverse=True)
         fft.irfft(spectrum, image, self._period[-1])

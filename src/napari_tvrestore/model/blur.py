@@ -5,22 +5,19 @@ boundary makes the two differ. A stack of kernels is (channel, *size), where one
 serve all channels, or (channel out, channel in, *size) for blur across channels.
 """
 
-from collections.abc import Callable
 from functools import cached_property
 from itertools import combinations
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
 from ..kernels import spectra
-from ..kernels.arrays import Array, copy
+from ..kernels.arrays import Array, aligned_empty, copy
 from ..kernels.differences import Edge
 from ..kernels.fft import fast_length
 from ..kernels.transforms import Basis, Cosine, Fourier, Shape
 
 BOUNDARIES = ("periodic", "reflect", "free")
-# Keeps frequencies that nothing constrains from amplifying rounding errors.
-_SMALLEST_POWER = 1e-9
 
 
 class Blur:
@@ -51,8 +48,8 @@ class Blur:
         return Fourier(self.grid, self.grid) if self.edge is Edge.WRAP else Cosine(self.grid)
 
     @cached_property
-    def power(self) -> Array:
-        return np.ones((), np.float32)
+    def power(self) -> Any:
+        return np.float32(1)
 
     def extend(self, image: Array) -> Array:
         """A new array on the grid that continues `image` past its border."""
@@ -80,39 +77,25 @@ class Blur:
         """The spectrum of Kᵀ·data."""
         return self.basis.analyse(data)
 
-    def solve_with_data(self, spectrum: Array, data: Array, gains: Array) -> Array:
-        """Turn `spectrum` into that of x = gains·(spectrum + Kᵀ·data), and return K·x."""
-        spectrum += self.backproject(data)
-        spectrum *= gains
-        return self.observe(spectrum)
-
     def times_power(self, spectrum: Array) -> Array:
-        return _mix(self.power, spectrum)
+        return mixed(self.power, spectrum)
+
+    def energy(self, image: Array) -> float:
+        """⟨image, power·image⟩."""
+        spectrum = self.basis.analyse(image)
+        return self.basis.inner(spectrum, self.times_power(spectrum))
 
     @property
     def gains(self) -> Array:
         """The eigenvalues of `power`. The largest bounds ‖K‖²."""
-        return self._modes[0]
+        return self.modes[0]
 
     @property
     def mixes_channels(self) -> bool:
-        return self.power.ndim == len(self.shape) + 2
-
-    def inverse_gains(self, factor: Array | float, shift: Array | float) -> Array:
-        """The eigenvalues of (factor·power + shift)⁻¹."""
-        gains = np.float32(factor) * np.maximum(self.gains, np.float32(_SMALLEST_POWER)) + shift
-        return np.asarray(np.reciprocal(gains, dtype=np.float32))
-
-    def inverse(self, factor: Array | float, shift: Array | float) -> Callable[[Array], Array]:
-        """The map (factor·power + shift)⁻¹ on spectra, which it may overwrite."""
-        gains, vectors = self.inverse_gains(factor, shift), self._modes[1]
-        if vectors is None:
-            return lambda spectrum: np.multiply(spectrum, gains, out=spectrum)
-        inverse = np.einsum("ik...,k...,jk...->ij...", vectors, gains, vectors.conj(), order="C")
-        return lambda spectrum: _mix(inverse, spectrum)
+        return self.kernels is not None and self.kernels.ndim == len(self.shape) + 2
 
     @cached_property
-    def _modes(self) -> tuple[Array, Array | None]:
+    def modes(self) -> tuple[Array, Array | None]:
         """The eigenvalues of `power` and, if it mixes channels, its eigenvectors."""
         if not self.mixes_channels:
             return self.power, None
@@ -130,33 +113,34 @@ class PeriodicBlur(Blur):
         self._prepare(kernels, shape)
 
     def _prepare(self, kernels: Array, period: Shape) -> None:
-        self.basis = self._fourier = Fourier(self.grid, period)
+        self.basis = self.fourier = Fourier(self.grid, period)
         factors = [
             np.exp(-1j * np.outer(offsets - margin[0], frequencies))
             for offsets, margin, frequencies in zip(
                 _offsets(kernels, len(period)), self.margins, self.basis.frequencies, strict=True
             )
         ]
-        self._transfer = _separable_transform(kernels, factors, np.complex64)
-        self.power = _gram(self._transfer, len(period))
+        self.transfer = _separable_transform(kernels, factors, np.complex64)
+
+    @cached_property
+    def power(self) -> Array:
+        return _gram(self.transfer, len(self.shape))
 
     def observe(self, spectrum: Array) -> Array:
-        return self._fourier.synthesise(_mix(self._transfer, spectrum), self.shape)
+        return self._on_data(mixed(self.transfer, spectrum))
 
     def backproject(self, data: Array) -> Array:
-        return _mix_adjoint(self._transfer, self.basis.analyse(data))
-
-    def solve_with_data(self, spectrum: Array, data: Array, gains: Array) -> Array:
-        data = self.basis.analyse(data)
-        spectra.solve_with_data(spectrum, data, gains, self._transfer)
-        return self._fourier.synthesise(data, self.shape)
+        return mixed(self.transfer, self.basis.analyse(data), adjoint=True, overwrite=True)
 
     def forward(self, image: Array) -> Array:
-        if self.mixes_channels:
-            return super().forward(image)
-        spectrum = self.basis.analyse(image)
-        spectrum *= self._transfer
-        return self._fourier.synthesise(spectrum, self.shape)
+        return self._on_data(mixed(self.transfer, self.basis.analyse(image), overwrite=True))
+
+    def energy(self, image: Array) -> float:
+        spectrum = mixed(self.transfer, self.basis.analyse(image), overwrite=True)
+        return self.basis.inner(spectrum, spectrum)
+
+    def _on_data(self, spectrum: Array) -> Array:
+        return self.fourier.synthesise(spectrum, aligned_empty((len(spectrum), *self.shape)))
 
 
 class FreeBlur(PeriodicBlur):
@@ -205,11 +189,14 @@ class MirroredBlur(Blur):
         )
 
     def observe(self, spectrum: Array) -> Array:
-        first, *rest = (basis.synthesise(_mix(gain, spectrum)) for basis, gain in self._terms)
+        first, *rest = (basis.synthesise(mixed(gain, spectrum)) for basis, gain in self._terms)
         return sum(rest, first)
 
     def backproject(self, data: Array) -> Array:
-        first, *rest = (_mix_adjoint(gain, basis.analyse(data)) for basis, gain in self._terms)
+        first, *rest = (
+            mixed(gain, basis.analyse(data), adjoint=True, overwrite=True)
+            for basis, gain in self._terms
+        )
         return sum(rest, first)
 
 
@@ -232,21 +219,19 @@ def _separable_transform(kernels: Array, factors: list[Array], dtype: type) -> A
     return kernels
 
 
-def _mix(transfer: Array, spectrum: Array) -> Array:
+def mixed(
+    transfer: Array, spectrum: Array, *, adjoint: bool = False, overwrite: bool = False
+) -> Array:
+    """Each frequency times its factor, or its matrix over the channels."""
     if transfer.ndim > spectrum.ndim:
-        return np.asarray(np.einsum("ij...,j...->i...", transfer, spectrum, order="C"))
-    return np.asarray(transfer * spectrum)
-
-
-def _mix_adjoint(transfer: Array, spectrum: Array) -> Array:
-    """May overwrite `spectrum`."""
-    if transfer.ndim > spectrum.ndim:
-        return _mix(transfer.conj().swapaxes(0, 1), spectrum)
-    spectrum *= transfer.conj()
-    return spectrum
+        matrices = transfer.conj().swapaxes(0, 1) if adjoint else transfer
+        return np.asarray(np.einsum("ij...,j...->i...", matrices, spectrum, order="C"))
+    product = spectrum if overwrite else aligned_empty(spectrum.shape, spectrum.dtype)
+    spectra.multiply(product, spectrum, transfer, adjoint)
+    return product
 
 
 def _gram(transfer: Array, ndim: int) -> Array:
     if transfer.ndim == ndim + 2:
         return np.asarray(np.einsum("ki...,kj...->ij...", transfer.conj(), transfer))
-    return np.asarray(abs(transfer) ** 2)
+    return np.asarray(transfer.real**2 + transfer.imag**2)

@@ -10,7 +10,7 @@ from scipy import ndimage
 from ..kernels.arrays import Array
 from ..kernels.differences import Edge
 from ..kernels.norms import Norm
-from ..kernels.pointwise import dot
+from ..kernels.pointwise import difference, dot, total
 from ..kernels.stencils import Stencils
 from .blur import Blur
 from .noise import GAUSSIAN, Noise, Photons
@@ -97,7 +97,8 @@ class Problem:
     @cached_property
     def detail(self) -> float:
         """The mean of ‖L·f‖: the scale of what the regularizer sees in the data."""
-        return max(float(self.stencils.lengths(self.blur.extend(self.data)).mean()), 1e-6)
+        lengths = self.stencils.lengths(self.blur.extend(self.data))
+        return max(total(lengths) / lengths.size, 1e-6)
 
     @property
     def bounded(self) -> bool:
@@ -148,7 +149,7 @@ class Problem:
 
     def residual(self, image: Array) -> Array:
         """K·image − f, and zero at untrusted pixels."""
-        residual = self.blur.forward(image) - self.data
+        residual = difference(self.blur.forward(image), self.data)
         if self.trusted is not None:
             residual *= self.trusted
         return residual
@@ -166,10 +167,12 @@ class Problem:
             lengths **= np.float32(degree)
         if self.pixel_weights is not None:
             lengths *= self.pixel_weights
-        return float(lengths.sum(dtype=float)) / degree
+        return total(lengths) / degree
 
-    def objective(self, image: Array) -> float:
-        return self.misfit(self.blur.forward(image)) + self.weight * self.roughness(image)
+    def objective(self, image: Array, predicted: Array | None = None) -> float:
+        """Pass K·image as `predicted` if it is at hand."""
+        misfit = self.misfit(self.blur.forward(image) if predicted is None else predicted)
+        return misfit + self.weight * self.roughness(image)
 
 
 @lru_cache(maxsize=32)

@@ -14,16 +14,15 @@ it goes into the solve, which halves the number of transforms.
 """
 
 import math
-from functools import cached_property, partial
+from functools import partial
 from itertools import count
 
-import numpy as np
-
-from ..kernels import pointwise, spectra
+from ..kernels import pointwise
 from ..kernels.arrays import Array, aligned_empty, copy, zeros
 from ..kernels.norms import Norm
 from ..kernels.pointwise import Misfit
 from ..model.problem import UNBOUNDED, Problem
+from ..model.system import System
 from .base import Iterates, State
 from .stopping import Plateau
 
@@ -47,10 +46,10 @@ def admm(problem: Problem, state: State, tol: float) -> Iterates:
 
     for iteration in count(1):
         state.image = splitting.point  # Frees the last image, and stands in should this fail.
-        state.image, unrest = splitting.advance()
-        if problem.bounded:
-            np.clip(state.image, *problem.bounds, out=state.image)
-        yield plateau.report(state.image, unrest=partial(float, unrest))._replace(image=latest)
+        state.image, unrest, objective = splitting.advance(measure=plateau.will_measure)
+        yield plateau.report(
+            state.image, objective=objective, unrest=partial(float, unrest)
+        )._replace(image=latest)
         tuner.observe(iteration)
 
 
@@ -62,11 +61,12 @@ class _Splitting:
         self.point = copy(state.image)
         self._gradient: Array | None = None  # Of a data term that is not split off.
         terms = ["regularizer"] if problem.weight > 0 else []
-        self._predicted = blur.forward(self.point)  # Without blur, the point itself.
         if problem.has_plain_fit:
-            self._gradient = problem.emphasised(blur.backproject(self._predicted - problem.data))
-            del self._predicted
+            residual = problem.residual(self.point)
+            self._gradient = problem.emphasised(blur.backproject(residual))
+            del residual
         else:
+            self._predicted = blur.forward(self.point)  # Without blur, the point itself.
             terms.append("data")
         # Without blur, the data term's proximal step applies the bounds too.
         if problem.bounded and not (blur.is_identity and "data" in terms):
@@ -77,75 +77,48 @@ class _Splitting:
         }
         guesses = _first_penalties(problem) | state.penalties
         self.penalties = state.penalties = {term: guesses[term] for term in terms}
-        self.refactor()
+        self._latest: tuple[dict[str, float], System] | None = None
 
     def _first_dual(self, term: str, state: State) -> Array:
         if term == "regularizer":
             return self.problem.stencils.zero_field(self.point)
-        return np.zeros_like(self.problem.data if term == "data" else self.point)
+        return zeros((self.problem.data if term == "data" else self.point).shape)
 
-    def refactor(self) -> None:
-        """Rebuild M⁻¹ from the penalties."""
-        shift = np.float32(self.penalties.get("regularizer", 0)) * self.problem.stencil_power
-        shift += np.float32(self.penalties.get("bounds", 0))
-        emphasis = self.problem.emphasis
-        factor = self.penalties.get("data", 1) if emphasis is None else emphasis
-        blur = self.problem.blur
-        self._gains: Array | None = None
-        if blur.mixes_channels:
-            self._inverse = blur.inverse(factor, shift)
-        else:
-            self._gains = blur.inverse_gains(factor, shift)
-
-    def advance(self) -> tuple[Array, float]:
-        """One iteration. Returns u and the dual residual Σ‖pⱼ − yⱼ‖²/ρⱼ."""
-        blur, terms = self.problem.blur, list(self.penalties)
+    def advance(self, *, measure: bool) -> tuple[Array, float, float | None]:
+        """One iteration. Returns u, the dual residual Σ‖pⱼ − yⱼ‖²/ρⱼ and, if asked, E(u)."""
+        problem, blur, terms = self.problem, self.problem.blur, self.penalties
         blurred_data = "data" in terms and not blur.is_identity
         # At most one term is pointwise on the grid. It sets the pull, and the regularizer adds.
-        local = [
-            term for term in terms if term == "bounds" or (term == "data" and not blurred_data)
-        ]
+        local = [t for t in terms if t == "bounds" or (t == "data" and not blurred_data)]
         pull = (aligned_empty if local else zeros)(self.point.shape)
         unrest = sum(self._ascend(term, pull) for term in (*local, "regularizer") if term in terms)
-        spectrum = blur.basis.analyse(pull)
+        spectrum, predicted, system = blur.basis.analyse(pull), None, self._system()
         del pull
         if blurred_data:
-            pull = aligned_empty(self.problem.data.shape)
-            unrest += self._ascend("data", pull)
-            spectrum, pull = self._solve_with_data(spectrum, pull)
-            pointwise.descend(self._predicted, pull, _RELAXATION)
-            del pull
+            # It holds the data's pull, then what the step does to K·x, and at last K·u.
+            predicted = aligned_empty(problem.data.shape)
+            unrest += self._ascend("data", predicted)
+            spectrum = system.solve_with_data(spectrum, predicted)
+            pointwise.descend(self._predicted, predicted, _RELAXATION, UNBOUNDED)
         elif self._gradient is not None:
-            spectrum = self._solve_with_gradient(spectrum, self._gradient)
+            spectrum = system.solve_with_gradient(spectrum, self._gradient, _RELAXATION)
         else:
-            spectrum *= self._gains
+            spectrum = system.solve(spectrum)
         image = blur.basis.synthesise(spectrum)
-        pointwise.descend(self.point, image, _RELAXATION)
-        return image, unrest
+        del spectrum
+        if pointwise.descend(self.point, image, _RELAXATION, problem.bounds):
+            predicted = None
+        return image, unrest, problem.objective(image, predicted) if measure else None
 
-    def _solve_with_data(self, spectrum: Array, pull: Array) -> tuple[Array, Array]:
-        """The step's spectrum, and what the step does to K·x."""
-        blur = self.problem.blur
-        if self._gains is not None:
-            return spectrum, blur.solve_with_data(spectrum, pull, self._gains)
-        spectrum = self._inverse(spectrum + blur.backproject(pull))
-        return spectrum, blur.observe(spectrum)
-
-    def _solve_with_gradient(self, spectrum: Array, gradient: Array) -> Array:
-        """The step's spectrum. The gradient follows the step."""
-        if self._gains is not None:
-            spectra.solve_with_gradient(spectrum, gradient, self._gains, self._feedback)
-            return spectrum
-        spectrum = self._inverse(spectrum + gradient)
-        change = self.problem.emphasised(self.problem.blur.times_power(spectrum))
-        gradient -= np.float32(_RELAXATION) * change
-        return spectrum
-
-    @cached_property
-    def _feedback(self) -> Array:
-        assert self._gains is not None
-        power = np.broadcast_to(self.problem.blur.power, self._gains.shape)
-        return self.problem.emphasised(np.multiply(power, np.float32(_RELAXATION), order="C"))
+    def _system(self) -> System:
+        """M, which is made anew when a penalty has changed."""
+        problem, penalties = self.problem, self.penalties
+        if self._latest is None or self._latest[0] != penalties:
+            factor = penalties.get("data", 1) if problem.emphasis is None else problem.emphasis
+            stiffness, floor = penalties.get("regularizer", 0), penalties.get("bounds", 0)
+            system = System(problem.blur, factor, stiffness, problem.stencil_power, floor)
+            self._latest = dict(penalties), system
+        return self._latest[1]
 
     def _ascend(self, term: str, pull: Array) -> float:
         return self._dual_step(term, pull) / self.penalties[term]
@@ -222,14 +195,13 @@ class _PenaltyTuner:
         samples = {term: _sample(dual) for term, dual in splitting.duals.items()}
         if self._mark is not None:
             moved, earlier = self._mark
-            moved -= splitting.point
+            pointwise.difference(moved, splitting.point, out=moved)
             for term, sample in samples.items():
                 dual_move = _length(sample - earlier[term])
                 dual_move *= math.sqrt(splitting.duals[term].size / sample.size)
                 self._correct(term, dual_move, self._primal_move(term, moved))
             self._mark = None
             del moved
-            splitting.refactor()
         self._mark = copy(splitting.point), samples
 
     def _primal_move(self, term: str, moved: Array) -> float:
@@ -239,9 +211,7 @@ class _PenaltyTuner:
         if term == "bounds" or problem.blur.is_identity:
             return _length(moved)
         # The penalty also holds back the margins, which no data see, so their moves count too.
-        blur = problem.blur
-        spectrum = blur.basis.analyse(moved)
-        return math.sqrt(max(blur.basis.inner(spectrum, blur.times_power(spectrum)), 0))
+        return math.sqrt(max(problem.blur.energy(moved), 0))
 
     def _correct(self, term: str, dual_move: float, primal_move: float) -> None:
         if dual_move == primal_move == 0:

@@ -20,11 +20,14 @@ from typing import ClassVar
 
 import numpy as np
 
-from ..kernels.arrays import Array
-from ..kernels.pointwise import dot, extrapolate
+from ..kernels.arrays import Array, aligned_empty, copy
+from ..kernels.elementwise import at, elementwise_peak
+from ..kernels.pointwise import difference, dot, extrapolate, total
 from ..model import checks
 from ..model.noise import GAUSSIAN, IMPULSE, Noise
 from ..model.problem import Problem
+from ..model.system import System
+from ..tracing import Buffer, Lanes, Value, where
 from .base import Iterate, Iterates, Solver, State
 from .impulses import DETECTORS
 from .momentum import momenta
@@ -140,25 +143,32 @@ class FTVd(Solver):
             stage, ended = stages(min(index, _PAPERS_LAST_STAGE)), False
             while not ended:
                 state.image, residual = stage.alternate(state.image)
-                ended = residual <= self.epsilon
+                ended = residual() <= self.epsilon
                 finished = ended and index >= _PAPERS_LAST_STAGE and tol > 0
                 yield Iterate(lambda: state.image, converged=finished)
 
     def _accelerated(self, problem: Problem, state: State, tol: float, stages: _Stages) -> Iterates:
         plateau, momentum = Plateau(problem, tol, interval=5), momenta()
         point, done = state.image, 2 * _WARM_STAGE if state.warm else 0
-        for index in count(_WARM_STAGE if state.warm else 0):
+        for index in count(_first_stage(problem) + _WARM_STAGE * state.warm):
             stage = stages(min(index, _FINEST_STAGE))
             # Large penalties take short steps, which pass (2.16) however far the goal, and
             # momentum can keep one pixel failing it. So a stage's length is held within limits.
             for iteration in range(1, math.ceil(_LONGEST_STAGE * done) + 2):
                 image, residual = stage.alternate(point)
-                point, state.image = state.image.copy(), image
+                point, state.image = copy(state.image), image
                 extrapolate(image, point, next(momentum))
                 yield plateau.report(image, unrest=partial(stage.bias, image))
-                if residual <= self.epsilon and iteration >= _SHORTEST_STAGE * done:
+                if iteration >= _SHORTEST_STAGE * done and residual() <= self.epsilon:
                     break
             done += iteration
+
+
+def _first_stage(problem: Problem) -> int:
+    """The paper's β = 1 suits impulses. A Gaussian fit can start where the threshold bites."""
+    if problem.noise == IMPULSE:
+        return 0
+    return max(round(1.5 * math.log2(4 * problem.blur.noise_gain**0.5 / problem.detail)), 0)
 
 
 class _Stage:
@@ -169,43 +179,58 @@ class _Stage:
         self._beta = 2 ** (2 * index / 3)
         self._gamma = 2.0 ** min(index, 20) if problem.noise == IMPULSE else 1.0
         self._stiffness = problem.weight * self._beta
-        shift = np.float32(self._stiffness) * problem.stencil_power
-        self._solve = problem.blur.inverse(self._gamma, shift)
+        self._system = System(problem.blur, self._gamma, self._stiffness, problem.stencil_power)
 
-    def alternate(self, image: Array) -> tuple[Array, float]:
-        """The next image, and the residual (2.16) of that image with this one's w and z."""
-        problem, blur = self._problem, self._problem.blur
-        errors = problem.residual(image)
-        spectrum = blur.backproject(self._data_force(errors))
-        spectrum += blur.basis.analyse(self._shrinkage.force(image, self._stiffness))
-        spectrum = self._solve(spectrum)
-        residual = 0.0
-        if problem.noise == IMPULSE:
-            change = blur.observe(spectrum)
-            if problem.trusted is not None:
-                change *= problem.trusted
-            residual = _violation(abs(errors), abs(errors - change), abs(change), 1 / self._gamma)
-        move = blur.basis.synthesise(spectrum)
-        moved = image - move
-        before, after, change = map(problem.stencils.lengths, (image, moved, move))
-        threshold = np.asarray(problem.radius / self._stiffness, np.float32)
-        return moved, max(residual, _violation(before, after, change, threshold))
+    def alternate(self, image: Array) -> tuple[Array, Callable[[], float]]:
+        """The next image, and what gives its residual (2.16) with this one's w and z."""
+        problem, basis = self._problem, self._problem.blur.basis
+        data_residual = 0.0
+        if problem.noise == GAUSSIAN:
+            spectrum = self._system.solve(self._shrinkage.gradient(image, self._stiffness))
+        else:
+            change = self._data_force(errors := problem.residual(image))
+            spectrum = basis.analyse(self._shrinkage.force(image, self._stiffness))
+            spectrum = self._system.solve_with_data(spectrum, change)
+            data_residual = _data_violation(errors, change, problem.trusted, 1 / self._gamma)
+            del errors, change
+        move = basis.synthesise(spectrum)
+        moved = difference(image, move)
+
+        def residual() -> float:
+            lengths = map(problem.stencils.lengths, (image, moved, move))
+            return max(data_residual, _violation(*lengths, problem.radius / self._stiffness))
+
+        return moved, residual
 
     def _data_force(self, errors: Array) -> Array:
         """γ·(Ku − f − z)."""
-        if self._problem.noise == GAUSSIAN:
-            return errors
-        return np.clip(np.float32(self._gamma) * errors, -1, 1)
+        force = np.multiply(errors, np.float32(self._gamma), out=aligned_empty(errors.shape))
+        return np.clip(force, -1, 1, out=force)
 
     def bias(self, image: Array) -> float:
         """The share of the duality gap that only larger penalties can close."""
         bias = self._shrinkage.bias(image, self._stiffness)
         if self._problem.noise == IMPULSE:
             errors = self._problem.residual(image)
-            bias += float(abs(errors).sum(dtype=float)) - dot(self._data_force(errors), errors)
+            bias += total(abs(errors)) - dot(self._data_force(errors), errors)
         return bias
 
 
-def _violation(before: Array, after: Array, change: Array, threshold: Array | float) -> float:
+def _excess(before: Value, after: Value, change: Value, threshold: Value) -> Value:
     """What survived the threshold must have stopped changing, and the rest must stay under it."""
-    return float(np.where(before > threshold, change, after - threshold).max())
+    return where(before > threshold, change, after - threshold)
+
+
+@elementwise_peak
+def _violation(
+    x: Lanes, before: Buffer, after: Buffer, change: Buffer, threshold: Buffer | Value
+) -> Value:
+    return _excess(before[x], after[x], change[x], at(x, threshold))
+
+
+@elementwise_peak
+def _data_violation(
+    x: Lanes, errors: Buffer, change: Buffer, trusted: Buffer | None, threshold: Value
+) -> Value:
+    excess = _excess(abs(errors[x]), abs(errors[x] - change[x]), abs(change[x]), threshold)
+    return excess if trusted is None else where(trusted[x], excess, 0)

@@ -32,6 +32,8 @@ from .stopping import Plateau
 _GOLDEN_RATIO = (1 + math.sqrt(5)) / 2
 _DATA_QUANTILE, _GRADIENT_QUANTILE = 0.01, 0.05
 _SCHEDULE_LENGTH = 5
+# A system soon gives way to the next, so cutting its residual by more is wasted.
+_USEFUL_REDUCTION = 0.35
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -185,7 +187,7 @@ class IRN(Solver):
         """The residual norm at which CG stops. It always gains something, so as not to stall."""
         if self.cg_policy == "newton":
             tolerance = 0.5 * min(residual / (right or 1), 1) ** _GOLDEN_RATIO
-            return max(tolerance * right, 0.02 * residual)
+            return max(tolerance * right, _USEFUL_REDUCTION * residual)
         remaining = max(1 - iteration / _SCHEDULE_LENGTH, 0) if self.cg_policy == "scheduled" else 0
         return min(self.cg_tol * 100**remaining * right, 0.5 * residual)
 
@@ -197,9 +199,15 @@ class _System:
         self.problem = problem
         self.data_weights = data_weights
         self._gradient_weights = np.float32(problem.weight) * gradient_weights
+        self._plain = problem.has_plain_fit  # Then W_F is 1, and KᵀK takes half the transforms.
 
     def __call__(self, image: Array) -> Array:
-        return self._combine(self.problem.blur.forward(image), image)
+        blur = self.problem.blur
+        if not self._plain or blur.is_identity:
+            return self._combine(blur.forward(image), image)
+        result = blur.basis.synthesise(blur.times_power(blur.basis.analyse(image)))
+        self.problem.stencils.add_weighted(result, image, self._gradient_weights)
+        return result
 
     def residual(self, image: Array) -> Array:
         """Taking Ku − f before weighting it keeps the digits that large weights would swamp."""

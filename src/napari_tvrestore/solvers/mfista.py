@@ -15,10 +15,12 @@ from typing import ClassVar
 
 import numpy as np
 
-from ..kernels.arrays import Array
+from ..kernels.arrays import Array, aligned_empty, copy
+from ..kernels.elementwise import elementwise
 from ..kernels.pointwise import dot, extrapolate
 from ..model.problem import Problem
 from ..model.regularizers import REGULARIZERS, Regularizer
+from ..tracing import Buffer, Lanes, Value, clip
 from .base import Iterate, Iterates, Solver, State
 from .momentum import momenta, nesterov_sequence
 from .options import option
@@ -85,16 +87,35 @@ class _Denoiser:
     def solve(self, noisy: Array, steps: int) -> Generator[Iterate, None, Array]:
         problem, duals = self._problem, self._state.duals
         step = self._curvature / problem.stencils.largest_power
-        ahead, force_ahead = duals["regularizer"].copy(), self.force.copy()
+        ahead, force = copy(duals["regularizer"]), copy(self.force)
+        image = self._primal(noisy, force, 0.0)
         for momentum in islice(momenta(), steps):
-            image, force = self._primal(noisy, force_ahead), np.zeros_like(noisy)
+            force.fill(0)
             problem.stencils.dual_step(image, ahead, force, step=step, radius=problem.weight)
             duals["regularizer"], ahead = ahead, duals["regularizer"]
-            self.force, force_ahead = force, self.force
+            self.force, force = force, self.force
             extrapolate(duals["regularizer"], ahead, momentum)
-            extrapolate(self.force, force_ahead, momentum)
+            image = self._primal(noisy, force, momentum)
             yield Iterate(lambda: self._state.image, provisional=True)
-        return self._primal(noisy, self.force)
+        return self._primal(noisy, force, 0.0)
 
-    def _primal(self, noisy: Array, force: Array) -> Array:
-        return self._problem.clip(noisy - force / np.float32(self._curvature))
+    def _primal(self, noisy: Array, earlier: Array, momentum: float) -> Array:
+        """The image that goes with the force, extrapolated from an `earlier` one."""
+        image, rates = aligned_empty(noisy.shape), (momentum, 1 / self._curvature)
+        _yield_to(image, noisy, self.force, earlier, rates, self._problem.bounds)
+        return image
+
+
+@elementwise
+def _yield_to(
+    x: Lanes,
+    image: Buffer,
+    noisy: Buffer,
+    force: Buffer,
+    earlier: Buffer,
+    rates: tuple[Value, Value],
+    bounds: tuple[Value, Value],
+) -> None:
+    momentum, compliance = rates
+    ahead = force[x] + momentum * (force[x] - earlier[x])
+    image[x] = clip(noisy[x] - compliance * ahead, *bounds)

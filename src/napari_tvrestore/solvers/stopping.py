@@ -28,6 +28,11 @@ class Plateau:
         self._iteration = 0
         self._objectives: dict[int, float] = {}
 
+    @property
+    def will_measure(self) -> bool:
+        """Whether the next report needs the objective."""
+        return self._tol > 0 and self._iteration + 1 >= self._due
+
     def report(
         self, image: Array, *, objective: float | None = None, unrest: Callable[[], float] = float
     ) -> Iterate:
@@ -36,8 +41,9 @@ class Plateau:
         Pass the `objective` if it is known. `unrest` gives any other sign that the solver has
         not settled, in the objective's units.
         """
+        due = self.will_measure
         self._iteration += 1
-        if self._tol == 0 or self._iteration < self._due:
+        if not due:
             return Iterate(lambda: image, objective)
         self._due = self._iteration + max(self._interval, self._iteration // 7)
         if objective is None:

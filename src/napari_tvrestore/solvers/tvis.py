@@ -16,17 +16,18 @@ Any fixed c biases the limit by about 1/c, so c starts small and rises.
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from itertools import count
 from typing import ClassVar
 
 import numpy as np
 
-from ..kernels.arrays import Array
+from ..kernels.arrays import Array, copy
 from ..kernels.norms import Norm
-from ..kernels.pointwise import dot, extrapolate
+from ..kernels.pointwise import difference, dot, extrapolate
 from ..model.problem import Problem
 from ..model.regularizers import DirectionalTV, Regularizer
+from ..model.system import System
 from .base import Iterates, Solver, State
 from .momentum import momenta
 from .options import option
@@ -120,12 +121,7 @@ class _ShrinkageStep:
     def __init__(self, options: TVIS, problem: Problem, state: State) -> None:
         self._options, self._problem, self._state = options, problem, state
         self._shrinkage = Shrinkage(problem)
-        blur, power = problem.blur, problem.stencil_power
         self._emphasis = 1.0 if problem.emphasis is None else problem.emphasis
-        self._backprojected = blur.backproject(problem.data) if problem.has_plain_fit else None
-        self._bound = 1.01 * float(
-            np.max(blur.gains * self._emphasis / np.where(power, power, np.inf))
-        )
         # The stencils' power on a unit gradient along x, over the paper's L: its d².
         weights = problem.stencils.weights
         self._d2 = float(
@@ -138,6 +134,12 @@ class _ShrinkageStep:
             )
         self._schedule = self._stiffnesses()
         self._stiffness = 0.0
+
+    @cached_property
+    def _bound(self) -> float:
+        """The stiffness above which an explicit step is stable."""
+        blur, power = self._problem.blur, self._problem.stencil_power
+        return 1.01 * float(np.max(blur.gains * self._emphasis / np.where(power, power, np.inf)))
 
     def _stiffnesses(self) -> Iterator[float]:
         problem, options = self._problem, self._options
@@ -158,11 +160,11 @@ class _ShrinkageStep:
 
     def __call__(self, image: Array) -> Array:
         basis, stiffness = self._problem.blur.basis, next(self._schedule)
-        gradient = self._gradient(image)
         if self._options.step == "implicit":
             self._set_stiffness(stiffness)
-            gradient += basis.analyse(self._shrinkage.force(image, stiffness))
-            return image - basis.synthesise(self._solve(gradient))
+            move = basis.synthesise(self._solve(self._shrinkage.gradient(image, stiffness)))
+            return difference(image, move, out=move)
+        gradient = self._shrinkage.fit_gradient(image)
         self._set_stiffness(max(stiffness, _BACKTRACKING * self._stiffness))
         while True:
             half = image - basis.synthesise(self._solve(gradient.copy()))
@@ -172,22 +174,17 @@ class _ShrinkageStep:
                 return half
             self._set_stiffness(self._stiffness / _BACKTRACKING)
 
-    def _gradient(self, image: Array) -> Array:
-        problem, blur = self._problem, self._problem.blur
-        if self._backprojected is None:
-            return blur.backproject(problem.residual(image))
-        return problem.emphasised(blur.times_power(blur.basis.analyse(image)) - self._backprojected)
-
     def _set_stiffness(self, stiffness: float) -> None:
         if stiffness == self._stiffness:
             return
         self._stiffness, blur = stiffness, self._problem.blur
-        shift = np.float32(stiffness) * self._problem.stencil_power
+        power = self._problem.stencil_power
         if self._options.step == "implicit":
-            self._solve = blur.inverse(self._emphasis, shift)
+            self._solve = System(blur, self._emphasis, stiffness, power).solve
         else:
+            shift = np.float32(stiffness) * power
             shift.flat[0] = blur.gains.max()  # L cannot see the mean: fit it to the data.
-            self._solve = blur.inverse(0, shift)
+            self._solve = System(blur, 0, 1, shift).solve
 
     def _majorises(self, move: Array) -> bool:
         """The paper's test (84): c·‖L·move‖² ≥ ‖K·move‖², apart from the mean."""
@@ -207,7 +204,7 @@ def _plain(step: _Step, image: Array, problem: Problem) -> Iterator[Array]:
 def _momentum(step: _Step, image: Array, problem: Problem) -> Iterator[Array]:
     point = image
     for momentum in momenta():
-        point, image = image.copy(), step(point)
+        point, image = copy(image), step(point)
         extrapolate(image, point, momentum)
         yield image
 

@@ -66,7 +66,7 @@ class ProblemBuilder:
             regularizer=choice.regularizer,
             weight=0.0,
             scales=tuple(min(self.spacing) / self.spacing[axis] for axis in axes),
-            bounds=(units.level(low), units.level(high)),
+            bounds=(float(units.level(low)), float(units.level(high))),
             trusted=None if trusted is None else trusted.reshape(-1, *blur.shape),
             coupled=self.coupled,
             units=units,

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..kernels.arrays import Array
+from ..kernels.arrays import Array, drop_spares, recycling
 from ..model.problem import Problem
 from ..solvers import Automatic, Iterate
 from .job import Job
@@ -40,6 +40,7 @@ class Run:
     @cached_property
     def _output(self) -> Array:
         """Allocated late, when the first solve has passed its peak of memory."""
+        drop_spares()
         return self._blank()
 
     def _blank(self) -> Array:
@@ -76,7 +77,7 @@ class Run:
         state = first_state(self._start, part, problem, solver, self._layout)
         render, evaluate = partial(self._render, index, problem), partial(_objective, problem)
         iteration, last = 0, False
-        with closing(solver.iterates(problem, state, plan.tol)) as iterates:
+        with recycling(), closing(solver.iterates(problem, state, plan.tol)) as iterates:
             while not last:
                 iterate = next(iterates)
                 if not iterate.provisional:

@@ -26,7 +26,7 @@ from .control import (
     vector_at,
     when,
 )
-from .kernel import Kernel, kernel
+from .kernel import Kernel, address, kernel
 from .shuffles import transposed
 from .values import (
     DOUBLE,
@@ -57,6 +57,7 @@ __all__ = [
     "Value",
     "Variable",
     "across",
+    "address",
     "as_value",
     "clip",
     "kernel",

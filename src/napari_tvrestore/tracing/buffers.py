@@ -52,6 +52,10 @@ class Buffer:
         else:
             code().do(f"store {value}, {pointer}, align 1")
 
+    def part(self, start: Value, length: Value) -> "Buffer":
+        """Of a buffer with one axis."""
+        return replace(self, address=self._address_of(start), shape=(length,))
+
     def prefetch(self, index: Operand) -> None:
         """Start bringing a sample into the cache. It is no fault if there is none."""
         code().do(code().call("void", "prefetch.p0", f"ptr {self._address_of(index)}", *_READ_SOON))

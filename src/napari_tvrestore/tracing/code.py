@@ -9,12 +9,12 @@ _current: ContextVar["Code"] = ContextVar("code")
 
 
 class Code:
-    """`lanes` is the length of its vectors."""
+    """`lanes` is the length of its vectors. Its `parameters` come in one C structure."""
 
     def __init__(self, lanes: int) -> None:
         self.lanes = lanes
+        self.parameters: list[str] = []
         self._numbers = count()
-        self._parameters: dict[str, str] = {}
         self._variables: list[str] = []
         self._body: list[str] = []
         self._declarations: dict[str, str] = {}
@@ -31,12 +31,10 @@ class Code:
         return f"%v{next(self._numbers)}"
 
     def parameter(self, kind: str) -> str:
-        self._parameters[name := self.fresh_name()] = kind
-        return name
-
-    @property
-    def parameter_kinds(self) -> list[str]:
-        return list(self._parameters.values())
+        index = len(self.parameters)
+        self.parameters.append(kind)
+        place = self.compute(f"getelementptr %Parameters, ptr %given, i32 0, i32 {index}")
+        return self.compute(f"load {kind}, ptr {place}, align 1")
 
     def variable(self, kind: str) -> str:
         """The address of a variable, which LLVM will keep in a register."""
@@ -61,10 +59,10 @@ class Code:
         return f"call {result} @llvm.{intrinsic}({', '.join(arguments)})"
 
     def source(self, name: str) -> str:
-        parameters = ", ".join(f"{kind} {name}" for name, kind in self._parameters.items())
-        head = f"define void @{name}({parameters}) nounwind {{"
+        structure = f"%Parameters = type {{ {', '.join(self.parameters)} }}"
+        head = f"define void @{name}(ptr %given) nounwind {{"
         lines = [head, *self._variables, *self._body, "ret void", "}"]
-        return "\n".join([*self._declarations.values(), *lines])
+        return "\n".join([structure, *self._declarations.values(), *lines])
 
 
 def code() -> Code:

@@ -35,18 +35,16 @@ def along_columns(plan: Plan, array: Array, axis: int, used: int, known: int, wa
 
 
 def _run(loop: Kernel, plan: Plan, tiles: int, samples: int, *arguments: object) -> None:
-    def task(start: int, stop: int) -> None:
-        loop(start, stop, plan, aligned_empty((plan.slots, Kernel.machine.lanes)), *arguments)
-
-    threads.run_over(task, tiles, _WEIGHT * samples)
+    run, shape = loop.bind(plan, *arguments), (plan.slots, Kernel.machine.lanes)
+    threads.run_over(lambda a, b: run(a, b, aligned_empty(shape)), tiles, _WEIGHT * samples)
 
 
 @kernel
 def _rows(
     start: Value,
     stop: Value,
-    plan: Plan,
     scratch: Buffer,
+    plan: Plan,
     source: Buffer,
     target: Buffer,
     shared: tuple[Value, Value, Value],
@@ -82,8 +80,8 @@ def _rows(
 def _columns(
     start: Value,
     stop: Value,
-    plan: Plan,
     scratch: Buffer,
+    plan: Plan,
     array: Buffer,
     used: Value,
     known: Value,
