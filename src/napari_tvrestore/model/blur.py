@@ -5,8 +5,9 @@ boundary makes the two differ. A stack of kernels is (channel, *size), where one
 serve all channels, or (channel out, channel in, *size) for blur across channels.
 """
 
-from functools import cached_property
+from functools import cached_property, reduce
 from itertools import combinations
+from operator import iadd
 from typing import Any, ClassVar
 
 import numpy as np
@@ -189,15 +190,13 @@ class MirroredBlur(Blur):
         )
 
     def observe(self, spectrum: Array) -> Array:
-        first, *rest = (basis.synthesise(mixed(gain, spectrum)) for basis, gain in self._terms)
-        return sum(rest, first)
+        terms = (basis.synthesise(mixed(gain, spectrum)) for basis, gain in self._terms)
+        return reduce(iadd, terms)
 
     def backproject(self, data: Array) -> Array:
-        first, *rest = (
-            mixed(gain, basis.analyse(data), adjoint=True, overwrite=True)
-            for basis, gain in self._terms
-        )
-        return sum(rest, first)
+        options = {"adjoint": True, "overwrite": True}
+        terms = (mixed(gain, basis.analyse(data), **options) for basis, gain in self._terms)
+        return reduce(iadd, terms)
 
 
 def make_blur(shape: Shape, kernels: Array | None, boundary: str) -> Blur:

@@ -100,6 +100,9 @@ class FTVd(Solver):
     def takes_noise(self, noise: Noise) -> bool:
         return noise in (GAUSSIAN, IMPULSE)
 
+    def arrays_needed(self, components: int) -> float:
+        return 15
+
     @property
     def expected_noise(self) -> Noise | None:
         return None if self.two_phase == "off" else IMPULSE
@@ -168,7 +171,7 @@ def _first_stage(problem: Problem) -> int:
     """The paper's β = 1 suits impulses. A Gaussian fit can start where the threshold bites."""
     if problem.noise == IMPULSE:
         return 0
-    return max(round(1.5 * math.log2(4 * problem.blur.noise_gain**0.5 / problem.detail)), 0)
+    return max(round(1.5 * math.log2(1.6 * problem.blur.noise_gain**0.5 / problem.detail)), 0)
 
 
 class _Stage:

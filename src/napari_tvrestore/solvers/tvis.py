@@ -94,6 +94,9 @@ class TVIS(Solver):
     def takes_regularizer(self, regularizer: Regularizer) -> bool:
         return regularizer.norm is Norm.SEPARATE
 
+    def arrays_needed(self, components: int) -> float:
+        return 15
+
     @property
     def needs_plain_fit(self) -> str | None:
         return "prefilter" if self.prefilter else None

@@ -5,7 +5,6 @@ import struct
 import threading
 from collections.abc import Callable
 from functools import update_wrapper
-from itertools import count
 from typing import Any
 
 import numpy as np
@@ -23,7 +22,6 @@ _Arguments = tuple[Any, ...]
 _Version = tuple[Callable[[bytes], None], Callable[..., bytes]]  # The code, and its packer.
 
 _compiling = threading.Lock()
-_serial = count()
 
 
 class Kernel:
@@ -64,7 +62,7 @@ class Kernel:
 
     def assembly(self, *arguments: Any) -> str:
         """The machine code for such arguments, to read."""
-        return self.machine.assembly(self._trace(arguments).source("kernel"))
+        return self.machine.assembly(self._trace(arguments))
 
     def _unpack(self, arguments: _Arguments, numbers: list[float], key: list[Any]) -> None:
         """Append what the machine code gets of `arguments`, and what it is compiled for."""
@@ -85,9 +83,9 @@ class Kernel:
     def _compiled(self, key: _Arguments, arguments: _Arguments) -> _Version:
         with _compiling:
             if key not in self._versions:
-                traced, name = self._trace(arguments), f"tvrestore_{next(_serial)}"
+                traced = self._trace(arguments)
                 layout = struct.Struct("".join(_FORMATS[kind] for kind in traced.parameters))
-                function = _PROTOTYPE(self.machine.load(traced.source(name), name))
+                function = _PROTOTYPE(self.machine.load(traced))
                 self._versions[key] = function, layout.pack
         return self._versions[key]
 

@@ -1,6 +1,11 @@
 """Compiling LLVM's text format for this processor."""
 
+import hashlib
+
 import llvmlite.binding as llvm
+
+from .cache import cached
+from .code import Code
 
 llvm.initialize_native_target()
 llvm.initialize_native_asmprinter()
@@ -15,6 +20,8 @@ class Machine:
         target = llvm.Target.from_triple(llvm.get_process_triple())
         self._target = target.create_target_machine(cpu, features, jit=True)
         self._engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), self._target)
+        self._identity = self._target.triple, cpu, features, llvm.llvm_version_info
+        self._addresses: dict[str, int] = {}
 
     @classmethod
     def host(cls) -> "Machine":
@@ -24,17 +31,22 @@ class Machine:
             return cls("", "")
         return cls(llvm.get_host_cpu_name(), features)
 
-    def load(self, source: str, name: str) -> int:
-        """The address of the function `name`."""
-        self._engine.add_module(self._optimised(source))
-        self._engine.finalize_object()
-        return int(self._engine.get_function_address(name))
+    def load(self, code: Code) -> int:
+        """The address of the compiled function."""
+        recipe = f"{self._identity}\n{code.source('kernel')}"
+        name = f"kernel_{hashlib.sha256(recipe.encode()).hexdigest()[:32]}"
+        if name not in self._addresses:
+            compiled = cached(name, lambda: self._target.emit_object(self._optimised(code, name)))
+            self._engine.add_object_file(llvm.ObjectFileRef.from_data(compiled))
+            self._engine.finalize_object()
+            self._addresses[name] = int(self._engine.get_function_address(name))
+        return self._addresses[name]
 
-    def assembly(self, source: str) -> str:
-        return str(self._target.emit_assembly(self._optimised(source)))
+    def assembly(self, code: Code) -> str:
+        return str(self._target.emit_assembly(self._optimised(code, "kernel")))
 
-    def _optimised(self, source: str) -> llvm.ModuleRef:
-        module = llvm.parse_assembly(source)
+    def _optimised(self, code: Code, name: str) -> llvm.ModuleRef:
+        module = llvm.parse_assembly(code.source(name))
         module.triple, module.data_layout = self._target.triple, str(self._target.target_data)
         module.verify()
         # The code is in vectors already, and unrolling it would only slow the compiler.
