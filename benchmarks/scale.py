@@ -47,7 +47,7 @@ def run(path: Path, extra: str = "", threads: int | None = None) -> tuple[float,
     start = time.perf_counter()
     printed = subprocess.run(
         [sys.executable, "-c", PROGRAM, "run", path, "-o", output, *options],
-        env=os.environ | ({"NUMBA_NUM_THREADS": str(threads)} if threads else {}),
+        env=os.environ | ({"TVRESTORE_NUM_THREADS": str(threads)} if threads else {}),
         check=True,
         capture_output=True,
     )

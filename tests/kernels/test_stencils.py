@@ -29,6 +29,18 @@ def test_adjoint_of_any_stencil(shape, edge, coupled, seed):
     )
 
 
+@given(shapes, st.sampled_from(Edge), st.booleans(), seeds)
+def test_weighted_product_equals_its_steps(shape, edge, each, seed):
+    rng = np.random.default_rng(seed)
+    stencils = Stencils(REGULARIZERS["mhotv"].stencils((1.0,) * len(shape)), Norm.EUCLIDEAN, edge)
+    image = rng.standard_normal((2, *shape), np.float32)
+    field, total = stencils.forward(image), image.copy()
+    weights = rng.random(field.shape if each else image.shape, np.float32)
+    stencils.add_weighted(total, image, weights)
+    expected = image + stencils.adjoint(field * (weights if each else weights[..., None, :]))
+    np.testing.assert_allclose(total, expected, atol=1e-4)
+
+
 @given(shapes, regularizers, st.booleans(), seeds)
 def test_power_diagonalises_the_stencils(shape, regularizer, periodic, seed):
     rng = np.random.default_rng(seed)

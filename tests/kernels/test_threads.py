@@ -1,10 +1,15 @@
+import time
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
 
 import napari_tvrestore as tv
-from napari_tvrestore.kernels import threads
+from napari_tvrestore.kernels import denoise, threads
+from napari_tvrestore.kernels.differences import Edge
+from napari_tvrestore.kernels.norms import Norm
+from napari_tvrestore.kernels.stencils import Stencils
+from napari_tvrestore.model.regularizers import REGULARIZERS
 
 
 @pytest.mark.parametrize("shape", [(1100, 1000), (41, 160, 170)])
@@ -22,13 +27,60 @@ def test_results_do_not_depend_on_the_thread_count(monkeypatch, shape, boundary,
     np.testing.assert_allclose(*results, atol=1e-6)
 
 
-@pytest.mark.parametrize("shape", [(30,), (2, 9), (3, 9), (25, 9), (7, 5, 6)])
+@pytest.mark.parametrize("shape", [(30,), (2, 9), (3, 9), (70, 9), (7, 5, 6), (50, 43, 6)])
 @pytest.mark.parametrize("boundary", ["periodic", "reflect"])
-def test_several_iterations_per_sweep_equal_one_at_a_time(shape, boundary):
-    image = np.random.default_rng(0).random(shape)
-    options = {"weight": 0.3, "boundary": boundary, "tol": 0, "max_iter": 17}
+@pytest.mark.parametrize("regularizer", ["tv", "mhotv"])
+@pytest.mark.parametrize("count", [1, 3])
+def test_trailing_iterations_equal_whole_ones(monkeypatch, shape, boundary, regularizer, count):
+    monkeypatch.setattr(denoise, "_CACHE", 0)  # The narrowest bands.
+    monkeypatch.setattr(threads, "thread_count", lambda _: count)
+    weights = REGULARIZERS[regularizer].stencils((1.0,) * len(shape))
+    stencils = Stencils(
+        weights, Norm.EUCLIDEAN, Edge.WRAP if boundary == "periodic" else Edge.MIRROR
+    )
+    data = np.random.default_rng(0).random((2, *shape), np.float32)
+    image, field = data.copy(), stencils.zero_field(data)
+    expected, dual = image.copy(), field.copy()
+    sweep = denoise.DenoisingSweep(stencils, data, image, field, 0.3, (0.2, 0.9))
+    for step in np.linspace(0.1, 0.2, 17).tolist():
+        sweep.advance(step, 0.3)
+        stencils.dual_step(expected, dual, force := np.zeros_like(data), step=step, radius=0.3)
+        expected = np.clip(expected + 0.3 * (data - expected - force), 0.2, 0.9)
+    sweep.flush()
+    np.testing.assert_allclose(image, expected, atol=1e-5)
+
+
+@pytest.mark.parametrize("regularizer", ["tv", "mhotv"])
+def test_watching_the_iterates_does_not_change_them(regularizer):
+    image = np.random.default_rng(0).random((9, 40, 20))
+    options = {"weight": 0.3, "regularizer": regularizer, "tol": 0, "max_iter": 17}
     single = [step.image for step in tv.iterate(image, **options)][-1]
     np.testing.assert_array_equal(tv.restore(image, **options).image, single)
+
+
+def test_a_phase_waits_for_the_one_before_and_errors_reach_the_caller(monkeypatch):
+    monkeypatch.setattr(threads, "thread_count", lambda _: 3)
+    done = []
+
+    def slow(start, _):
+        time.sleep(0.01 * start)
+        done.append(start)
+
+    def failing(*_):
+        raise KeyError(len(done))
+
+    with pytest.raises(KeyError, match="4"):
+        threads.run([(slow, threads.even_blocks(4, 4)), (failing, [(0, 1)])], 0)
+
+
+def test_deconvolution_does_not_depend_on_the_thread_count(monkeypatch):
+    image = np.random.default_rng(0).random((41, 160, 170), np.float32)
+    results = []
+    for count in (1, 3):
+        monkeypatch.setattr(threads, "available", count.__int__)
+        options = {"weight": 0.1, "noise": "poisson", "max_iter": 6}
+        results.append(tv.restore(image, np.ones((3, 4, 5)), **options).image)
+    np.testing.assert_array_equal(*results)
 
 
 def test_restorations_can_run_side_by_side():

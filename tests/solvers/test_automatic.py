@@ -59,6 +59,19 @@ def test_second_order(seed, ndim, regularizer, noise, boundary):
     assert_solved(small_problem(seed, shape, psf_shape, noise, **options))
 
 
+@pytest.mark.parametrize("boundary", ["periodic", "reflect"])
+@pytest.mark.parametrize("regularizer", [*SECOND_ORDER, tv.DirectionalTV(2)], ids=str)
+@pytest.mark.parametrize("shape", [(5, 19), (3, 4, 5)])
+def test_denoising_with_any_regularizer(seed, shape, regularizer, boundary):
+    extras = {"spacing": (2, 1, 1.2)[-len(shape) :], "bounds": (0.25, 0.7)} if seed % 2 else {}
+    assert_solved(small_problem(seed, shape, regularizer=regularizer, boundary=boundary, **extras))
+
+
+@pytest.mark.parametrize("boundary", BOUNDARIES)
+def test_an_image_large_enough_for_the_compiled_transforms(seed, boundary):
+    assert_solved(small_problem(seed, (42, 50), (2, 2), boundary=boundary))
+
+
 @pytest.mark.parametrize("regularizer", SECOND_ORDER)
 def test_second_order_in_one_dimension(seed, regularizer):
     assert_solved(small_problem(seed, SHAPES[1], regularizer=regularizer))
@@ -104,6 +117,12 @@ def test_wide_flat_regions_converge_after_handing_over_to_admm():
     assert result.converged
     assert result.iterations > 1000
     np.testing.assert_allclose(result.image, np.repeat([0.1, 0.9], 2000), atol=5e-3)
+
+
+def test_a_heavy_second_order_weight_converges_after_handing_over(seed):
+    problem = small_problem(seed, (60,), regularizer="hessian-frobenius", weight=5)
+    assert problem.restore().iterations > 250
+    assert_solved(problem)
 
 
 def test_real_image_against_cvxpy():

@@ -13,6 +13,7 @@ from ..model.noise import IMPULSE
 from ..model.problem import Problem
 from ..model.regularizers import Regularizer
 from ..solvers import Automatic, State
+from ..solvers.primal_dual import primal_dual_budget
 from .risk import Risk, restored
 from .weight import automatic_weight
 
@@ -137,7 +138,8 @@ def rough_residual(problem: Problem) -> Generator[None, None, Array]:
 def _solved(problem: Problem, state: State) -> Generator[None, None, Array]:
     # Impulses add a large constant to the objective, so a given share of it means more.
     tol = _TOLERANCE / 10 if problem.noise == IMPULSE else _TOLERANCE
-    for iterate in islice(Automatic().iterates(problem, state, tol), _MOST_ITERATIONS):
+    most = primal_dual_budget(problem) + _MOST_ITERATIONS
+    for iterate in islice(Automatic().iterates(problem, state, tol), most):
         if iterate.converged:
             break
         yield None

@@ -19,8 +19,8 @@ class Basis(Protocol):
 
     def analyse(self, image: Array) -> Array: ...
 
-    def synthesise(self, spectrum: Array) -> Array:
-        """May overwrite `spectrum`."""
+    def synthesise(self, spectrum: Array, out: Array | None = None) -> Array:
+        """As much as `out` has room for, by default the grid. May overwrite `spectrum`."""
 
     def inner(self, first: Array, second: Array) -> float:
         """The inner product of two images, from their spectra."""
@@ -45,7 +45,6 @@ class Fourier:
         return spectrum
 
     def synthesise(self, spectrum: Array, out: Array | None = None) -> Array:
-        """As much as `out` has room for, by default the grid. May overwrite `spectrum`."""
         spectrum = np.ascontiguousarray(spectrum, np.complex64)
         image = aligned_empty((len(spectrum), *self._grid)) if out is None else out
         for axis in range(1, image.ndim - 1):
@@ -74,21 +73,24 @@ class Cosine:
     # goes where that of frequency zero would, hence the rolls.
 
     def analyse(self, image: Array) -> Array:
-        source = np.ascontiguousarray(self._alternated(image), np.float32)
+        source = self._alternate(
+            np.array(image, np.float32, copy=bool(self._sines) or None, order="C")
+        )
         spectrum = aligned_empty(image.shape)
         for axis in range(image.ndim - 1, 0, -1):
             fft.dct(source, spectrum, axis)
             source = spectrum
         return self._reversed(spectrum)
 
-    def synthesise(self, spectrum: Array) -> Array:
-        image = np.ascontiguousarray(self._reversed(spectrum), np.float32)
-        for axis in range(1, image.ndim):
-            fft.dct(image, image, axis, inverse=True)
-        return self._alternated(image)
+    def synthesise(self, spectrum: Array, out: Array | None = None) -> Array:
+        spectrum = np.ascontiguousarray(self._reversed(spectrum), np.float32)
+        image, last = spectrum if out is None else out, spectrum.ndim - 1
+        for axis in range(1, last):
+            fft.dct(spectrum, spectrum, axis, inverse=True)
+        fft.dct(spectrum, image, last, inverse=True)
+        return self._alternate(image)
 
-    def _alternated(self, image: Array) -> Array:
-        image = image.copy() if self._sines else image
+    def _alternate(self, image: Array) -> Array:
         for axis in self._sines:
             image.swapaxes(0, axis)[1::2] *= -1
         return image

@@ -29,6 +29,7 @@ class Blur:
 
     is_identity: ClassVar[bool] = True
     diagonal = True
+    transfer: Any = None  # K's own spectrum, if it has one.
 
     def __init__(self, shape: Shape, edge: Edge, kernels: Array | None = None) -> None:
         # The share of white noise's amplitude that survives the blur.
@@ -114,7 +115,7 @@ class PeriodicBlur(Blur):
         self._prepare(kernels, shape)
 
     def _prepare(self, kernels: Array, period: Shape) -> None:
-        self.basis = self.fourier = Fourier(self.grid, period)
+        self.basis = Fourier(self.grid, period)
         factors = [
             np.exp(-1j * np.outer(offsets - margin[0], frequencies))
             for offsets, margin, frequencies in zip(
@@ -141,7 +142,7 @@ class PeriodicBlur(Blur):
         return self.basis.inner(spectrum, spectrum)
 
     def _on_data(self, spectrum: Array) -> Array:
-        return self.fourier.synthesise(spectrum, aligned_empty((len(spectrum), *self.shape)))
+        return self.basis.synthesise(spectrum, aligned_empty((len(spectrum), *self.shape)))
 
 
 class FreeBlur(PeriodicBlur):
@@ -179,6 +180,7 @@ class MirroredBlur(Blur):
                 if not odd or abs(transfer).max() > 1e-6 * abs(self._terms[0][1]).max():
                     self._terms.append((Cosine(shape, odd), transfer))
         self.diagonal = len(self._terms) == 1
+        self.transfer = self._terms[0][1] if self.diagonal else None
         # Cauchy–Schwarz, weighted so that the bound is tight for nearly symmetric kernels.
         peaks = [abs(transfer).max() for _, transfer in self._terms]
         self.power = np.sum(

@@ -7,7 +7,7 @@ import numpy as np
 from ..kernels import spectra
 from ..kernels.arrays import Array
 from ..kernels.spectra import SMALLEST_POWER, Diagonal
-from .blur import Blur, PeriodicBlur, mixed
+from .blur import Blur, mixed
 
 
 class System:
@@ -48,10 +48,10 @@ class System:
     def solve_with_data(self, spectrum: Array, data: Array) -> Array:
         """For spectrum + Kᵀ·data. `data` is no spectrum, and becomes K times the result."""
         blur = self._blur
-        if isinstance(blur, PeriodicBlur) and not blur.mixes_channels:
-            observed = blur.fourier.analyse(data)
+        if blur.transfer is not None and not blur.mixes_channels:
+            observed = blur.basis.analyse(data)
             spectra.solve_with_data(spectrum, observed, blur.transfer, self._diagonal)
-            blur.fourier.synthesise(observed, data)
+            blur.basis.synthesise(observed, data)
             return spectrum
         spectrum += blur.backproject(data)
         spectrum = self.solve(spectrum)

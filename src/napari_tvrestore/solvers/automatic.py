@@ -11,16 +11,12 @@ from ..model.regularizers import Regularizer
 from .admm import admm
 from .base import Iterates, Solver, State
 from .irn import IRN
-from .primal_dual import primal_dual, suits_primal_dual
-
-# Primal-dual iterations cost a twentieth of ADMM's, but spread information one pixel at a time.
-# A problem that needs more than this many has wide flat regions, and ADMM is then faster.
-_PRIMAL_DUAL_BUDGET = 1000
+from .primal_dual import primal_dual, primal_dual_budget
 
 
 @dataclass(frozen=True)
 class Automatic(Solver):
-    """Accelerated primal-dual for plain TV denoising, ADMM wherever it applies, and else IRN."""
+    """Primal-dual for plain denoising, ADMM wherever it applies, and else IRN."""
 
     name: ClassVar[str] = "auto"
     default_tol: ClassVar[float] = 1e-3
@@ -44,8 +40,7 @@ class Automatic(Solver):
     def iterates(self, problem: Problem, state: State, tol: float) -> Iterates:
         if not _has_proximal_steps(problem):
             yield from IRN().iterates(problem, state, tol)
-        if suits_primal_dual(problem):
-            yield from islice(primal_dual(problem, state, tol), _PRIMAL_DUAL_BUDGET)
+        yield from islice(primal_dual(problem, state, tol), primal_dual_budget(problem))
         yield from admm(problem, state, tol)
 
 

@@ -17,13 +17,25 @@ from ..kernels.arrays import Array
 from ..kernels.denoise import DenoisingSweep
 from ..kernels.norms import Norm
 from ..model.problem import Problem
+from ..model.regularizers import TV, TV_ANISO
 from .base import Iterate, Iterates, State
 
-_WARM_START = 8  # Iterations of the schedule to skip, as its first steps forget the image.
 _FIRST_CHECK = 12
+_FORGETFUL_STEPS = 8  # Without a dual to hold it, these would take a first guess back to the data.
 
 
-def suits_primal_dual(problem: Problem) -> bool:
+def primal_dual_budget(problem: Problem) -> int:
+    """The iterations worth trying before ADMM takes over: none, unless it is plain denoising.
+
+    They spread information one pixel at a time, so ADMM is faster where wide regions go flat.
+    The budget costs about as much as ADMM would take for the whole problem.
+    """
+    if not _suits(problem):
+        return 0
+    return 1000 if problem.regularizer in (TV, TV_ANISO) else 250
+
+
+def _suits(problem: Problem) -> bool:
     # Eigenvalues cost as much as ADMM's transforms, and it needs fewer iterations.
     eigenvalues = problem.stencils.norm >= Norm.NUCLEAR and (
         problem.stencils.ndim == 3 or problem.stencils.coupled
@@ -39,7 +51,9 @@ def suits_primal_dual(problem: Problem) -> bool:
 
 
 def primal_dual(problem: Problem, state: State, tol: float) -> Iterates:
+    first = 0
     if "regularizer" not in state.duals:
+        first = _FORGETFUL_STEPS if state.warm else 0
         state.duals["regularizer"] = problem.stencils.zero_field(state.image)
     sweep = DenoisingSweep(
         problem.stencils,
@@ -57,7 +71,7 @@ def primal_dual(problem: Problem, state: State, tol: float) -> Iterates:
     unmeasured = Iterate(image, measure=lambda: sweep.objectives()[0])
     power = problem.stencils.largest_power
     due = _FIRST_CHECK if tol else math.inf
-    for iteration, k in enumerate(count(_WARM_START if state.warm else 0), 1):
+    for iteration, k in enumerate(count(first), 1):
         sweep.advance((2 + k) / power, (4 - 10 / (4 + k)) / (2 + k))
         if iteration < due:
             yield unmeasured

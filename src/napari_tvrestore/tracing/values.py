@@ -63,6 +63,12 @@ class Value:
     def __abs__(self) -> "Value":
         return self.through("fabs")
 
+    # So that a real spectrum can stand in for a complex one.
+
+    @property
+    def real(self) -> "Value":
+        return self
+
     def conjugate(self) -> "Value":
         return self
 
