@@ -3,7 +3,6 @@
 python benchmarks/limits.py [iterations] [regularizers] [memory] [startup]
 """
 
-import math
 import os
 import subprocess
 import sys
@@ -11,62 +10,100 @@ import tempfile
 import tracemalloc
 from collections.abc import Callable
 from functools import partial
+from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 from cases import VOLUME, Case, deblurring, denoising
-from report import Figure, Figures, best_time, duration, report
+from report import Figure, Figures, best_time, best_times, duration, report
 from scipy import fft
 
 from napari_tvrestore.kernels import threads
+from napari_tvrestore.kernels.arrays import recycling
+from napari_tvrestore.kernels.transforms import Fourier
 
 SECOND_ORDER = ("mhotv", "hessian-frobenius", "hessian-nuclear", "hessian-spectral")
 
 
-def per_iteration(case: Case, count: int, **options: str) -> float:
-    """The difference between a long and a short run, which leaves the set-up out."""
-    case.ours(1, **options)
-    short, long = (best_time(partial(case.ours, n, **options)) for n in (count, 3 * count))
-    return (long - short) / (2 * count)
+Action = Callable[[], object]
 
 
-def against(name: str, ours: float, limit: float, sign: str, target: float) -> Figure:
+class Iterations(NamedTuple):
+    """Their cost is the difference between a long and a short run, which leaves the set-up out."""
+
+    case: Case
+    regularizer: str = "tv"
+    most_threads: int = 64
+
+    @property
+    def count(self) -> int:
+        """Those of denoising are cheap, unless they need a 3×3 matrix's eigenvalues."""
+        eigenvalues = self.case.image.ndim == 3 and self.regularizer in SECOND_ORDER[2:]
+        return 48 if self.case.psf is None and not eigenvalues else 10
+
+    def run(self, count: int) -> None:
+        with threads.at_most(self.most_threads):
+            self.case.ours(count, regularizer=self.regularizer)
+
+
+def costs(*contenders: Iterations | Action) -> list[float]:
+    """Of one iteration, or of one call."""
+    actions = []
+    for contender in contenders:
+        if isinstance(contender, Iterations):
+            actions += [partial(contender.run, n * contender.count) for n in (3, 1)]
+        else:
+            actions.append(contender)
+    times = iter(best_times(*actions))
+    return [
+        (next(times) - next(times)) / (2 * c.count) if isinstance(c, Iterations) else next(times)
+        for c in contenders
+    ]
+
+
+def against(name: str, ours: float, limit: float, sign: str, target: float | None) -> Figure:
     return Figure(name, ours / limit, sign, target, f"{duration(ours)} against {duration(limit)}")
 
 
-def streaming_time(shape: tuple[int, ...]) -> float:
-    """To read five arrays and write four of them back, on all threads, as an iteration must."""
-    data, *state = np.ones((5, math.prod(shape)), np.float32)
+def streaming(size: int) -> Action:
+    """Reads four arrays and writes three of them back, on all threads, as an iteration must."""
+    data, *state = np.ones((4, size), np.float32)
 
-    def stream(blocks: np.ndarray) -> None:
-        part = slice(blocks[0, 0], blocks[-1, 1])
-        state[0][part] *= data[part]
+    def stream(start: int, stop: int) -> None:
+        state[0][start:stop] *= data[start:stop]
         for array in state[1:]:
-            array[part] *= 1
+            array[start:stop] *= 1
 
-    return best_time(lambda: threads.run_over(stream, data.size, data.size))
+    return partial(threads.run_over, stream, size, size)
 
 
 def iterations() -> Figures:
     noisy, blurred = denoising(2048, 2048), deblurring(2048, 2048)
-    image, costs = blurred.image, [per_iteration(noisy, 36), per_iteration(blurred, 8)]
-    transforms = best_time(lambda: fft.irfft2(fft.rfft2(image, workers=-1), workers=-1))
-    yield against("Denoising, over streaming", costs[0], streaming_time(image.shape), "≤", 1.5)
-    yield against("Deblurring, over its transforms", costs[1], transforms, "≤", 1.4)
-    for case, count, cost in zip((noisy, blurred), (36, 8), costs, strict=True):
-        with threads.at_most(1):
-            alone = per_iteration(case, count)
-        yield against(f"{case.name}: one thread over all", alone, cost, "≥", 1.7)
+    image, basis = blurred.image[np.newaxis], Fourier(blurred.image.shape, blurred.image.shape)
+    both, one, limit = costs(Iterations(noisy), Iterations(noisy, "tv", 1), streaming(image.size))
+    yield against("Denoising, over streaming", both, limit, "≤", 1.5)
+    yield against("Denoising, one thread over all", one, both, "≥", 1.7)
+    with recycling():
+        both, one, own, scipys = costs(
+            Iterations(blurred),
+            Iterations(blurred, "tv", 1),
+            lambda: basis.synthesise(basis.analyse(image)),
+            lambda: fft.irfft2(fft.rfft2(image, workers=-1), workers=-1),
+        )
+    yield against("Deblurring, over its transforms", both, own, "≤", 1.4)
+    yield against("Deblurring, over the same transforms by SciPy", both, scipys, "≤", 1.4)
+    yield against("Deblurring, one thread over all", one, both, "≥", 1.7)
 
 
 def regularizers() -> Figures:
-    for case in (deblurring(1024, 1024), deblurring(64, 128, 128), denoising(1024, 1024)):
-        first = per_iteration(case, 8 if case.psf is not None else 48)
-        for name in SECOND_ORDER:
-            cost = per_iteration(case, 8, regularizer=name)
+    for make, shape in product((deblurring, denoising), [(1024, 1024), (64, 128, 128)]):
+        case = make(*shape)
+        first, *others = costs(*(Iterations(case, name) for name in ("tv", *SECOND_ORDER)))
+        for name, cost in zip(SECOND_ORDER, others, strict=True):
             yield against(f"{case.name}: {name}", cost, first, "≤", 3)
 
 
-def peak_bytes(action: Callable[[], object]) -> int:
+def peak_bytes(action: Action) -> int:
     action()  # Compiles.
     tracemalloc.start()
     action()
@@ -89,19 +126,23 @@ def memory() -> Figures:
 def startup() -> Figures:
     """In seconds, with the interpreter's own start."""
     importing = "import napari_tvrestore as tv"
-    image = "numpy.random.default_rng(0).normal(numpy.eye(512), 0.1)"
-    restoring = f"{importing}, numpy; tv.restore({image}, weight=0.1, noise='gaussian')"
-    automatic = f"{importing}, numpy; tv.restore({image})"
+    image = "numpy.random.default_rng(0).normal(numpy.tri(512), 0.1)"
+    calls = {
+        "denoising": ", weight=0.1, noise='gaussian'",
+        "deblurring": ", numpy.ones((5, 5)), weight=0.01, noise='gaussian'",
+        "automatic": "",
+    }
 
     def seconds(program: str, cache: str, budget: float) -> float:
-        command, variables = [sys.executable, "-c", program], {"NUMBA_CACHE_DIR": cache}
+        command, variables = [sys.executable, "-c", program], {"TVRESTORE_CACHE_DIR": cache}
         return best_time(lambda: subprocess.check_call(command, env=os.environ | variables), budget)
 
     yield Figure("Importing", seconds(importing, "", 1), "≤", 0.3)
-    for name, program, later in (("TV", restoring, 1.5), ("automatic", automatic, None)):
+    for name, arguments in calls.items():
+        program = f"{importing}, numpy; tv.restore({image}{arguments})"
         with tempfile.TemporaryDirectory() as cache:
             yield Figure(f"First {name} result ever", seconds(program, cache, 0), "≤", 10)
-            yield Figure("The same in a later process", seconds(program, cache, 3), "≤", later)
+            yield Figure("The same in a later process", seconds(program, cache, 3), "≤", 1.5)
 
 
 if __name__ == "__main__":

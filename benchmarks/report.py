@@ -40,6 +40,12 @@ def best_time(action: Callable[[], object], budget: float = 1.5) -> float:
     return min(times)
 
 
+def best_times(*actions: Callable[[], object], rounds: int = 5) -> list[float]:
+    """Taking turns, so that a slow spell of the machine does not fall on one alone."""
+    times = [[best_time(action, 0.1) for action in actions] for _ in range(rounds)]
+    return list(map(min, zip(*times, strict=True)))
+
+
 def duration(seconds: float) -> str:
     return f"{seconds * 1e3:.3g} ms" if seconds < 0.9995 else f"{seconds:.3g} s"
 

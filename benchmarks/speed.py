@@ -7,11 +7,11 @@ is interpolated between the two nearest runs. Error against time is drawn in doc
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from cases import VOLUME, Case, deblurring, denoising, scene
@@ -24,7 +24,18 @@ from skimage import restoration
 import napari_tvrestore as tv
 
 PICTURES = Path(__file__).parents[1] / "docs" / "images"
-PATIENCE = 40  # Seconds for one run, after which a contender is given up.
+PATIENCE = 25  # Seconds. A contender that is not there after so long a run is given up.
+COLOURS = [
+    "auto",
+    "scikit-image",
+    "PyProximal",
+    "SPORCO",
+    "tvis",
+    "irn",
+    "ftvd",
+    "mfista",
+    "bregman",
+]
 Contender = Callable[[int], np.ndarray]
 
 
@@ -34,23 +45,31 @@ class Point(NamedTuple):
     error: float
 
 
+Curves = dict[str, list[Point]]
+
+
+def timed(contender: Contender, iterations: int, budget: float = 0.7) -> tuple[float, np.ndarray]:
+    latest = {}
+    return best_time(lambda: latest.update(image=contender(iterations)), budget), latest["image"]
+
+
 class Race:
     """Contenders on one case. `curves` holds the runs of each."""
 
     def __init__(self, case: Case, accuracy: float) -> None:
         self.case, self._accuracy = case, accuracy
         self._minimum = case.objective(case.restore(tol=accuracy / 100, max_iter=600).image)
-        self.curves: dict[str, list[Point]] = {}
+        self.curves: Curves = {}
 
     def error(self, image: np.ndarray) -> float:
         return max(self.case.objective(image) / self._minimum - 1, 1e-9)
 
     def time(self, name: str, contender: Contender, first: int = 8) -> float:
-        """Infinite if it does not get there."""
+        """If it is given up, that of its longest run."""
         points = self.curves[name] = [self._run(contender, first)]
         while points[-1].error > self._accuracy:
-            if points[-1].seconds > PATIENCE / 2:
-                return math.inf
+            if points[-1].seconds > PATIENCE:
+                return points[-1].seconds
             points.append(self._run(contender, 2 * points[-1].iterations))
         if len(points) == 1:
             return points[0].seconds
@@ -63,23 +82,26 @@ class Race:
             before, after = (point, after) if point.error > self._accuracy else (before, point)
         return self._between(before, after, "seconds")
 
+    def gave_up(self, name: str) -> bool:
+        return all(point.error > self._accuracy for point in self.curves[name])
+
     def _run(self, contender: Contender, iterations: int) -> Point:
-        latest = {}
-        seconds = best_time(lambda: latest.update(image=contender(iterations)), 0.7)
-        return Point(iterations, seconds, self.error(latest["image"]))
+        seconds, image = timed(contender, iterations)
+        return Point(iterations, seconds, self.error(image))
 
     def _between(self, before: Point, after: Point, field: str) -> float:
         share = math.log(before.error / self._accuracy) / math.log(before.error / after.error)
         return getattr(before, field) ** (1 - share) * getattr(after, field) ** share
 
 
-def draw(races: list[Race], name: str) -> None:
-    picture = figure.Figure((4 * len(races), 3.4), layout="constrained")
-    for axes, race in zip(picture.subplots(1, len(races)), races, strict=True):
-        for label, points in race.curves.items():
+def draw(panels: Mapping[str, Curves], name: str, error: str = "Share above the minimum") -> None:
+    picture = figure.Figure((4 * len(panels), 3.4), layout="constrained")
+    (row,) = picture.subplots(1, len(panels), squeeze=False)
+    for axes, (title, curves) in zip(row, panels.items(), strict=True):
+        for label, points in curves.items():
             _, seconds, errors = zip(*sorted(points), strict=True)
-            axes.loglog(seconds, errors, ".-", label=label)
-        axes.set(title=race.case.name, xlabel="Seconds", ylabel="Share above the minimum")
+            axes.loglog(seconds, errors, ".-", label=label, color=f"C{COLOURS.index(label)}")
+        axes.set(title=title, xlabel="Seconds", ylabel=error)
         axes.grid(alpha=0.3)
         axes.legend(fontsize=8)
     picture.savefig(PICTURES / f"speed-{name}.png", dpi=90)
@@ -89,19 +111,19 @@ def against_peers(name: str, targets: list[tuple[Case, float]]) -> Figures:
     races = []
     for case, target in targets:
         races.append(race := Race(case, 1e-3))
-        ours, default = race.time("Ours", case.ours), best_time(case.restore)
+        ours, default = race.time("auto", case.ours), best_time(case.restore)
         assert race.error(case.restore().image) < 1e-3, "The default stop came too early."
         peers = {"scikit-image": case.chambolle, "PyProximal": case.pyproximal}
         peers = (peers if case.psf is None else {}) | {"SPORCO": case.sporco}
         for rank, (peer, contender) in enumerate(peers.items()):
             theirs = race.time(peer, contender)
-            detail = duration(theirs) if theirs < math.inf else f"Not within {PATIENCE // 2} s"
+            detail = "More than " * race.gave_up(peer) + duration(theirs)
             if rank == 0:
                 detail += f" against {duration(ours)}; by our default stop, {duration(default)}"
             yield Figure(
                 f"{case.name}: {peer}", theirs / ours, "≥", None if rank else target, detail
             )
-    draw(races, name)
+    draw({race.case.name: race.curves for race in races}, name)
 
 
 def small() -> Figures:
@@ -126,35 +148,52 @@ def poisson() -> Figures:
             break
     padded, best = np.pad(image, [(n // 2, n // 2) for n in psf.shape], "reflect"), max(scores)
     count, kernel = scores.index(best) + 1, psf.astype(np.float32)
-    theirs = best_time(lambda: restoration.richardson_lucy(padded, kernel, count, clip=False), 6)
     recipe = tv.restore(image, psf, noise="poisson", regularizer="tv", tol=0, max_iter=1).recipe
     steps = tv.iterate(image, **{**recipe, "max_iter": 200})
     needed = next(step.iteration for step in steps if decibels(step.image, truth) >= best)
     steps.close()
-    ours = best_time(lambda: tv.restore(image, **{**recipe, "max_iter": needed}), 4)
-    detail = f"{count} iterations in {duration(theirs)} against {needed} in {duration(ours)}"
-    yield Figure("Poisson, 64×256×256: Richardson–Lucy", theirs / ours, "≥", 5, detail)
+
+    def theirs(iterations: int) -> np.ndarray:
+        return middle(restoration.richardson_lucy(padded, kernel, iterations, clip=False), VOLUME)
+
+    def ours(iterations: int) -> np.ndarray:
+        return tv.restore(image, **{**recipe, "max_iter": iterations}).image
+
+    def curve(contender: Contender, last: int) -> list[Point]:
+        """The time that counts comes first."""
+        counts = dict.fromkeys((last, 1, last // 2 + 1, 2 * last, 4 * last))
+        runs = ((n, *timed(contender, n, 6 if n == last else 1)) for n in counts)
+        return [Point(n, seconds, np.mean((u - truth) ** 2)) for n, seconds, u in runs]
+
+    curves = {"auto": curve(ours, needed), "scikit-image": curve(theirs, count)}
+    quick, slow = (points[0].seconds for points in curves.values())
+    detail = f"{count} iterations in {duration(slow)} against {needed} in {duration(quick)}"
+    yield Figure("Poisson, 64×256×256: Richardson–Lucy", slow / quick, "≥", 5, detail)
+    draw({"Poisson, 64×256×256": curves}, "poisson", "Mean squared error")
 
 
 def published() -> Figures:
-    """On anisotropic TV, which all of them take."""
-    races = []
-    for case in (denoising(512, 512), deblurring(512, 512)):
-        races.append(race := Race(case := replace(case, regularizer="tv-aniso"), 1e-2))
+    """Gaussian noise goes with anisotropic TV, which all of them take."""
+    races, everyone = [], ("tvis", "irn", "ftvd", "mfista", "bregman")
+    for case, solvers in (
+        (replace(deblurring(512, 512), regularizer="tv-aniso"), everyone),
+        (deblurring(512, 512, impulses=True), ("irn", "ftvd")),
+        (replace(denoising(512, 512), regularizer="tv-aniso"), everyone),
+    ):
+        races.append(race := Race(case, 1e-2))
         automatic = race.time("auto", case.ours, 2)
-        for solver in ("tvis", "irn", "ftvd", "mfista", "bregman"):
-            if solver == "bregman":
-                seconds = best_time(partial(case.restore, solver=solver, tol=1e-2, max_iter=1))
-            else:
-                seconds = race.time(solver, partial(_cut_short, case, solver), 1)
+        for solver in solvers:
+            # Bregman iteration's first step is the minimiser, and its `tol` that step's accuracy.
+            options = {"solver": solver} | ({"tol": 1e-2} if solver == "bregman" else {})
+            seconds = race.time(solver, partial(_cut_short, case, options), 1)
             detail = f"{duration(seconds)} against {duration(automatic)}"
             yield Figure(f"{case.name}: {solver}", seconds / automatic, "≤", 10, detail)
-    draw(races, "published")
+    draw({race.case.name: race.curves for race in races}, "published")
 
 
-def _cut_short(case: Case, solver: str, iterations: int) -> np.ndarray:
+def _cut_short(case: Case, options: dict[str, Any], iterations: int) -> np.ndarray:
     """With its default tolerance, by which a solver may pace itself."""
-    return case.restore(solver=solver, max_iter=iterations).image
+    return case.restore(max_iter=iterations, **options).image
 
 
 if __name__ == "__main__":

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ..tracing import Buffer, Kernel, Total, Value, kernel, span
+from ..tracing import FLOAT, Buffer, Kernel, Total, Value, kernel, span
 from . import threads
 from .arrays import Array, aligned_empty, zeros
 from .differences import Differences, Edge, Operator, Point, pattern
@@ -228,7 +228,7 @@ def _dual_step(
     step, relaxation, extrapolation = rates
     stencils, ascent = Differences(operator, pull[0]), Differences(operator, pull[0], step)
     for group, slab in _slabs(start, stop, pull):
-        moved, field = Total(), None if dual is None else dual[group]
+        moved, field = Total(FLOAT), None if dual is None else dual[group]
         for point in _scattering(stencils, slab, staged, pull[group]):
             for channel, new in ascent.ascended(image[group], field, point, radius):
                 if field is not None:

@@ -11,7 +11,7 @@ from ..solvers import IRN, Automatic
 from .plan import Plan
 
 # Typical of two cores. An estimate from these is good to a factor of about three.
-_SECONDS_PER_VOXEL = {"plain denoising": 6e-8, "denoising": 1e-6, "deconvolution": 3e-6}
+_SECONDS_PER_VOXEL = {"plain denoising": 3e-8, "denoising": 4e-7, "deconvolution": 1e-6}
 _OVERHEAD = 1 << 18  # Bytes, whatever the size.
 
 
