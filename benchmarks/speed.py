@@ -2,8 +2,9 @@
 
     python benchmarks/speed.py [small] [large] [poisson] [published]
 
-Each contender runs for set numbers of iterations, set-up included, and its time at the accuracy
-is interpolated between the two nearest runs. Error against time is drawn in docs/images.
+Each contender runs for set numbers of iterations, set-up included, until it is within the accuracy.
+Those runs are drawn as error against time in docs/images. The first to get there are timed again,
+in turns.
 """
 
 import math
@@ -17,14 +18,14 @@ import numpy as np
 from cases import VOLUME, Case, deblurring, denoising, scene
 from matplotlib import figure
 from quality import decibels, middle, richardson_lucy
-from report import Figure, Figures, best_time, duration, report
+from report import Figure, Figures, best_time, best_times, duration, report
 from scipy import signal
 from skimage import restoration
 
 import napari_tvrestore as tv
 
 PICTURES = Path(__file__).parents[1] / "docs" / "images"
-PATIENCE = 25  # Seconds. A contender that is not there after so long a run is given up.
+PATIENCE = 35  # Seconds. A contender that is not there after so long a run is given up.
 COLOURS = [
     "auto",
     "scikit-image",
@@ -60,38 +61,46 @@ class Race:
         self.case, self._accuracy = case, accuracy
         self._minimum = case.objective(case.restore(tol=accuracy / 100, max_iter=600).image)
         self.curves: Curves = {}
+        self._contenders: dict[str, Contender] = {}
 
     def error(self, image: np.ndarray) -> float:
         return max(self.case.objective(image) / self._minimum - 1, 1e-9)
 
-    def time(self, name: str, contender: Contender, first: int = 8) -> float:
-        """If it is given up, that of its longest run."""
+    def enter(self, name: str, contender: Contender, first: int = 8) -> None:
+        """Find the fewest iterations that it needs, to within a twentieth."""
+        self._contenders[name] = contender
+        contender(1)  # Imports, plans and compiles.
         points = self.curves[name] = [self._run(contender, first)]
-        while points[-1].error > self._accuracy:
-            if points[-1].seconds > PATIENCE:
-                return points[-1].seconds
+        while points[-1].error > self._accuracy and points[-1].seconds < PATIENCE:
             points.append(self._run(contender, 2 * points[-1].iterations))
-        if len(points) == 1:
-            return points[0].seconds
+        if len(points) == 1 or self.gave_up(name):
+            return
         before, after = points[-2:]
-        while after.iterations > max(1.15 * before.iterations, before.iterations + 1):
-            guess = self._between(before, after, "iterations")
-            guess = np.clip(guess, 1.07 * before.iterations, after.iterations / 1.07)
+        while after.iterations > max(1.05 * before.iterations, before.iterations + 1):
+            share = math.log(before.error / self._accuracy) / math.log(before.error / after.error)
+            guess = before.iterations ** (1 - share) * after.iterations**share
+            guess = np.clip(guess, 1.04 * before.iterations, after.iterations / 1.04)
             count = int(np.clip(round(guess), before.iterations + 1, after.iterations - 1))
             points.append(point := self._run(contender, count))
             before, after = (point, after) if point.error > self._accuracy else (before, point)
-        return self._between(before, after, "seconds")
 
     def gave_up(self, name: str) -> bool:
         return all(point.error > self._accuracy for point in self.curves[name])
 
+    def times(self) -> dict[str, float]:
+        """For one that was given up, that of its longest run."""
+        finals = {
+            name: min((p for p in points if p.error <= self._accuracy), default=max(points))
+            for name, points in self.curves.items()
+        }
+        quick = [name for name, point in finals.items() if point.seconds < 2]
+        again = (partial(self._contenders[name], finals[name].iterations) for name in quick)
+        times = {name: point.seconds for name, point in finals.items()}
+        return times | dict(zip(quick, best_times(*again, rounds=8), strict=True))
+
     def _run(self, contender: Contender, iterations: int) -> Point:
         seconds, image = timed(contender, iterations)
         return Point(iterations, seconds, self.error(image))
-
-    def _between(self, before: Point, after: Point, field: str) -> float:
-        share = math.log(before.error / self._accuracy) / math.log(before.error / after.error)
-        return getattr(before, field) ** (1 - share) * getattr(after, field) ** share
 
 
 def draw(panels: Mapping[str, Curves], name: str, error: str = "Share above the minimum") -> None:
@@ -103,7 +112,7 @@ def draw(panels: Mapping[str, Curves], name: str, error: str = "Share above the 
             axes.loglog(seconds, errors, ".-", label=label, color=f"C{COLOURS.index(label)}")
         axes.set(title=title, xlabel="Seconds", ylabel=error)
         axes.grid(alpha=0.3)
-        axes.legend(fontsize=8)
+        axes.legend(fontsize=8, framealpha=0.5)
     picture.savefig(PICTURES / f"speed-{name}.png", dpi=90)
 
 
@@ -111,18 +120,20 @@ def against_peers(name: str, targets: list[tuple[Case, float]]) -> Figures:
     races = []
     for case, target in targets:
         races.append(race := Race(case, 1e-3))
-        ours, default = race.time("auto", case.ours), best_time(case.restore)
         assert race.error(case.restore().image) < 1e-3, "The default stop came too early."
         peers = {"scikit-image": case.chambolle, "PyProximal": case.pyproximal}
         peers = (peers if case.psf is None else {}) | {"SPORCO": case.sporco}
-        for rank, (peer, contender) in enumerate(peers.items()):
-            theirs = race.time(peer, contender)
-            detail = "More than " * race.gave_up(peer) + duration(theirs)
+        for contender in ({"auto": case.ours} | peers).items():
+            race.enter(*contender)
+        times, default = race.times(), best_time(case.restore)
+        for rank, peer in enumerate(peers):
+            detail = "More than " * race.gave_up(peer) + duration(times[peer])
             if rank == 0:
-                detail += f" against {duration(ours)}; by our default stop, {duration(default)}"
-            yield Figure(
-                f"{case.name}: {peer}", theirs / ours, "≥", None if rank else target, detail
-            )
+                detail += (
+                    f" against {duration(times['auto'])}; by our default stop, {duration(default)}"
+                )
+            ratio = times[peer] / times["auto"]
+            yield Figure(f"{case.name}: {peer}", ratio, "≥", None if rank else target, detail)
     draw({race.case.name: race.curves for race in races}, name)
 
 
@@ -181,13 +192,15 @@ def published() -> Figures:
         (replace(denoising(512, 512), regularizer="tv-aniso"), everyone),
     ):
         races.append(race := Race(case, 1e-2))
-        automatic = race.time("auto", case.ours, 2)
+        race.enter("auto", case.ours, 2)
         for solver in solvers:
             # Bregman iteration's first step is the minimiser, and its `tol` that step's accuracy.
             options = {"solver": solver} | ({"tol": 1e-2} if solver == "bregman" else {})
-            seconds = race.time(solver, partial(_cut_short, case, options), 1)
-            detail = f"{duration(seconds)} against {duration(automatic)}"
-            yield Figure(f"{case.name}: {solver}", seconds / automatic, "≤", 10, detail)
+            race.enter(solver, partial(_cut_short, case, options), 1)
+        times = race.times()
+        for solver in solvers:
+            detail = f"{duration(times[solver])} against {duration(times['auto'])}"
+            yield Figure(f"{case.name}: {solver}", times[solver] / times["auto"], "≤", 10, detail)
     draw({race.case.name: race.curves for race in races}, "published")
 
 

@@ -11,21 +11,20 @@ Thresholds keep the weights finite. Without blur, substituting v = √W_F·u con
 import math
 from collections.abc import Generator
 from dataclasses import dataclass
+from functools import partial
 from itertools import count, islice
 from typing import ClassVar
 
 import numpy as np
 
-from ..kernels.arrays import Array
-from ..kernels.elementwise import elementwise
+from ..kernels.arrays import Array, zeros
 from ..kernels.norms import Norm
 from ..model.noise import Lp, Noise
-from ..model.operator import OperatorBlur
 from ..model.problem import Problem
 from ..model.regularizers import Regularizer
-from ..tracing import DOUBLE, Buffer, Lanes, Value
 from .base import Iterate, Iterates, Solver, State
 from .conjugate_gradient import conjugate_gradient
+from .least_squares import NormalEquations, WeightedFit
 from .options import option
 from .stopping import Plateau
 
@@ -123,61 +122,66 @@ class IRN(Solver):
     def iterates(self, problem: Problem, state: State, tol: float) -> Iterates:
         plateau = Plateau(problem, tol, interval=1)
         objective = problem.objective(state.image)
+        trusted = 1 if problem.trusted is None else problem.trusted
+        fit_with = partial(WeightedFit, problem, substitution=self.substitution)
+        fit, gradient_weights = (
+            fit_with(np.ones_like(problem.data) * trusted),
+            np.ones_like(state.image),
+        )
         for iteration in count(_SCHEDULE_LENGTH if state.warm else 0):
-            if iteration == 0:
-                trusted = 1 if problem.trusted is None else problem.trusted
-                weights = np.ones_like(problem.data) * trusted, np.ones_like(state.image)
-            else:
-                slack = (tol or self.default_tol) * objective
-                weights = self._weights(problem, state.image, iteration, slack)
-            steps = yield from self._solve(_System(problem, *weights), state, iteration)
+            # Thresholds fall no lower than it takes for each term to cost this much.
+            slack = (tol or self.default_tol) * objective / 2
+            if iteration > 0:
+                gradient_weights = self._gradient_weights(problem, state.image, iteration, slack)
+            if iteration > 0 and problem.noise.degree != 2:
+                fit = fit_with(self._data_weights(problem, state.image, iteration, slack) * trusted)
+            steps = yield from self._solve(NormalEquations(fit, gradient_weights), state, iteration)
             objective = problem.objective(state.image)
             yield plateau.report(state.image, objective=objective)._replace(inner=steps)
 
-    def _weights(
-        self, problem: Problem, image: Array, iteration: int, slack: float
-    ) -> tuple[Array, Array]:
-        """W_F and W_R. Thresholds fall no lower than it takes to cost a share of `slack`."""
-        p, q = problem.noise.degree, problem.regularizer.degree
-        errors, gradients = abs(problem.residual(image)), _magnitudes(problem, image)
+    def _data_weights(self, problem: Problem, image: Array, iteration: int, slack: float) -> Array:
+        """W_F."""
+        errors, p = abs(problem.residual(image)), problem.noise.degree
         seen = errors if problem.trusted is None else errors[problem.trusted]
-        shares = slack / errors.size / 2, slack / gradients.size / 2 / max(problem.weight, 1e-15)
-        # Below 10⁻⁶, float32 cannot resolve the differences that the weights amplify.
-        floors = [min(max(s ** (1 / n), 1e-6), 1e-2) for s, n in zip(shares, (p, q), strict=True)]
+        floor = _floor(slack / errors.size, p)
+        threshold = self._threshold(seen, _DATA_QUANTILE, self.data_threshold, floor, iteration)
+        return self._softened(errors, threshold) ** np.float32(p - 2)
+
+    def _gradient_weights(
+        self, problem: Problem, image: Array, iteration: int, slack: float
+    ) -> Array:
+        """W_R."""
+        sizes, q = _magnitudes(problem, image), problem.regularizer.degree
+        floor = _floor(slack / sizes.size / max(problem.weight, 1e-15), q)
+        threshold = self._threshold(
+            sizes, _GRADIENT_QUANTILE, self.gradient_threshold, floor, iteration
+        )
+        sizes = self._softened(sizes, threshold)
+        weights = sizes ** np.float32(q - 2)
+        return weights * (sizes > threshold) if self.flat == "zero" and q < 2 else weights
+
+    def _threshold(
+        self, sizes: Array, quantile: float, fixed: float, floor: float, iteration: int
+    ) -> float:
         if self.thresholds == "smoothed":
-            data, gradient = (max(0.1 * 2 ** ((1 - iteration) / 2), floor) for floor in floors)
-            errors, gradients = np.hypot(errors, data), np.hypot(gradients, gradient)
-        elif self.thresholds == "fixed":
-            data, gradient = self.data_threshold, self.gradient_threshold
-        else:
-            data = max(_quantile(seen, _DATA_QUANTILE), floors[0])
-            gradient = max(_quantile(gradients, _GRADIENT_QUANTILE), floors[1])
-        data_weights = np.maximum(errors, data) ** np.float32(p - 2)
-        gradient_weights = np.maximum(gradients, gradient) ** np.float32(q - 2)
-        if problem.trusted is not None:
-            data_weights *= problem.trusted
-        if self.flat == "zero" and q < 2:
-            gradient_weights *= gradients > gradient
-        return data_weights, gradient_weights
+            return max(0.1 * math.sqrt(2) ** (1 - iteration), floor)
+        return fixed if self.thresholds == "fixed" else max(_quantile(sizes, quantile), floor)
+
+    def _softened(self, sizes: Array, threshold: float) -> Array:
+        soften = np.hypot if self.thresholds == "smoothed" else np.maximum
+        return np.asarray(soften(sizes, threshold))
 
     def _solve(
-        self, system: "_System", state: State, iteration: int
+        self, system: NormalEquations, state: State, iteration: int
     ) -> Generator[Iterate, None, int]:
-        problem = system.problem
-        # The substitution scales the system by W_F^−½ on both sides. That comes to the same as
-        # preconditioning with 1/W_F, and measuring residuals with that weight.
-        metric = np.ones_like(state.image)
-        if self.substitution and problem.blur.is_identity and problem.trusted is None:
-            metric /= system.data_weights
-        right = problem.blur.adjoint(system.data_weights * problem.data)
-        residual = system.residual(state.image)
-        target = self._target(_norm(residual, metric), _norm(right, metric), iteration)
-        correction = np.zeros_like(residual)
-        gains = 1 / system.diagonal() if self.precondition else metric
+        fit, residual = system.fit, system.residual(state.image)
+        target = self._target(fit.norm(residual), fit.right_norm, iteration)
+        correction = zeros(residual.shape)
+        gains = 1 / system.diagonal() if self.precondition else fit.metric
         steps = 0
         for _ in islice(conjugate_gradient(system, residual, gains, correction), self.max_cg):
             steps += 1
-            if _norm(residual, metric) <= target:
+            if fit.norm(residual) <= target:
                 break
             yield Iterate(lambda: state.image + correction, provisional=True)
         state.image = state.image + correction
@@ -192,44 +196,9 @@ class IRN(Solver):
         return min(self.cg_tol * 100**remaining * right, 0.5 * residual)
 
 
-class _System:
-    """The matrix KᵀW_F·K + weight·LᵀW_R·L."""
-
-    def __init__(self, problem: Problem, data_weights: Array, gradient_weights: Array) -> None:
-        self.problem = problem
-        self.data_weights = data_weights
-        self._gradient_weights = np.float32(problem.weight) * gradient_weights
-        self._plain = problem.has_plain_fit  # Then W_F is 1, and KᵀK takes half the transforms.
-
-    def __call__(self, image: Array) -> Array:
-        blur = self.problem.blur
-        if not self._plain or blur.is_identity:
-            return self._combine(blur.forward(image), image)
-        result = blur.basis.synthesise(blur.times_power(blur.basis.analyse(image)))
-        self.problem.stencils.add_weighted(result, image, self._gradient_weights)
-        return result
-
-    def residual(self, image: Array) -> Array:
-        """Taking Ku − f before weighting it keeps the digits that large weights would swamp."""
-        return -self._combine(self.problem.residual(image), image)
-
-    def _combine(self, errors: Array, image: Array) -> Array:
-        result = self.problem.blur.adjoint(self.data_weights * errors)
-        self.problem.stencils.add_weighted(result, image, self._gradient_weights)
-        return result
-
-    def diagonal(self) -> Array:
-        """Nearly the diagonal: K's share assumes that W_F varies slowly under the PSF."""
-        blur, stencils = self.problem.blur, self.problem.stencils
-        shape = len(self.data_weights), *blur.grid[:-1], len(stencils.weights), blur.grid[-1]
-        weights, field = self._gradient_weights, np.empty(shape, np.float32)
-        field[:] = weights if weights.ndim == field.ndim else weights[..., np.newaxis, :]
-        diagonal = stencils.squared.adjoint(field)
-        if isinstance(blur, OperatorBlur):
-            diagonal += blur.noise_gain**2 * self.data_weights.mean()
-        else:
-            diagonal += blur.noise_gain**2 * abs(blur.adjoint(self.data_weights))
-        return np.asarray(np.maximum(diagonal, 1e-9 * diagonal.max() or 1))
+def _floor(cost: float, power: float) -> float:
+    """Below 10⁻⁶, float32 cannot resolve the differences that the weights amplify."""
+    return float(min(max(cost ** (1 / power), 1e-6), 1e-2))
 
 
 def _magnitudes(problem: Problem, image: Array) -> Array:
@@ -244,12 +213,3 @@ def _magnitudes(problem: Problem, image: Array) -> Array:
 
 def _quantile(values: Array, share: float) -> float:
     return float(np.quantile(values.flat[:: values.size // 20011 + 1], share)) if values.size else 0
-
-
-def _norm(values: Array, metric: Array) -> float:
-    return math.sqrt(_weighted_squares(values, metric))
-
-
-@elementwise
-def _weighted_squares(x: Lanes, values: Buffer, weights: Buffer) -> Value:
-    return values[x].astype(DOUBLE) * (weights[x] * values[x])
