@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 import napari_tvrestore as tv
 from napari_tvrestore.kernels import pointwise
 from napari_tvrestore.kernels.elementwise import elementwise, elementwise_peak
-from napari_tvrestore.tracing import Kernel, across, clip, kernel, log, rsqrt, sqrt, where
+from napari_tvrestore.tracing import Kernel, across, clip, kernel, log, over_root, sqrt, where
 from napari_tvrestore.tracing.cache import cached
 from napari_tvrestore.tracing.machine import Machine
 
@@ -40,7 +40,7 @@ def test_neighbours_at_any_length_and_nothing_written_beyond(length, wraps):
     ("traced", "expected"),
     [
         (lambda a, b: (1 - a) / b + 2 / a * abs(-b), lambda a, b: (1 - a) / b + 2 / a * b),
-        (lambda a, b: sqrt(a) * rsqrt(b), lambda a, b: np.sqrt(a / b)),
+        (lambda a, b: over_root(sqrt(a), b), lambda a, b: np.sqrt(a / b)),
         (lambda a, b: log(a / b), lambda a, b: np.log((a / b).astype(np.float32).astype(float))),
         (
             lambda a, b: where((a < b) & (a >= 1), a, 3),
@@ -58,6 +58,19 @@ def test_arithmetic_against_numpy(seed, traced, expected):
 
     compute(out := np.empty_like(a), a, b)
     np.testing.assert_allclose(out, expected(a.astype(float), b.astype(float)), 2e-6, 1e-7)
+
+
+def test_a_rough_root_is_never_too_large():
+    squares = np.arange(1 << 24, dtype=np.int32) + np.float32(1).view(np.int32)  # All from 1 to 4.
+    squares = squares.view(np.float32)
+
+    @elementwise
+    def compute(x, out, squares):
+        out[x] = over_root(1.0, squares[x], rough=True)
+
+    compute(out := np.empty_like(squares), squares)
+    ratios = out * np.sqrt(squares)
+    assert 1 - 2**-13 < ratios.min() <= ratios.max() < 1 + 5e-7
 
 
 @elementwise_peak

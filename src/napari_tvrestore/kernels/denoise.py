@@ -36,6 +36,7 @@ class _Problem(NamedTuple):
     field: Buffer
     weight: Value
     bounds: tuple[Value, Value] | None
+    rough: bool
 
 
 class DenoisingSweep:
@@ -51,7 +52,9 @@ class DenoisingSweep:
         bounds: tuple[float, float] | None,
     ) -> None:
         data, image, field = map(stencils.grouped, (data, image, field))
-        self._problem = _Problem._make((stencils.operator, data, image, field, weight, bounds))
+        self._problem = _Problem._make(
+            (stencils.operator, data, image, field, weight, bounds, False)
+        )
         self._work, self._slabs = field.size // 2, image.shape[2]
         bends = any(2 in orders for orders in stencils.operator.pattern.derivatives)
         reach = 1 + bends  # Slabs by which each iteration trails the last.
@@ -66,8 +69,14 @@ class DenoisingSweep:
         self._reaches = np.tile([[bends, 1], [1, bends]], (depth, 1)).cumsum(axis=0)
         self._pending: list[tuple[float, float]] = []
 
-    def advance(self, dual_step: float, primal_step: float) -> None:
-        """Order one iteration. It is done at the latest by `flush`."""
+    def advance(self, dual_step: float, primal_step: float, *, rough: bool = False) -> None:
+        """Order one iteration. It is done at the latest by `flush`.
+
+        A `rough` one is quicker, and may leave the dual 10⁻⁴ of the weight short.
+        """
+        if rough != self._problem.rough:
+            self.flush()
+            self._problem = self._problem._replace(rough=rough)
         self._pending.append((dual_step, primal_step))
         if len(self._pending) >= self._depth:
             self.flush()
@@ -142,7 +151,8 @@ def _ascend(problem: _Problem, group: Value, slab: Value, band: _Band, step: Val
     image, field = problem.image[group], problem.field[group]
     stencils = Differences(problem.operator, image, step)
     for point in stencils.points(slab, band):
-        for channel, components in stencils.ascended(image, field, point, problem.weight):
+        ascended = stencils.ascended(image, field, point, problem.weight, rough=problem.rough)
+        for channel, components in ascended:
             stencils.write(field[channel], point, components)
 
 

@@ -145,7 +145,13 @@ class Differences:
         return norms.pooled_length(self.pattern.norm, pooled)
 
     def ascended(
-        self, image: Buffer, field: Buffer | None, point: Point, radius: Value | Buffer
+        self,
+        image: Buffer,
+        field: Buffer | None,
+        point: Point,
+        radius: Value | Buffer,
+        *,
+        rough: bool = False,
     ) -> Iterator[tuple[Operand, Components]]:
         """Each channel, with field + L·image moved into the dual norm's ball."""
 
@@ -155,9 +161,11 @@ class Differences:
 
         size = radius[point] if isinstance(radius, Buffer) else radius
         if not self.pattern.coupled:
-            yield 0, norms.projected(self.pattern.norm, trial(0), size)
+            yield 0, norms.projected(self.pattern.norm, trial(0), size, rough)
             return
-        project = norms.pooled_projection(self.pattern.norm, self._pooled(trial), size)
+        project = norms.pooled_projection(
+            self.pattern.norm, self._pooled(trial, norms.TINY), size, rough
+        )
         for channel in self.channels():
             yield channel, project(trial(channel))
 
@@ -222,8 +230,10 @@ class Differences:
             kept.append(value)
         return kept
 
-    def _pooled(self, components: Callable[[Operand], Components]) -> Components:
-        sums = list(map(Variable, norms.moments(self.pattern.norm, components(0))))
+    def _pooled(
+        self, components: Callable[[Operand], Components], least: float = 0.0
+    ) -> Components:
+        sums = list(map(Variable, norms.moments(self.pattern.norm, components(0), least)))
         for channel in span(1, self._channels):
             moments = norms.moments(self.pattern.norm, components(channel))
             for total, moment in zip(sums, moments, strict=True):

@@ -8,13 +8,13 @@ from enum import IntEnum
 from functools import reduce
 from operator import add
 
-from ..tracing import Value, clip, minimum, rsqrt, sqrt
+from ..tracing import Value, clip, minimum, over_root, sqrt
 from . import schatten
 
 Components = Sequence[Value]
 Projection = Callable[[Components], Components]
 
-_TINY = 1e-37
+TINY = 1e-37
 
 
 class Norm(IntEnum):
@@ -26,11 +26,14 @@ class Norm(IntEnum):
     SPECTRAL = 3  # The largest of them.
 
 
-def moments(norm: Norm, components: Components) -> Components:
+def moments(norm: Norm, components: Components, least: float = 0.0) -> Components:
+    """Sums of squares start from `least`, which costs no extra instruction."""
     if norm >= Norm.NUCLEAR:
         return schatten.gram(components)
     squares = [component * component for component in components]
-    return squares if norm is Norm.SEPARATE else [reduce(add, squares)]
+    if norm is Norm.SEPARATE:
+        return [least + square for square in squares]
+    return [reduce(add, squares[1:], least + squares[0])]
 
 
 def pooled_length(norm: Norm, pooled: Components) -> Value:
@@ -39,11 +42,14 @@ def pooled_length(norm: Norm, pooled: Components) -> Value:
     return reduce(add, map(sqrt, pooled))
 
 
-def pooled_projection(norm: Norm, pooled: Components, radius: Value) -> Projection:
-    """What takes each channel to the nearest point whose dual norm is at most `radius` > 0."""
+def pooled_projection(norm: Norm, pooled: Components, radius: Value, rough: bool) -> Projection:
+    """What takes each channel to the nearest point whose dual norm is at most `radius` > 0.
+
+    The moments must start from `TINY`. If `rough`, the point may lie a hair inside the ball.
+    """
     if norm >= Norm.NUCLEAR:
         return schatten.projection(pooled, radius, norm is Norm.NUCLEAR)
-    factors = [minimum(radius * rsqrt(square + _TINY), 1) for square in pooled]
+    factors = [minimum(over_root(radius, square, rough=rough), 1) for square in pooled]
     return lambda components: [c * factors[i % len(factors)] for i, c in enumerate(components)]
 
 
@@ -56,10 +62,10 @@ def length(norm: Norm, components: Components) -> Value:
     return pooled_length(norm, moments(norm, components))
 
 
-def projected(norm: Norm, components: Components, radius: Value) -> Components:
+def projected(norm: Norm, components: Components, radius: Value, rough: bool) -> Components:
     """For one channel, likewise."""
     if norm is Norm.SEPARATE:
         return [clip(component, -radius, radius) for component in components]
     if norm >= Norm.NUCLEAR and len(components) == 4:
         return schatten.plane_projected(components, radius, norm is Norm.NUCLEAR)
-    return pooled_projection(norm, moments(norm, components), radius)(components)
+    return pooled_projection(norm, moments(norm, components, TINY), radius, rough)(components)

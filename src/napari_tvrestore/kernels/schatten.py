@@ -11,7 +11,7 @@ from functools import reduce
 from itertools import accumulate, combinations_with_replacement
 from operator import add, mul
 
-from ..tracing import DOUBLE, FLOAT, Value, clip, maximum, minimum, rsqrt, sqrt, where
+from ..tracing import DOUBLE, FLOAT, Value, clip, maximum, minimum, over_root, sqrt, where
 
 _Values = Sequence[Value]
 
@@ -75,7 +75,7 @@ def _halves(matrix: _Values) -> tuple[_Values, _Values]:
 
 def _half_polar(a: Value, b: Value) -> _Values:
     square = a * a + (b * b + 1e-36)
-    inverse = rsqrt(square)
+    inverse = over_root(1.0, square)
     return a * inverse, b * inverse, 0.5 * square * inverse
 
 

@@ -21,6 +21,7 @@ from ..model.regularizers import TV, TV_ANISO
 from .base import Iterate, Iterates, State
 
 _FIRST_CHECK = 12
+_ROUGH_STEPS = 64  # So early, the error is far above that of a rough projection.
 _FORGETFUL_STEPS = 8  # Without a dual to hold it, these would take a first guess back to the data.
 
 
@@ -72,7 +73,7 @@ def primal_dual(problem: Problem, state: State, tol: float) -> Iterates:
     power = problem.stencils.largest_power
     due = _FIRST_CHECK if tol else math.inf
     for iteration, k in enumerate(count(first), 1):
-        sweep.advance((2 + k) / power, (4 - 10 / (4 + k)) / (2 + k))
+        sweep.advance((2 + k) / power, (4 - 10 / (4 + k)) / (2 + k), rough=k < _ROUGH_STEPS)
         if iteration < due:
             yield unmeasured
             continue

@@ -38,7 +38,7 @@ from .values import (
     log,
     maximum,
     minimum,
-    rsqrt,
+    over_root,
     sqrt,
     where,
 )
@@ -65,7 +65,7 @@ __all__ = [
     "maximum",
     "minimum",
     "nth_vector",
-    "rsqrt",
+    "over_root",
     "span",
     "sqrt",
     "transposed",

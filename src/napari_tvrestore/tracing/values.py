@@ -153,10 +153,19 @@ def sqrt(value: Value) -> Value:
     return value.through("sqrt")
 
 
-def rsqrt(value: Value) -> Value:
-    """1/√value for a positive value, to a few units in the last place and much faster."""
-    one, root = alike(1.0, sqrt(value))
-    return value.like(f"fdiv fast {one}, {root.name}")
+def over_root(numerator: Operand, square: Value, *, rough: bool = False) -> Value:
+    """numerator/√square for a positive float32 vector, far faster than by dividing.
+
+    It is good to a few units in the last place. If `rough`, it may be up to 2⁻¹³ too small.
+    """
+    if code().lanes != 16:  # Only AVX-512 has an estimate so close. LLVM refines the others.
+        one, root = alike(1.0, sqrt(square))
+        return numerator * square.like(f"fdiv fast {one}, {root.name}")
+    arguments = str(square), f"{square.kind} zeroinitializer", "i16 -1"
+    estimate = square.like(code().call(square.kind, "x86.avx512.rsqrt14.ps.512", *arguments))
+    if rough:
+        return numerator * (1 - 2**-14) * estimate
+    return -0.5 * numerator * estimate * (square * estimate * estimate - 3)  # Newton's step.
 
 
 def log(value: Value) -> Value:
