@@ -95,6 +95,15 @@ def test_blur_across_channels(seed, noise, boundary, coupled):
 
 
 @pytest.mark.parametrize("boundary", BOUNDARIES)
+@pytest.mark.parametrize("noise", NOISES)
+def test_blur_that_cannot_tell_two_channels_apart(seed, noise, boundary):
+    kernels = np.random.default_rng(seed).random((3, 3, 3, 2))
+    kernels[:, 2] = kernels[:, 1, ::-1]
+    options = {"psf": tv.CrossChannelPSF(kernels / 9), "channels": 3, "boundary": boundary}
+    assert_solved(small_problem(seed, (6, 7), (3, 2), noise, **options))
+
+
+@pytest.mark.parametrize("boundary", BOUNDARIES)
 @pytest.mark.parametrize("symmetric", [False, True])
 def test_psf_larger_than_the_image(seed, boundary, symmetric):
     psf = tv.psf.gaussian((2, 1.5), (13, 9))

@@ -9,6 +9,9 @@ from ..kernels.arrays import Array
 from ..kernels.spectra import SMALLEST_POWER, Diagonal
 from .blur import Blur, mixed
 
+# Of the blur across channels. Beyond it, float32's errors in the inverse would grow at each step.
+_WORST_CONDITION = 1e5
+
 
 class System:
     """M = factor·KᵀK + stiffness·roughness + floor, in the blur's basis.
@@ -63,6 +66,7 @@ class System:
         """A matrix over the channels, at each frequency."""
         (factor, stiffness, roughness, floor), (values, vectors) = self._diagonal, self._blur.modes
         assert vectors is not None
-        gains = 1 / (factor * np.maximum(values, SMALLEST_POWER) + stiffness * roughness + floor)
+        least = np.maximum(values.max(axis=0) / _WORST_CONDITION, SMALLEST_POWER)
+        gains = 1 / (factor * np.maximum(values, least) + stiffness * roughness + floor)
         terms = vectors, gains, vectors.conj()
         return np.asarray(np.einsum("ik...,k...,jk...->ij...", *terms, order="C"))
