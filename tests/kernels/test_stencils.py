@@ -13,7 +13,7 @@ from napari_tvrestore.model.regularizers import REGULARIZERS
 
 shapes = st.lists(st.integers(1, 7), min_size=1, max_size=3).map(tuple)
 seeds = st.integers(0, 2**16)
-regularizers = st.sampled_from([*REGULARIZERS.values(), tv.DirectionalTV(2), tv.DirectionalTV(3)])
+regularizers = st.sampled_from([*REGULARIZERS.values(), *map(tv.DirectionalTV, (2, 3, 4))])
 
 
 @given(shapes, st.sampled_from(Edge), st.booleans(), seeds)

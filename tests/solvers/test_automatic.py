@@ -67,6 +67,14 @@ def test_denoising_with_any_regularizer(seed, shape, regularizer, boundary):
     assert_solved(small_problem(seed, shape, regularizer=regularizer, boundary=boundary, **extras))
 
 
+@pytest.mark.parametrize("solver", ["auto", "tvis", "irn"])
+def test_more_directions_than_one_kernel_takes(seed, solver):
+    problem = small_problem(seed, (3, 4, 5), regularizer=tv.DirectionalTV(5))
+    result = problem.restore(solver=solver, tol=5e-4)
+    assert -1e-5 < problem.excess(result.image) < 1e-3
+    assert result.history[-1].objective == pytest.approx(problem.objective(result.image), rel=1e-4)
+
+
 @pytest.mark.parametrize("boundary", BOUNDARIES)
 def test_an_image_large_enough_for_the_compiled_transforms(seed, boundary):
     assert_solved(small_problem(seed, (42, 50), (2, 2), boundary=boundary))

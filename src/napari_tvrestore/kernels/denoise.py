@@ -51,12 +51,11 @@ class DenoisingSweep:
         weight: float,
         bounds: tuple[float, float] | None,
     ) -> None:
+        (operator,) = stencils.operators
         data, image, field = map(stencils.grouped, (data, image, field))
-        self._problem = _Problem._make(
-            (stencils.operator, data, image, field, weight, bounds, False)
-        )
+        self._problem = _Problem._make((operator, data, image, field, weight, bounds, False))
         self._work, self._slabs = field.size // 2, image.shape[2]
-        bends = any(2 in orders for orders in stencils.operator.pattern.derivatives)
+        bends = any(2 in orders for orders in operator.pattern.derivatives)
         reach = 1 + bends  # Slabs by which each iteration trails the last.
         row = (2 * image[0].nbytes + field[0].nbytes) // math.prod(image.shape[2:-1])
         rows_in_flight = _CACHE // (reach * row)

@@ -42,6 +42,7 @@ Point = tuple[Any, ...]  # A row's indices, and then lanes.
 _Reader = Callable[[Point], Value]
 
 _FILTERS = np.array([[0, 1, 0], [0, -1, 1], [1, -2, 1]])  # By order.
+_MOST_COMPONENTS = 20
 
 
 class Edge(Enum):
@@ -56,7 +57,7 @@ class Edge(Enum):
 class Pattern:
     """What a kernel is compiled for. `terms` has the derivatives in each component.
 
-    Equal ones are one object, made by `pattern`, which is quicker to look a kernel up by.
+    Equal ones are one object, which is quicker to look a kernel up by.
     """
 
     terms: tuple[tuple[Orders, ...], ...]
@@ -69,32 +70,45 @@ class Pattern:
         return sorted({orders for terms in self.terms for orders in terms})
 
 
-pattern = cache(Pattern)
+_pattern = cache(Pattern)
 
 
 class Operator(NamedTuple):
-    """A kernel's argument. There is one coefficient for each of the pattern's terms."""
+    """A kernel's argument: the components from `first` on, with a coefficient for each term."""
 
     pattern: Pattern
     coefficients: Any
+    first: Any = 0
 
-    @classmethod
-    def of(cls, weights: Array, norm: Norm, edge: Edge, coupled: bool) -> "Operator":
-        """From stencils shaped (component, 3, …, 3)."""
-        for _ in weights.shape[1:]:
-            weights = np.tensordot(weights, np.linalg.inv(_FILTERS).round(), (1, 0))
-        if weights.ndim == 2:
-            weights = weights[:, np.newaxis]
-        used = np.array([abs(mix) > 1e-12 * abs(mix).max() for mix in weights])
-        terms = tuple(tuple(map(tuple, np.argwhere(found).tolist())) for found in used)
-        return cls(pattern(terms, norm, edge, coupled), weights[used].astype(np.float32))
+    def with_norm(self, norm: Norm) -> "Operator":
+        old = self.pattern
+        return self._replace(pattern=_pattern(old.terms, norm, old.edge, old.coupled))
+
+
+def operators(weights: Array, norm: Norm, edge: Edge, coupled: bool) -> list[Operator]:
+    """From stencils shaped (component, 3, …, 3). There is one, unless it would compile slowly."""
+    for _ in weights.shape[1:]:
+        weights = np.tensordot(weights, np.linalg.inv(_FILTERS).round(), (1, 0))
+    if weights.ndim == 2:
+        weights = weights[:, np.newaxis]
+    used = np.array([abs(mix) > 1e-12 * abs(mix).max() for mix in weights])
+    size = len(weights)
+    if size > _MOST_COMPONENTS and norm is Norm.SEPARATE and edge is not Edge.OMIT:
+        size, used[:] = _MOST_COMPONENTS, used.any(axis=0)  # So that one kernel serves them all.
+    found = []
+    for first in range(0, len(weights), size):
+        part = slice(first, first + size)
+        terms = tuple(tuple(map(tuple, np.argwhere(mask).tolist())) for mask in used[part])
+        coefficients = weights[part][used[part]].astype(np.float32)
+        found.append(Operator(_pattern(terms, norm, edge, coupled), coefficients, first))
+    return found
 
 
 class Differences:
     """scale·L within a kernel, on the grid of `image`."""
 
     def __init__(self, operator: Operator, image: Buffer, scale: Operand = 1) -> None:
-        self.pattern = operator.pattern
+        self.pattern, self._first = operator.pattern, operator.first
         self._channels, *self._grid = image.shape
         self._wraps = self.pattern.edge is Edge.WRAP
         self._terms: list[dict[Orders, Value]] = []
@@ -131,11 +145,11 @@ class Differences:
         return self._without_overhang(components, point)
 
     def read(self, field: Buffer, point: Point) -> Components:
-        return [_component(field, component, point) for component in range(len(self._terms))]
+        return [self._component(field, component, point) for component in range(len(self._terms))]
 
     def write(self, field: Buffer, point: Point, components: Components) -> None:
         for component, value in enumerate(components):
-            field[*point[:-1], component, point[-1]] = value
+            field[*point[:-1], self._first + component, point[-1]] = value
 
     def length(self, image: Buffer, point: Point) -> Value:
         """The norm of L·image."""
@@ -173,7 +187,7 @@ class Differences:
         """Lᵀ·field, for one channel. It must be zero wherever L omits a component."""
         shares = []
         for component, terms in enumerate(self._terms):
-            read = partial(_component, field, component)
+            read = partial(self._component, field, component)
             shares += [w * self._derivative(read, point, o, adjoint=True) for o, w in terms.items()]
         return _sum(shares)
 
@@ -196,6 +210,9 @@ class Differences:
             for steps, values in shares.items():
                 target = (i.moved(step) if step else i for i, step in zip(row, steps, strict=True))
                 image[*target, x] += _sum(values)
+
+    def _component(self, field: Buffer, component: int, point: Point) -> Any:
+        return field[*point[:-1], self._first + component, point[-1]]
 
     def _derivative(
         self, read: _Reader, point: Point, orders: Orders, axis: int = 0, *, adjoint: bool = False
@@ -239,10 +256,6 @@ class Differences:
             for total, moment in zip(sums, moments, strict=True):
                 total.set(total.get() + moment)
         return [total.get() for total in sums]
-
-
-def _component(field: Buffer, component: int, point: Point) -> Any:
-    return field[*point[:-1], component, point[-1]]
 
 
 def _sum(values: Sequence[Value]) -> Value:

@@ -3,8 +3,8 @@
 Images are (channel, *grid) and fields (channel, *grid[:-1], component, x), in contiguous float32.
 """
 
-from collections.abc import Iterator
-from functools import cached_property, reduce
+from collections.abc import Callable, Iterator
+from functools import cached_property, partial, reduce
 from operator import add, mul, sub
 from typing import Any
 
@@ -14,7 +14,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from ..tracing import FLOAT, Buffer, Kernel, Total, Value, kernel, span
 from . import threads
 from .arrays import Array, aligned_empty, zeros
-from .differences import Differences, Edge, Operator, Point, pattern
+from .differences import Differences, Edge, Operator, Point, operators
 from .norms import Components, Norm
 
 # Rows: 1, 2·cos ω and 2·cos 2ω. Columns: their coefficients of 1, s and s², s = 2 − 2·cos ω.
@@ -33,7 +33,7 @@ class Stencils:
         self.norm = norm
         self.edge = edge
         self.ndim = weights.ndim - 1
-        self.operator = Operator.of(weights, norm, edge, coupled)
+        self.operators = operators(weights, norm, edge, coupled)
 
     def zero_field(self, image: Array) -> Array:
         return zeros((*image.shape[:-1], len(self.weights), image.shape[-1]))
@@ -47,7 +47,8 @@ class Stencils:
     def forward(self, image: Array) -> Array:
         """L·image."""
         field = self.zero_field(image)
-        self._sweep(_forward, self.operator, image, field)
+        for operator in self.operators:
+            self._sweep(_forward, operator, image, field)
         return field
 
     def adjoint(self, field: Array) -> Array:
@@ -65,12 +66,14 @@ class Stencils:
 
     def lengths(self, image: Array, norm: Norm | None = None) -> Array:
         """The norm of L·image at each pixel: these stencils' own, unless another is given."""
-        terms, coefficients = self.operator.pattern.terms, self.operator.coefficients
         norm = self.norm if norm is None else norm
-        operator = Operator(pattern(terms, norm, self.edge, self.coupled), coefficients)
-        lengths = aligned_empty(image[:1].shape if self.coupled else image.shape)
-        self._sweep(_lengths, operator, image, lengths)
-        return lengths
+
+        def measured(operator: Operator) -> Array:
+            lengths = aligned_empty(image[:1].shape if self.coupled else image.shape)
+            self._sweep(_lengths, operator.with_norm(norm), image, lengths)
+            return lengths
+
+        return reduce(np.add if norm is Norm.SEPARATE else np.hypot, map(measured, self.operators))
 
     def dual_step(
         self,
@@ -134,14 +137,14 @@ class Stencils:
         """Run a kernel that adds to `total`. Each thread has its own rows to stage that in."""
         total = self.grouped(total)
         views = [None if array is None else self.grouped(array) for array in arrays]
-        shape = total.shape[1], len(self.operator.pattern.derivatives), total.shape[-1]
+        shape = total.shape[1], len(self.operators[0].pattern.derivatives), total.shape[-1]
 
-        run = loop.bind(self.operator, total, *views, *rest)
-        threads.run_apart(
-            lambda start, stop: run(start, stop, aligned_empty(shape)),
-            total.shape[2],
-            total.size * len(self.weights),
-        )
+        def task(run: Callable[..., None], start: int, stop: int) -> None:
+            run(start, stop, aligned_empty(shape))
+
+        for operator in self.operators:
+            run = loop.bind(operator, total, *views, *rest)
+            threads.run_apart(partial(task, run), total.shape[2], total.size * len(self.weights))
 
 
 def _slabs(start: Value, stop: Value, image: Buffer) -> Iterator[tuple[Value, Value]]:

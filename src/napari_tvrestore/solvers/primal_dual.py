@@ -47,6 +47,7 @@ def _suits(problem: Problem) -> bool:
         and problem.emphasis is None
         and problem.pixel_weights is None
         and problem.weight > 0
+        and len(problem.stencils.operators) == 1
         and not eigenvalues
     )
 
