@@ -153,7 +153,7 @@ class FTVd(Solver):
     def _accelerated(self, problem: Problem, state: State, tol: float, stages: _Stages) -> Iterates:
         plateau, momentum = Plateau(problem, tol, interval=5), momenta()
         point, done = state.image, 2 * _WARM_STAGE if state.warm else 0
-        for index in count(_first_stage(problem) + _WARM_STAGE * state.warm):
+        for index in count(max(_first_stage(problem), _WARM_STAGE * state.warm)):
             stage = stages(min(index, _FINEST_STAGE))
             # Large penalties take short steps, which pass (2.16) however far the goal, and
             # momentum can keep one pixel failing it. So a stage's length is held within limits.
