@@ -153,7 +153,7 @@ class FTVd(Solver):
     def _accelerated(self, problem: Problem, state: State, tol: float, stages: _Stages) -> Iterates:
         plateau, momentum = Plateau(problem, tol, interval=5), momenta()
         point, done = state.image, 2 * _WARM_STAGE if state.warm else 0
-        for index in count(max(_first_stage(problem), _WARM_STAGE * state.warm)):
+        for index in count(_first_stage(problem) + _WARM_STAGE * state.warm):
             stage = stages(min(index, _FINEST_STAGE))
             # Large penalties take short steps, which pass (2.16) however far the goal, and
             # momentum can keep one pixel failing it. So a stage's length is held within limits.
@@ -168,8 +168,11 @@ class FTVd(Solver):
 
 
 def _first_stage(problem: Problem) -> int:
-    """The paper's β = 1 suits impulses. A Gaussian fit can start where the threshold bites."""
-    if problem.noise == IMPULSE:
+    """A Gaussian fit can start where the threshold bites.
+
+    Impulses need the paper's β = 1, and so do pixels with a small α, which a large β holds back.
+    """
+    if problem.noise == IMPULSE or problem.pixel_weights is not None:
         return 0
     return max(round(1.5 * math.log2(1.6 * problem.blur.noise_gain**0.5 / problem.detail)), 0)
 
