@@ -66,6 +66,15 @@ def test_pixel_weights(seed, noise):
     assert result.recipe.solver.alpha is not None
 
 
+def test_pixel_weights_in_any_memory_order():
+    image, alpha = np.random.default_rng(0).random((2, 9, 9))
+    results = [
+        tv.restore(image, np.ones((3, 3)), weight=0.1, solver=tv.FTVd(alpha=a), max_iter=5).image
+        for a in (alpha, np.asfortranarray(alpha))
+    ]
+    np.testing.assert_array_equal(*results)
+
+
 def test_pixel_weights_of_the_wrong_shape():
     with pytest.raises(ValueError, match="alpha has shape"):
         tv.restore(np.eye(8), solver=tv.FTVd(alpha=np.ones((4, 16))))

@@ -92,7 +92,7 @@ class FTVd(Solver):
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.alpha is not None:
-            alpha = checks.real_array("alpha", self.alpha).astype(np.float32)
+            alpha = checks.real_array("alpha", self.alpha).astype(np.float32, order="C")
             if not np.isfinite(alpha).all() or alpha.min() < 0:
                 raise ValueError("alpha must be finite and not negative at every pixel.")
             object.__setattr__(self, "alpha", alpha)

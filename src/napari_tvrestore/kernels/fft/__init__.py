@@ -1,7 +1,7 @@
 """Fourier and cosine transforms along one axis, in the processor's widest vectors.
 
 They are most of a deconvolution's time. SciPy's wheels use the narrowest vectors, and the faster
-libraries are GPL or for one maker's processors. So the common lengths are done here, about three
+libraries are GPL or for one maker's processors. So the common lengths are done here, two to three
 times as fast, and all others by SciPy.
 
 Arrays are (channel, *grid), contiguous, and float32 or complex64.

@@ -4,7 +4,18 @@ import math
 
 import numpy as np
 
-from ...tracing import Buffer, Kernel, Value, across, kernel, minimum, span, transposed, vector_at
+from ...tracing import (
+    Buffer,
+    Kernel,
+    Lanes,
+    Value,
+    across,
+    kernel,
+    minimum,
+    span,
+    transposed,
+    vector_at,
+)
 from .. import threads
 from ..arrays import Array, aligned_empty
 from .butterflies import Slots, transform
@@ -62,18 +73,22 @@ def _rows(
             slots.set(plan.places[index], 0)
         lines = rows(source, tile)
         for x in across(source.shape[3]):
-            for lane in lanes:
-                lines[0].prefetch((source.shape[3] + x.start + lane) * len(lanes))
+            _prefetch_next_tile(lines, x)
             for lane, column in enumerate(transposed([line[x] for line in lines])):
                 slots.set(plan.places[x.start + lane], column)
         transform(plan, slots)
         lines = rows(target, tile)
         for x in across(target.shape[3]):
-            for lane in lanes:
-                lines[0].prefetch((target.shape[3] + x.start + lane) * len(lanes))
+            _prefetch_next_tile(lines, x)
             columns = [plan.scale * slots.get(plan.picks[x.start + lane]) for lane in lanes]
             for line, values in zip(lines, transposed(columns), strict=True):
                 line[x] = values
+
+
+def _prefetch_next_tile(lines: list[Buffer], x: Lanes) -> None:
+    """As much of it as `x` covers of this one. The processor cannot follow so many short rows."""
+    for lane in range(len(lines)):
+        lines[0].prefetch((lines[0].shape[0] + x.start + lane) * len(lines))
 
 
 @kernel
@@ -97,6 +112,7 @@ def _columns(
         for x in vector_at(left, width):
             for index in span(0, known):
                 write(plan.places[index], plane[index, x])
+                # Each cache line of the next tile.
                 for ahead in range(2 * lanes, 3 * lanes, 8 if is_complex else 16):
                     plane[index].prefetch(left + ahead - 1)
         for index in span(known, plan.samples):
