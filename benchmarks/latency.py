@@ -69,10 +69,10 @@ def _latency(name: str, image: np.ndarray, psf: str | None) -> Figure:
         widget.psf.value, widget.max_iter.value, widget.live.value = psf, 10, True
         wait(lambda: not widget.running)
         layer, handle, moves = viewer.layers[-1], widget.weight.slider, []
-        own = [
-            time_to_show(viewer, lambda: setattr(layer, "data", layer.data.copy()))
-            for _ in range(15)
-        ]
+        own = []
+        for _ in range(15):
+            wait(lambda: True, 40)  # Qt puts off a repaint that comes within a frame of the last.
+            own.append(time_to_show(viewer, lambda: setattr(layer, "data", layer.data.copy())))
         for _ in range(15):
             moves.append(time_to_show(viewer, lambda: setattr(handle, "value", handle.value + 1)))
             wait(lambda: not widget.running or widget.status.value.startswith("Draft"))

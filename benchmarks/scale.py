@@ -56,12 +56,12 @@ def run(path: Path, extra: str = "", threads: int | None = None) -> tuple[float,
 
 def scale() -> Figures:
     with tempfile.TemporaryDirectory() as name:
-        shapes = (16, 16), (round(SIDE / 10**0.5),), (SIDE // 2,), (SIDE,)
-        tiny, tenth, middle, whole = (volume(Path(name), *shape) for shape in shapes)
+        shapes = (16, 16), (round(SIDE / 10**0.5),), (SIDE,)
+        tiny, tenth, whole = (volume(Path(name), *shape) for shape in shapes)
         run(tiny)  # Compiles.
         _, interpreter = run(tiny)
         (short, low), (long, peak) = run(tenth), run(whole)
-        one, two = (run(middle, f"--workers {count}", threads=count)[0] for count in (1, 2))
+        one, two = (run(whole, f"--workers {count}", threads=count)[0] for count in (1, 2))
     extra, both = (peak - interpreter) * 1e6 / LIMIT, "{:.0f} {unit} against {:.0f} {unit}".format
     yield Figure(
         "Peak over the interpreter's, in limits", extra, "≤", 1, both(peak, interpreter, unit="MB")
