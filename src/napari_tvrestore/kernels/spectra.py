@@ -18,7 +18,7 @@ class Diagonal(NamedTuple):
     factor: Any
     stiffness: Any
     roughness: Any
-    floor: Any = 0.0
+    floor: Any
 
 
 @elementwise

@@ -3,8 +3,8 @@
     p ← projection of p + σₖ·L·u onto the dual ball of radius weight
     u ← clip(u + θₖ·(f − u − Lᵀp))
 
-with σₖ·‖L‖² = 2 + k and σₖ·θₖ·‖L‖² = 4 − 10/(4 + k). The form of these steps is theirs. The
-constants were fitted to 24 problems in 2-D and 3-D, of first and second order, and are 12% faster.
+with σₖ·‖L‖² = 2 + k and σₖ·θₖ·‖L‖² = 4 − 10/(4 + k). These constants are ours: they were fitted
+to 24 problems in 2-D and 3-D, of first and second order.
 
 That product stays under the limit of linear stability, 4 − 2θₖ, and is up to four times what
 Chambolle and Pock's extrapolation allows. The duality gap proves convergence.

@@ -60,10 +60,6 @@ class Kernel:
 
         return call
 
-    def assembly(self, *arguments: Any) -> str:
-        """The machine code for such arguments, to read."""
-        return self.machine.assembly(self._trace(arguments))
-
     def _unpack(self, arguments: _Arguments, numbers: list[float], key: list[Any]) -> None:
         """Append what the machine code gets of `arguments`, and what it is compiled for."""
         for argument in arguments:

@@ -4,6 +4,7 @@ from itertools import count
 from typing import Any
 
 import numpy as np
+import scipy.fft
 
 from ..arrays import Array
 from ..threads import thread_count
@@ -80,9 +81,7 @@ def _suits(array: Array, axis: int, length: int, *, real: bool) -> bool:
 
 
 def _by_scipy(name: str, array: Array, **options: Any) -> Array:
-    from scipy import fft  # It takes longer to import than a plane takes to restore.
-
-    return np.asarray(getattr(fft, name)(array, workers=thread_count(array.size), **options))
+    return np.asarray(getattr(scipy.fft, name)(array, workers=thread_count(array.size), **options))
 
 
 def _assign(target: Array, values: Array) -> None:
