@@ -1,4 +1,5 @@
 from . import psf
+from .api import iterate, restore
 from .estimate.defects import Defects
 from .estimate.rules import Discrepancy, Laplace
 from .files.reading import read_image
@@ -7,11 +8,9 @@ from .model.noise import Camera, Lp
 from .model.operator import ForwardModel
 from .model.psf import CrossChannelPSF
 from .model.regularizers import DirectionalTV, GeneralizedTV
+from .running import Result, Step, WarmStart
+from .settings import Recipe
 from .solvers import IRN, MFISTA, TVIS, Bregman, FTVd
-from .stacks.api import iterate, restore
-from .stacks.recipe import Recipe
-from .stacks.results import Result, Step
-from .stacks.warm_start import WarmStart
 
 __all__ = [
     "IRN",

@@ -5,7 +5,7 @@ import scipy
 
 from .kernels.arrays import Array
 from .model import checks
-from .stacks.axes import Layout
+from .stacks import Layout
 
 NOISES = ("none", "gaussian", "bsnr", "poisson", "salt-and-pepper", "random-valued")
 

@@ -6,7 +6,7 @@ from scipy import ndimage
 
 import napari_tvrestore as tv
 from benchmarks.scenes import SCENES, in_counts, noisy
-from napari_tvrestore.stacks.plan import Plan
+from napari_tvrestore.planning.plan import Plan
 
 
 def case(scene, noise="camera", photons=30, shape=(96, 96)):

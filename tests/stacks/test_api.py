@@ -11,8 +11,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import napari_tvrestore as tv
+from napari_tvrestore import api
 from napari_tvrestore.psf import shapes
-from napari_tvrestore.stacks import api, warm_start
+from napari_tvrestore.running import warm_start
 from tests.reference import small_problem
 
 PSF_SHAPES = pytest.mark.parametrize("psf_shape", [None, (3, 3)], ids=["denoise", "deblur"])

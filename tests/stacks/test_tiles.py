@@ -13,10 +13,10 @@ from scipy import ndimage
 import napari_tvrestore as tv
 from benchmarks.scenes import SCENES
 from napari_tvrestore.files.lazy import LazyArray
-from napari_tvrestore.stacks.cost import memory_needed
-from napari_tvrestore.stacks.memory import in_bytes
-from napari_tvrestore.stacks.plan import Plan
-from napari_tvrestore.stacks.tiling import Tiling, tiling_for
+from napari_tvrestore.planning.plan import Plan
+from napari_tvrestore.tiling.cost import memory_needed
+from napari_tvrestore.tiling.grid import Tiling, tiling_for
+from napari_tvrestore.tiling.memory import in_bytes
 
 RNG = np.random.default_rng(0)
 PSF = tv.psf.gaussian((1, 1))

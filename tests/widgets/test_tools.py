@@ -14,7 +14,7 @@ from skimage import metrics
 import napari_tvrestore as tv
 from benchmarks.scenes import SCENES
 from napari_tvrestore import cli
-from napari_tvrestore.stacks.diagnosis import History
+from napari_tvrestore.running.diagnosis import History
 from napari_tvrestore.widgets.calibration import calibration_of
 from tests.widgets.conftest import unfold
 

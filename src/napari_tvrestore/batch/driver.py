@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
-from ..stacks.tiling import Place
+from ..tiling import Place
 from . import stages
 from .listing import Item
 from .order import Order

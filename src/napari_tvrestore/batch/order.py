@@ -9,7 +9,7 @@ import numpy as np
 
 from ..files.metadata import UNKNOWN, Metadata
 from ..files.recipe_format import Settings
-from ..stacks.axes import Layout, plane_by_plane
+from ..stacks import Layout, plane_by_plane
 
 # Gives the `psf` argument for an image, and may add to the notes.
 PSFChooser = Callable[[Settings, Metadata, Layout, list[str]], Any]

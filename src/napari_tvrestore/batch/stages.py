@@ -22,11 +22,17 @@ from ..files.metadata import Metadata
 from ..files.reading import open_image
 from ..files.recipe_format import decode, encode
 from ..files.writing import Conversion, writer_for, writing
-from ..stacks.cost import memory_needed, spoken_duration
-from ..stacks.memory import spoken
-from ..stacks.pieces import restore_tile
-from ..stacks.plan import Plan
-from ..stacks.tiling import Place, Tiling, check_limit, tiling_for
+from ..planning import Plan
+from ..tiling import (
+    Place,
+    Tiling,
+    check_limit,
+    memory_needed,
+    restore_tile,
+    spoken,
+    spoken_duration,
+    tiling_for,
+)
 from .listing import Item
 from .order import Order
 from .origin import Origin, difference, origin_of

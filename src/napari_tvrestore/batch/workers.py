@@ -9,8 +9,7 @@ from typing import Any, Protocol
 
 from ..files.extras import require
 from ..kernels import threads
-from ..stacks.memory import default_limit
-from ..stacks.pieces import ONE_TILE, exhaust, worker_threads
+from ..tiling import ONE_TILE, default_limit, exhaust, worker_threads
 
 Stage = Callable[[], Generator[Any, None, Any]]
 # A stage's key, and its value or the exception that it raised.

@@ -13,9 +13,8 @@ from ..estimate.patches import Window, relative
 from ..files.atomic import atomic
 from ..files.lazy import LazyArray, extent, raw_array
 from ..kernels.arrays import Array
-from ..stacks.job import Flaws
-from ..stacks.pieces import Tile
-from ..stacks.tiling import Place, Tiling
+from ..running import Flaws
+from ..tiling import Place, Tile, Tiling
 
 VERSION = 1
 _HEAD = 5 * 8  # A tile's file starts with its iterations, convergence and flaws, as int64.

@@ -11,7 +11,7 @@ from ..files.reading import open_image
 from ..files.recipe_format import Settings, decode_argument
 from ..psf.base import GaussianModel
 from ..psf.optics import Optics
-from ..stacks.axes import Layout
+from ..stacks import Layout
 
 
 def chosen_psf(

@@ -21,8 +21,7 @@ from ..files.ome_zarr import is_zarr
 from ..files.recipe_format import CHOICE_FLAGS, Settings, decode_argument
 from ..files.recipes import load_recipe, write_recipe
 from ..files.writing import names_an_image
-from ..stacks.cost import spoken_duration
-from ..stacks.memory import in_bytes
+from ..tiling import in_bytes, spoken_duration
 from .blur import chosen_psf
 
 _PASSED_ON = ("bounds", "couple_channels", "tol", "max_iter")

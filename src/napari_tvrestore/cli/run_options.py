@@ -4,14 +4,9 @@ import argparse
 from pathlib import Path
 from typing import Any
 
-
-def _numbers(text: str) -> list[float]:
-    try:
-        return [float(word) for word in text.replace(",", " ").split()]
-    except ValueError:
-        raise argparse.ArgumentTypeError(
-            f"{text!r} is not a list of numbers like 0.3,0.1"
-        ) from None
+from .blur_options import add_blur_options
+from .setting_options import add_setting_options
+from .values import numbers
 
 
 def _count(text: str) -> int:
@@ -67,77 +62,15 @@ def add_command(commands: Any) -> None:
     add("--axes", help="a letter of TCZYX for each axis, if the file does not say")
     add(
         "--spacing",
-        type=_numbers,
+        type=numbers,
         metavar="Z,Y,X",
         help="the voxel size in µm, in the order of the axes",
     )
-    add("--voxel-ratio", type=_numbers, metavar="Z,Y,X", help="its proportions, without a unit")
+    add("--voxel-ratio", type=numbers, metavar="Z,Y,X", help="its proportions, without a unit")
     add("--planes", action="store_true", help="restore each Z plane by itself")
 
-    add = parser.add_argument_group("the blur: one of a file, a width or the optics").add_argument
-    add(
-        "--psf",
-        action="append",
-        metavar="FILE",
-        help='repeat it for each channel; "optics" takes them from the header, "none" denoises',
-    )
-    add(
-        "--psf-spacing",
-        type=_numbers,
-        metavar="Z,Y,X",
-        help="the PSF's voxel size in µm, if its file does not say",
-    )
-    add(
-        "--no-prepare",
-        action="store_true",
-        help="only normalise the PSF: do not clean, centre or resample it",
-    )
-    add(
-        "--psf-sigma",
-        type=_numbers,
-        metavar="PIXELS",
-        help="a Gaussian; one width, or one for each spatial axis",
-    )
-    add("--na", type=float, help="the numerical aperture")
-    add(
-        "--wavelength",
-        type=_numbers,
-        metavar="NM",
-        help="of the emission; one, or one for each channel",
-    )
-    add("--immersion", type=float, metavar="INDEX")
-    add("--sample-index", type=float, metavar="INDEX")
-    add("--depth", type=float, metavar="UM", help="of the specimen in the sample")
-    add("--microscope", choices=["widefield", "confocal", "light-sheet"])
-    add("--theory", choices=["gibson-lanni", "born-wolf"])
-    add("--excitation", type=_numbers, metavar="NM", help="for a confocal")
-    add("--pinhole", type=float, metavar="AIRY", help="for a confocal")
-    add("--sheet", type=float, metavar="UM", help="the light sheet's thickness")
-
-    add = parser.add_argument_group(
-        "the restoration; each choice may also be JSON, as in a recipe"
-    ).add_argument
-    add("--noise", help="auto, gaussian, poisson or impulse")
-    add(
-        "--regularizer",
-        help="auto, tv, tv-aniso, isdtv, mhotv, or hessian-frobenius, -nuclear or -spectral",
-    )
-    add("--weight", help="a number, one for each channel, auto, discrepancy or laplace")
-    add(
-        "--band-limit", metavar="PIXELS", help="for denoising: auto, on, off, or a Gaussian's width"
-    )
-    add("--defects", help="leave out hot, dead and saturated pixels: auto, on or off")
-    add("--solver", help="auto, tvis, irn, ftvd, bregman or mfista")
-    add("--boundary", help="auto, free, reflect or periodic")
-    add("--bounds", type=_numbers, metavar="LOW,HIGH", help="limits on the result, such as 0,inf")
-    add(
-        "--couple-channels",
-        action="store_true",
-        default=None,
-        help="the channels share their edges",
-    )
-    add("--tol", type=float)
-    add("--max-iter", type=int)
+    add_blur_options(parser)
+    add_setting_options(parser)
 
 
 def _run(options: argparse.Namespace) -> int:

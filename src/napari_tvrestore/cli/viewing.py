@@ -48,8 +48,8 @@ def _demo(options: argparse.Namespace) -> None:
     import numpy as np
     from skimage import io, metrics
 
+    from ..api import restore
     from ..samples import degraded_cell
-    from ..stacks.api import restore
 
     truth, psf, image = (data for data, _, _ in degraded_cell())
     result = restore(image, psf)

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..kernels.arrays import Array
 from ..psf.preparation import prepare
-from ..stacks.axes import Layout
+from ..stacks import Layout
 from .metadata import Metadata
 
 

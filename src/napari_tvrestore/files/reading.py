@@ -10,7 +10,7 @@ import numpy as np
 
 from ..estimate.patches import Window
 from ..kernels.arrays import Array
-from ..stacks.memory import SURELY_FREE, free_memory, spoken
+from ..tiling import SURELY_FREE, free_memory, spoken
 from .lazy import LazyArray, extent
 from .metadata import ImageFile
 from .ome_zarr import is_zarr, open_zarr

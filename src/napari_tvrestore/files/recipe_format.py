@@ -23,8 +23,8 @@ from ..model.psf import CrossChannelPSF
 from ..model.regularizers import REGULARIZERS, DirectionalTV, GeneralizedTV
 from ..psf.base import GaussianModel
 from ..psf.optics import Optics
+from ..settings import checked_bounds
 from ..solvers import SOLVERS
-from ..stacks.arguments import checked_bounds
 
 FORMAT, VERSION = "napari-tvrestore recipe", 1
 _MOST_VALUES = 1 << 28

@@ -17,8 +17,7 @@ from ..batch.order import Order
 from ..batch.workers import connected
 from ..files.recipe_format import Settings, decode
 from ..files.recipes import load_recipe
-from ..stacks.cost import spoken_duration
-from ..stacks.memory import in_bytes
+from ..tiling import in_bytes, spoken_duration
 from .calibration import recipe_of
 from .controls import Choice, Typed, group
 from .dock import Dock

@@ -11,7 +11,7 @@ from ..files.psfs import kernels_for
 from ..kernels.arrays import Array
 from ..psf.base import GaussianModel
 from ..psf.optics import Optics
-from ..stacks.axes import Layout
+from ..stacks import Layout
 from .calibration import calibration_of
 from .controls import Choice, Fold, Numbers, as_tuple
 from .layers import full_resolution

@@ -10,7 +10,7 @@ from napari.layers import Image
 
 from ..files.lazy import stacked, without_alpha
 from ..files.metadata import Metadata
-from ..stacks.axes import plane_by_plane
+from ..stacks import plane_by_plane
 from .calibration import Calibration, calibration_of
 from .controls import Choice, Numbers, Typed, as_tuple, plain_label
 from .layers import full_resolution

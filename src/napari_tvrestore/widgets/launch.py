@@ -7,7 +7,7 @@ from typing import Any
 import napari
 
 from ..files.reading import open_image, reader_for
-from ..stacks.memory import default_limit
+from ..tiling import default_limit
 from .calibration import PATH_KEY, layer_settings
 
 PLUGIN = "napari-tvrestore"

@@ -15,7 +15,7 @@ from ..kernels.arrays import Array
 from ..model.psf import stack_kernels
 from ..psf import geometry
 from ..psf.base import GaussianModel
-from ..stacks.axes import Layout
+from ..stacks import Layout
 from .calibration import layer_settings
 from .controls import Choice, Numbers, as_tuple, group, plain_label
 from .dock import Dock

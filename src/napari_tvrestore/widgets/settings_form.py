@@ -10,10 +10,10 @@ from psygnal import Signal
 from ..estimate.rules import WEIGHT_RULES
 from ..files.recipe_format import Settings
 from ..psf.optics import Optics
+from ..settings import Recipe
 from ..solvers import SOLVERS, Solver
-from ..stacks.axes import Layout, plane_by_plane
-from ..stacks.memory import in_bytes
-from ..stacks.recipe import Recipe
+from ..stacks import Layout, plane_by_plane
+from ..tiling import in_bytes
 from .blur_form import BlurForm
 from .controls import Choice, Fold, LogSlider, Typed, group
 from .input_form import InputForm

@@ -8,7 +8,7 @@ from magicgui.widgets import CheckBox
 from napari.layers import Image
 
 from ...files.lazy import without_alpha
-from ...stacks.results import Record
+from ...running import Record
 from ..controls import Choice, Fold, group, plain_label
 from ..layers import full_resolution, layer_choices
 from ..output import HISTORY, RESIDUAL

@@ -5,9 +5,8 @@ from typing import Any, ClassVar
 
 from ...estimate.patches import Window
 from ...kernels.arrays import Array
-from ...stacks.diagnosis import Quality
-from ...stacks.recipe import Recipe
-from ...stacks.results import Record
+from ...running import Quality, Record
+from ...settings import Recipe
 from .streaming import Message
 
 

@@ -11,11 +11,9 @@ from dataclasses import replace
 from ...estimate.patches import Window
 from ...files.lazy import extent
 from ...kernels.transforms import Shape
-from ...stacks import overlap
-from ...stacks.cost import kernel_shape
-from ...stacks.pieces import Piece
-from ...stacks.plan import Plan
-from ...stacks.warm_start import WarmStart
+from ...planning import Plan
+from ...running import WarmStart
+from ...tiling import Piece, kernel_shape, overlap
 from .session import Extras, Request, Session
 from .solving import Solve
 from .streaming import Messages, Switches

@@ -7,9 +7,9 @@ from typing import Any
 from ...estimate.patches import Window
 from ...estimate.rules import WeightRule
 from ...kernels.arrays import Array
-from ...stacks.pieces import Piece
-from ...stacks.plan import Plan
-from ...stacks.warm_start import WarmStart
+from ...planning import Plan
+from ...running import WarmStart
+from ...tiling import Piece
 from .messages import Planned, Searching
 from .streaming import Message
 

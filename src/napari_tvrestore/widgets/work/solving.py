@@ -11,12 +11,9 @@ import numpy as np
 
 from ...estimate.patches import Window
 from ...kernels.arrays import Array
-from ...stacks.diagnosis import Diagnosis, History, quality
-from ...stacks.job import Job
-from ...stacks.pieces import Piece
-from ...stacks.plan import Plan
-from ...stacks.results import Step
-from ...stacks.run import Run
+from ...planning import Plan
+from ...running import Diagnosis, History, Job, Run, Step, quality
+from ...tiling import Piece
 from .messages import Finished, Picture
 from .session import Extras
 from .streaming import Message, Pacer, Switches

@@ -10,9 +10,9 @@ import numpy as np
 from ...estimate.patches import Window
 from ...kernels.arrays import Array
 from ...model.noise import GAUSSIAN
+from ...planning import Plan
+from ...running import WarmStart
 from ...solvers import SOLVERS, Solver
-from ...stacks.plan import Plan
-from ...stacks.warm_start import WarmStart
 from .preview import piece_for
 from .session import Extras, Request, Session, found_in
 from .solving import Solve

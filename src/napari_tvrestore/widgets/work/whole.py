@@ -20,12 +20,18 @@ from ...files.metadata import Metadata
 from ...files.reading import open_image
 from ...files.recipe_format import encode
 from ...files.writing import writing
-from ...stacks.cost import memory_needed, spoken_duration
-from ...stacks.job import Flaws
-from ...stacks.memory import SURELY_FREE, default_limit, spoken
-from ...stacks.pieces import restore_tile
-from ...stacks.plan import Plan
-from ...stacks.tiling import Tiling, tiling_for
+from ...planning import Plan
+from ...running import Flaws
+from ...tiling import (
+    SURELY_FREE,
+    Tiling,
+    default_limit,
+    memory_needed,
+    restore_tile,
+    spoken,
+    spoken_duration,
+    tiling_for,
+)
 from .messages import Finished, Forecast, Picture
 from .session import Extras, Request, Session
 from .solving import Solve

@@ -12,9 +12,9 @@ import numpy as np
 from ..kernels.arrays import Array, drop_spares, recycling
 from ..model.problem import Problem
 from ..solvers import Automatic, Iterate
+from ..stacks import Part
 from .job import Job
 from .results import Record, Result, Step
-from .stack import Part
 from .warm_start import checked_start, first_state
 
 

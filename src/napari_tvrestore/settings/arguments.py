@@ -17,7 +17,7 @@ from ..model.problem import UNBOUNDED
 from ..model.psf import CrossChannelPSF, normalised
 from ..model.regularizers import REGULARIZERS, Regularizer
 from ..psf.base import PSFModel
-from .axes import Layout
+from ..stacks import Layout
 
 PSF = Array | tuple[Array | None, ...] | CrossChannelPSF | ForwardModel | None
 

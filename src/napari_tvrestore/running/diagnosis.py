@@ -10,9 +10,8 @@ from ..estimate.patches import as_planes, spread
 from ..estimate.profile import NoiseProfile
 from ..kernels.arrays import Array
 from ..model.problem import Problem
-from .axes import Layout
-from .plan import Plan
-from .stack import Part
+from ..planning import Plan
+from ..stacks import Layout, Part
 
 _MOST_PLANES = 16  # For SSIM, which is slow.
 

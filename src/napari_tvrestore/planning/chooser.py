@@ -19,8 +19,8 @@ from ..model.noise import GAUSSIAN, IMPULSE, POISSON, Noise
 from ..model.problem import Problem
 from ..model.regularizers import REGULARIZERS, TV
 from ..solvers import Automatic
+from ..stacks import Pixels
 from .problems import Choice, ProblemBuilder
-from .stack import Pixels
 from .survey import Survey
 
 Choosing = Generator[Trial | None, None, Choice]

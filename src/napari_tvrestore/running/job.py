@@ -7,8 +7,8 @@ import numpy as np
 from ..estimate.patches import Window
 from ..model.noise import POISSON
 from ..model.problem import Problem
-from .plan import Plan
-from .stack import Part
+from ..planning import Plan
+from ..stacks import Part
 
 
 class Flaws(NamedTuple):

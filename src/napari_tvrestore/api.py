@@ -6,24 +6,27 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from ..estimate.defects import Defects
-from ..estimate.rules import WeightRule
-from ..model.noise import Noise
-from ..model.operator import ForwardModel
-from ..model.psf import CrossChannelPSF
-from ..model.regularizers import Regularizer
-from ..psf.base import PSFModel
-from ..solvers import Solver
-from .cost import memory_needed
-from .job import Job
-from .memory import SURELY_FREE, default_limit, in_bytes
-from .plan import Plan
-from .results import Result, Step
-from .run import Run
-from .stack import is_lazy
-from .tiled import lazy_result, tiled_result
-from .tiling import check_limit, tiling_for
-from .warm_start import WarmStart
+from .estimate.defects import Defects
+from .estimate.rules import WeightRule
+from .model.noise import Noise
+from .model.operator import ForwardModel
+from .model.psf import CrossChannelPSF
+from .model.regularizers import Regularizer
+from .planning import Plan
+from .psf.base import PSFModel
+from .running import Job, Result, Run, Step, WarmStart
+from .solvers import Solver
+from .stacks import is_lazy
+from .tiling import (
+    SURELY_FREE,
+    check_limit,
+    default_limit,
+    in_bytes,
+    lazy_result,
+    memory_needed,
+    tiled_result,
+    tiling_for,
+)
 
 
 def restore(

@@ -10,8 +10,7 @@ from ..model.operator import OperatorBlur
 from ..model.problem import Problem
 from ..model.units import Units
 from ..solvers import Solver, State
-from .axes import Layout
-from .stack import Part
+from ..stacks import Layout, Part
 
 
 class WarmStart:

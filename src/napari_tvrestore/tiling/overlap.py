@@ -7,7 +7,7 @@ import numpy as np
 from ..estimate.tiles import reaches
 from ..kernels.transforms import Shape
 from ..model.noise import Photons
-from .plan import Plan
+from ..planning import Plan
 
 _LEAST = 6
 _SMOOTHING_REACH = 300  # Pixels, for a weight as large as the image's range.

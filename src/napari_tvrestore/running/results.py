@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 from ..kernels.arrays import Array
-from .recipe import Recipe
+from ..settings import Recipe
 
 
 class Record(NamedTuple):

@@ -6,12 +6,11 @@ import warnings
 import numpy as np
 
 from ..kernels.arrays import Array
-from .job import Flaws
+from ..planning import Plan
+from ..running import Flaws, Result
+from .grid import Place, Tiling
 from .memory import free_memory, spoken
 from .pieces import ONE_TILE, exhaust, restore_tile, worker_threads
-from .plan import Plan
-from .results import Result
-from .tiling import Place, Tiling
 
 
 def lazy_result(plan: Plan, tiling: Tiling) -> Result:

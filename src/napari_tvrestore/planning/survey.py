@@ -9,7 +9,7 @@ from ..estimate.defects import Defects
 from ..estimate.patches import Window, as_planes, covering, spread
 from ..estimate.profile import NoiseProfile, noise_profile
 from ..kernels.arrays import Array
-from .stack import Part, Stack
+from ..stacks import Part, Stack
 
 _MOST_VOXELS = 1 << 21
 _MOST_REGIONS = 64

@@ -7,8 +7,8 @@ from ..kernels.norms import Norm
 from ..kernels.transforms import Shape
 from ..model.noise import GAUSSIAN
 from ..model.regularizers import TV, TV_ANISO, Regularizer
+from ..planning import Plan
 from ..solvers import IRN, Automatic
-from .plan import Plan
 
 # Typical of two cores. An estimate from these is good to a factor of about three.
 _SECONDS_PER_VOXEL = {"plain denoising": 3e-8, "denoising": 4e-7, "deconvolution": 1e-6}

@@ -18,13 +18,12 @@ from ..model.operator import ForwardModel
 from ..model.problem import UNBOUNDED, Problem
 from ..model.psf import CrossChannelPSF
 from ..model.regularizers import REGULARIZERS, TV, Regularizer
+from ..settings import Recipe, arguments, same
 from ..solvers import SOLVERS, Automatic, Solver
-from . import arguments, summary
-from .axes import SPATIAL, Layout
-from .choosing import Chooser, Choosing
+from ..stacks import SPATIAL, Layout, Stack
+from . import summary
+from .chooser import Chooser, Choosing
 from .problems import Choice, ProblemBuilder
-from .recipe import Recipe, same
-from .stack import Stack
 from .survey import Survey
 
 

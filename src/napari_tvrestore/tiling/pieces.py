@@ -10,10 +10,9 @@ from ..estimate.patches import Window, relative
 from ..kernels import threads
 from ..kernels.arrays import Array
 from ..kernels.transforms import Shape
-from .job import Flaws, Job, flaws
-from .plan import Plan
-from .run import Run
-from .tiling import Place, Tiling
+from ..planning import Plan
+from ..running import Flaws, Job, Run, flaws
+from .grid import Place, Tiling
 
 _Value = TypeVar("_Value")
 

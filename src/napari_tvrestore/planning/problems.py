@@ -20,9 +20,9 @@ from ..model.psf import CrossChannelPSF, stack_kernels
 from ..model.regularizers import Regularizer
 from ..model.units import Units
 from ..psf.shapes import gaussian
+from ..settings import PSF
 from ..solvers import Solver
-from .arguments import PSF
-from .stack import Pixels
+from ..stacks import Pixels
 
 
 @dataclass(frozen=True)

@@ -10,11 +10,11 @@ from itertools import pairwise, product
 from ..estimate.patches import Window
 from ..kernels.transforms import Shape
 from ..model.operator import ForwardModel
+from ..planning import Plan
+from ..stacks import Layout
 from . import overlap
-from .axes import Layout
 from .cost import memory_needed, seconds_needed
 from .memory import spoken
-from .plan import Plan
 
 _SMALLEST_CORE = 8
 _MOST_TILES = 2_000_000

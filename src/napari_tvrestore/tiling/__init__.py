@@ -1,0 +1,30 @@
+"""Restoring in overlapping pieces, within a memory limit."""
+
+from .cost import kernel_shape, memory_needed, spoken_duration
+from .grid import Place, Tiling, check_limit, tiling_for
+from .memory import SURELY_FREE, default_limit, free_memory, in_bytes, spoken
+from .pieces import ONE_TILE, Piece, Tile, exhaust, restore_tile, worker_threads
+from .tiled import lazy_result, tiled_result
+
+__all__ = [
+    "ONE_TILE",
+    "SURELY_FREE",
+    "Piece",
+    "Place",
+    "Tile",
+    "Tiling",
+    "check_limit",
+    "default_limit",
+    "exhaust",
+    "free_memory",
+    "in_bytes",
+    "kernel_shape",
+    "lazy_result",
+    "memory_needed",
+    "restore_tile",
+    "spoken",
+    "spoken_duration",
+    "tiled_result",
+    "tiling_for",
+    "worker_threads",
+]
