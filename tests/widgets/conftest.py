@@ -9,7 +9,7 @@ from qtpy.QtCore import QThreadPool
 from scipy import ndimage
 from skimage import data
 
-from napari_tvrestore.widgets.controls import Fold
+from napari_tvrestore.widgets.qt.controls import Fold
 
 WIDGETS = ["Restore", "TVIS", "IRN", "FTVd", "Bregman", "MHOTV"]
 

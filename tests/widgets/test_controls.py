@@ -5,7 +5,7 @@ import pytest
 from qtpy.QtCore import Qt
 
 import napari_tvrestore as tv
-from napari_tvrestore.widgets.controls import parse_numbers
+from napari_tvrestore.widgets.qt.controls import parse_numbers
 
 
 def test_output_lies_exactly_on_its_input(viewer, image, dock, run):

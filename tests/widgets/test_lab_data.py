@@ -10,7 +10,7 @@ from npe2 import PluginManager
 
 import napari_tvrestore as tv
 from napari_tvrestore.files.reading import open_image
-from napari_tvrestore.widgets.calibration import calibration_of
+from napari_tvrestore.widgets.layers.calibration import calibration_of
 from tests.files.test_images import OME_WITH_OPTICS, STACK
 from tests.widgets.conftest import unfold
 

@@ -15,7 +15,7 @@ import napari_tvrestore as tv
 from benchmarks.scenes import SCENES
 from napari_tvrestore import cli
 from napari_tvrestore.running.diagnosis import History
-from napari_tvrestore.widgets.calibration import calibration_of
+from napari_tvrestore.widgets.layers.calibration import calibration_of
 from tests.widgets.conftest import unfold
 
 

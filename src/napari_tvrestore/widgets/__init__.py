@@ -1,10 +1,10 @@
 """The dock widgets. Those of the solvers differ only in the solver they describe."""
 
 from .. import solvers
-from .batch_widget import Batch
-from .degrade_widget import Degrade
-from .psf_widget import PSF
-from .solver_widget import SolverWidget
+from .docks.batch import Batch
+from .docks.degrade import Degrade
+from .docks.psf import PSF
+from .docks.solver import SolverWidget
 
 __all__ = ["IRN", "MHOTV", "PSF", "TVIS", "Batch", "Bregman", "Degrade", "FTVd", "Restore"]
 

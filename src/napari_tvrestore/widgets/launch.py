@@ -8,7 +8,7 @@ import napari
 
 from ..files.reading import open_image, reader_for
 from ..tiling import default_limit
-from .calibration import PATH_KEY, layer_settings
+from .layers.calibration import PATH_KEY, layer_settings
 
 PLUGIN = "napari-tvrestore"
 

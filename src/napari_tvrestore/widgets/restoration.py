@@ -14,12 +14,12 @@ from psygnal import Signal
 from ..estimate.patches import Window
 from ..files.lazy import extent
 from ..files.recipe_format import decode, encode
-from .layers import full_resolution
-from .output import HISTORY, PREVIEW, RESIDUAL, RESULT, Outputs
-from .runner import Runner
-from .settings_form import SettingsForm
-from .status import Status
-from .viewport import LIVE_PIXELS, contains, visible_region
+from .forms.settings import SettingsForm
+from .layers.access import full_resolution
+from .layers.output import HISTORY, PREVIEW, RESIDUAL, RESULT, Outputs
+from .layers.viewport import LIVE_PIXELS, contains, visible_region
+from .qt.runner import Runner
+from .qt.status import Status
 from .work.messages import Finished, Forecast, Picture, Planned, Searching
 from .work.preview import preview
 from .work.session import Extras, Request, Session

@@ -6,7 +6,7 @@ from typing import Any
 
 from ..files.lazy import stacked
 from ..files.writing import Conversion, write_image
-from .calibration import calibration_from
+from .layers.calibration import calibration_from
 
 
 def write_layers(path: str, layers: list[tuple[Any, dict[str, Any], str]]) -> list[str]:

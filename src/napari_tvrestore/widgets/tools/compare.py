@@ -11,9 +11,9 @@ from qtpy.QtWidgets import QFileDialog
 from ...files.lazy import LazyArray
 from ...files.tables import write_csv
 from ...solvers import SOLVERS
-from ..controls import Fold, as_tuple, group
-from ..layers import full_resolution
-from ..output import lookalike
+from ..layers.access import full_resolution
+from ..layers.output import lookalike
+from ..qt.controls import Fold, as_tuple, group
 from ..restoration import Restoration
 from ..work.streaming import Message
 from ..work.trials import Row, compare_solvers

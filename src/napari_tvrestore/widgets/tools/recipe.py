@@ -13,9 +13,9 @@ from ...files.reading import reader_for
 from ...files.recipe_format import Settings, decode
 from ...files.recipes import write_recipe
 from ...files.snippets import command_line, needs_file, python_snippet
-from ..calibration import source_file
-from ..controls import Fold, group
-from ..layers import full_resolution
+from ..layers.access import full_resolution
+from ..layers.calibration import source_file
+from ..qt.controls import Fold, group
 from ..restoration import Restoration, results_folder
 
 

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 from magicgui.widgets import FloatSpinBox, PushButton, SpinBox
 
-from ..controls import Choice, Fold, Numbers, as_tuple, group, plain_label
-from ..output import SWEEP
+from ..layers.output import SWEEP
+from ..qt.controls import Choice, Fold, Numbers, as_tuple, group, plain_label
+from ..qt.plot import Plot
 from ..restoration import Restoration
 from ..work.streaming import Message
 from ..work.trials import SweepPoint, sweep_setting, sweep_weight
-from .plot import Plot
 
 _REACH = 5  # Times the current value, each way.
 

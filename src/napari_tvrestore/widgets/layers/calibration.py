@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from napari.layers import Image
 
-from ..files.metadata import UNKNOWN, Metadata, known, micrometres, seconds
-from ..files.reading import open_image
-from .layers import full_resolution
+from ...files.metadata import UNKNOWN, Metadata, known, micrometres, seconds
+from ...files.reading import open_image
+from .access import full_resolution
 
 METADATA_KEY = "napari-tvrestore"
 PATH_KEY = "napari-tvrestore file"

@@ -11,22 +11,22 @@ from magicgui.types import FileDialogMode
 from magicgui.widgets import CheckBox, FileEdit, PushButton, SpinBox, Table
 from napari.layers import Image
 
-from ..batch import driver
-from ..batch.listing import list_inputs, name_outputs, protect
-from ..batch.order import Order
-from ..batch.workers import connected
-from ..files.recipe_format import Settings, decode
-from ..files.recipes import load_recipe
-from ..tiling import in_bytes, spoken_duration
-from .calibration import recipe_of
-from .controls import Choice, Typed, group
-from .dock import Dock
-from .layers import layer_choices
-from .lifetime import ClosingWatcher
-from .output import OUTPUT_KEY, PREVIEW, RESULT
-from .runner import Runner
-from .status import Status
-from .work.streaming import Failed, Message, Messages, Pacer, Switches
+from ...batch import driver
+from ...batch.listing import list_inputs, name_outputs, protect
+from ...batch.order import Order
+from ...batch.workers import connected
+from ...files.recipe_format import Settings, decode
+from ...files.recipes import load_recipe
+from ...tiling import in_bytes, spoken_duration
+from ..layers.access import layer_choices
+from ..layers.calibration import recipe_of
+from ..layers.output import OUTPUT_KEY, PREVIEW, RESULT
+from ..qt.controls import Choice, Typed, group
+from ..qt.lifetime import ClosingWatcher
+from ..qt.runner import Runner
+from ..qt.status import Status
+from ..work.streaming import Failed, Message, Messages, Pacer, Switches
+from .base import Dock
 
 _COLUMNS = ("File", "Outcome", "Details")
 

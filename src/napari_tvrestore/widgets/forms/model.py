@@ -6,10 +6,10 @@ from typing import Any
 
 from magicgui.widgets import CheckBox, FloatSpinBox, SpinBox, Widget
 
-from ..model.noise import NOISE_MODELS, Camera, Lp
-from ..model.regularizers import REGULARIZERS, DirectionalTV, GeneralizedTV
-from ..solvers import Automatic, Solver
-from .controls import Choice, Numbers, as_tuple
+from ...model.noise import NOISE_MODELS, Camera, Lp
+from ...model.regularizers import REGULARIZERS, DirectionalTV, GeneralizedTV
+from ...solvers import Automatic, Solver
+from ..qt.controls import Choice, Numbers, as_tuple
 
 _LABELS = {
     "gaussian": "Even (Gaussian)",

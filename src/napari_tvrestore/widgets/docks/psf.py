@@ -9,21 +9,21 @@ import numpy as np
 from magicgui.widgets import PushButton
 from napari.layers import Image
 
-from .. import psf
-from ..files.metadata import Metadata
-from ..kernels.arrays import Array
-from ..model.psf import stack_kernels
-from ..psf import geometry
-from ..psf.base import GaussianModel
-from ..stacks import Layout
-from .calibration import layer_settings
-from .controls import Choice, Numbers, as_tuple, group, plain_label
-from .dock import Dock
-from .input_form import InputForm
-from .layers import full_resolution, layer_choices
-from .optics_form import OpticsForm
-from .runner import Runner
-from .work.streaming import Failed, Message, Messages
+from ... import psf
+from ...files.metadata import Metadata
+from ...kernels.arrays import Array
+from ...model.psf import stack_kernels
+from ...psf import geometry
+from ...psf.base import GaussianModel
+from ...stacks import Layout
+from ..forms.input import InputForm
+from ..forms.optics import OpticsForm
+from ..layers.access import full_resolution, layer_choices
+from ..layers.calibration import layer_settings
+from ..qt.controls import Choice, Numbers, as_tuple, group, plain_label
+from ..qt.runner import Runner
+from ..work.streaming import Failed, Message, Messages
+from .base import Dock
 
 _METHODS = {
     "optics": "From the optics",

@@ -8,8 +8,8 @@ from magicgui.widgets import Container, Widget
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QFrame, QScrollArea
 
-from .controls import group
-from .layers import unwrapped
+from ..layers.access import unwrapped
+from ..qt.controls import group
 
 _NARROWEST = 310  # Pixels: room for the longest label beside a usable control.
 

@@ -7,20 +7,20 @@ from napari.components import ViewerModel
 from napari.layers import Image, Layer, Shapes
 from psygnal import Signal
 
-from ..estimate.rules import WEIGHT_RULES
-from ..files.recipe_format import Settings
-from ..psf.optics import Optics
-from ..settings import Recipe
-from ..solvers import SOLVERS, Solver
-from ..stacks import Layout, plane_by_plane
-from ..tiling import in_bytes
-from .blur_form import BlurForm
-from .controls import Choice, Fold, LogSlider, Typed, group
-from .input_form import InputForm
-from .layers import layer_choices
-from .method_form import MethodForm
-from .model_form import ModelForm
-from .work.session import Request, found_in
+from ...estimate.rules import WEIGHT_RULES
+from ...files.recipe_format import Settings
+from ...psf.optics import Optics
+from ...settings import Recipe
+from ...solvers import SOLVERS, Solver
+from ...stacks import Layout, plane_by_plane
+from ...tiling import in_bytes
+from ..layers.access import layer_choices
+from ..qt.controls import Choice, Fold, LogSlider, Typed, group
+from ..work.session import Request, found_in
+from .blur import BlurForm
+from .input import InputForm
+from .method import MethodForm
+from .model import ModelForm
 
 
 class SettingsForm:

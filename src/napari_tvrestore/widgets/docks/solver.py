@@ -11,21 +11,21 @@ from magicgui.widgets import CheckBox, PushButton, Slider
 from napari.layers import Image
 from qtpy.QtCore import QTimer
 
-from ..files.recipes import load_recipe
-from ..solvers import Solver
-from .controls import group
-from .dock import Dock
-from .layers import full_resolution
-from .lifetime import ClosingWatcher
-from .restoration import Restoration
-from .settings_form import SettingsForm
-from .status import Status
-from .tools.compare import CompareTool
-from .tools.diagnose import DiagnoseTool
-from .tools.recipe import RecipeTool
-from .tools.sweep import SweepTool
-from .work.messages import Finished
-from .work.streaming import Message
+from ...files.recipes import load_recipe
+from ...solvers import Solver
+from ..forms.settings import SettingsForm
+from ..layers.access import full_resolution
+from ..qt.controls import group
+from ..qt.lifetime import ClosingWatcher
+from ..qt.status import Status
+from ..restoration import Restoration
+from ..tools.compare import CompareTool
+from ..tools.diagnose import DiagnoseTool
+from ..tools.recipe import RecipeTool
+from ..tools.sweep import SweepTool
+from ..work.messages import Finished
+from ..work.streaming import Message
+from .base import Dock
 
 _VIEW_DELAY = 60  # Milliseconds of rest before a preview follows the view.
 

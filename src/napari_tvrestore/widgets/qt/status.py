@@ -5,9 +5,9 @@ from contextlib import contextmanager
 
 from magicgui.widgets import ProgressBar, Widget
 
-from ..files.lazy import extent
+from ...files.lazy import extent
+from ..work.messages import Finished, Planned
 from .controls import plain_label
-from .work.messages import Finished, Planned
 
 _TICKS = 1000
 

@@ -9,18 +9,18 @@ import numpy as np
 from magicgui.widgets import CheckBox, PushButton, SpinBox
 from napari.layers import Image
 
-from .. import psf, simulate
-from ..files.metadata import Metadata
-from ..kernels.arrays import Array
-from ..model.psf import normalised
-from .calibration import layer_settings, remembered
-from .controls import Choice, Numbers, as_tuple, group, plain_label
-from .dock import Dock
-from .input_form import InputForm
-from .layers import full_resolution, layer_choices
-from .output import lookalike
-from .runner import Runner
-from .work.streaming import Failed, Message, Messages
+from ... import psf, simulate
+from ...files.metadata import Metadata
+from ...kernels.arrays import Array
+from ...model.psf import normalised
+from ..forms.input import InputForm
+from ..layers.access import full_resolution, layer_choices
+from ..layers.calibration import layer_settings, remembered
+from ..layers.output import lookalike
+from ..qt.controls import Choice, Numbers, as_tuple, group, plain_label
+from ..qt.runner import Runner
+from ..work.streaming import Failed, Message, Messages
+from .base import Dock
 
 # For each: its label, the label of its number, and that number's default.
 _BLURS = {

@@ -6,8 +6,8 @@ from typing import Any
 
 from magicgui.widgets import Widget
 
-from ..psf.optics import Optics
-from .controls import Choice, Numbers, as_tuple
+from ...psf.optics import Optics
+from ..qt.controls import Choice, Numbers, as_tuple
 
 # Label, what a blank means, and tooltip.
 _FIELDS = {

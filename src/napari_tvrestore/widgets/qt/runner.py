@@ -8,7 +8,7 @@ from collections.abc import Callable
 from napari.qt.threading import GeneratorWorker
 from qtpy.QtCore import QThreadPool
 
-from .work.streaming import Message, Messages, Switches, Task, stream
+from ..work.streaming import Message, Messages, Switches, Task, stream
 
 _EXIT_PATIENCE = 30_000  # Milliseconds.
 _runners: "weakref.WeakSet[Runner]" = weakref.WeakSet()

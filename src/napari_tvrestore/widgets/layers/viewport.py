@@ -7,9 +7,9 @@ import numpy as np
 from napari.components import ViewerModel
 from napari.layers import Image, Shapes
 
-from ..estimate.patches import Window
-from ..files.lazy import extent
-from .layers import full_resolution
+from ...estimate.patches import Window
+from ...files.lazy import extent
+from .access import full_resolution
 
 LIVE_PIXELS = 512 * 512  # More than this no longer follows a slider.
 

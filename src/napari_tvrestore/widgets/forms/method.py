@@ -9,11 +9,11 @@ import numpy as np
 from magicgui.widgets import CheckBox, ComboBox, SpinBox, Widget
 from napari.layers import Image, Layer, Shapes
 
-from ..kernels.arrays import Array
-from ..solvers import Solver
-from ..solvers.options import Option, options_of
-from .controls import Choice, Numbers
-from .layers import full_resolution, quiet_pixels
+from ...kernels.arrays import Array
+from ...solvers import Solver
+from ...solvers.options import Option, options_of
+from ..layers.access import full_resolution, quiet_pixels
+from ..qt.controls import Choice, Numbers
 
 LayerChoices = Callable[[type[Layer]], list[tuple[str, Any]]]
 

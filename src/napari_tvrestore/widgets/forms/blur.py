@@ -7,15 +7,15 @@ import numpy as np
 from magicgui.widgets import CheckBox, Widget
 from napari.layers import Image
 
-from ..files.psfs import kernels_for
-from ..kernels.arrays import Array
-from ..psf.base import GaussianModel
-from ..psf.optics import Optics
-from ..stacks import Layout
-from .calibration import calibration_of
-from .controls import Choice, Fold, Numbers, as_tuple
-from .layers import full_resolution
-from .optics_form import OpticsForm
+from ...files.psfs import kernels_for
+from ...kernels.arrays import Array
+from ...psf.base import GaussianModel
+from ...psf.optics import Optics
+from ...stacks import Layout
+from ..layers.access import full_resolution
+from ..layers.calibration import calibration_of
+from ..qt.controls import Choice, Fold, Numbers, as_tuple
+from .optics import OpticsForm
 
 # Given the image's layout, the `psf` argument and notes on it. Runs in the worker.
 Loader = Callable[[Layout], tuple[Any, list[str]]]

@@ -8,13 +8,13 @@ import numpy as np
 from magicgui.widgets import CheckBox, Widget
 from napari.layers import Image
 
-from ..files.lazy import stacked, without_alpha
-from ..files.metadata import Metadata
-from ..stacks import plane_by_plane
-from .calibration import Calibration, calibration_of
-from .controls import Choice, Numbers, Typed, as_tuple, plain_label
-from .layers import full_resolution
-from .output import OUTPUT_KEY
+from ...files.lazy import stacked, without_alpha
+from ...files.metadata import Metadata
+from ...stacks import plane_by_plane
+from ..layers.access import full_resolution
+from ..layers.calibration import Calibration, calibration_of
+from ..layers.output import OUTPUT_KEY
+from ..qt.controls import Choice, Numbers, Typed, as_tuple, plain_label
 
 _MEANINGS = {"Z": "depth (Z)", "T": "time (T)", "C": "channels (C)", "I": "separate images (I)"}
 

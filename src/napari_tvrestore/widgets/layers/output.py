@@ -8,12 +8,12 @@ from napari.components import ViewerModel
 from napari.layers import Image, Layer, Shapes
 from scipy.linalg import block_diag
 
-from ..estimate.patches import Window
-from ..files.lazy import LazyArray, with_alpha
-from ..files.metadata import Metadata
-from ..kernels.arrays import Array
+from ...estimate.patches import Window
+from ...files.lazy import LazyArray, with_alpha
+from ...files.metadata import Metadata
+from ...kernels.arrays import Array
+from .access import full_resolution
 from .calibration import remembered
-from .layers import full_resolution
 
 OUTPUT_KEY = "napari-tvrestore output"
 RESULT, PREVIEW, RESIDUAL, SWEEP, HISTORY = "restored", "preview", "residual", "sweep", "history"

@@ -1,0 +1,1 @@
+"""The dock widgets, each built from forms and tools."""

@@ -1,0 +1,1 @@
+"""Groups of controls that turn into arguments of `restore`, and back from a recipe."""

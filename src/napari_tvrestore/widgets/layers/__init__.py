@@ -1,0 +1,1 @@
+"""Reading napari's layers, and making and showing our own."""

@@ -1,0 +1,1 @@
+"""Qt building blocks: controls, a plot, the status and the worker thread."""
