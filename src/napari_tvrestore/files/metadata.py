@@ -4,6 +4,7 @@ import math
 import unicodedata
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ import numpy as np
 from ..kernels.arrays import Array
 
 UNKNOWN = "?"
+TRANSMITTED = "transmitted"
 
 _MICROMETRES = {
     spelling + plural: size
@@ -48,20 +50,85 @@ _DEFAULT_DOTS_PER_INCH = (1, 2.54, 72, 96, 100, 120, 144, 150, 200, 300, 600)
 
 @dataclass(frozen=True)
 class Metadata:
-    """`axes` has a letter of TCZYX for each axis, or "?". `spacing` is in µm, by letter.
+    """What a file says of one of its images. Whatever it does not say is left empty.
 
-    `optics` holds arguments of `Optics`, one dictionary for each channel.
+    Attributes
+    ----------
+    shape : tuple of int
+    axes : str
+        A letter of TCZYX for each axis. "I" is an axis of another kind, whose name is in
+        `other_axes`, and "?" one that the file does not name.
+    spacing, position : dict
+        The voxel size and the stage position in µm, by letter.
+    time_step : float or None
+        In seconds.
+    time_stamps : tuple of float
+        Of each frame, in seconds from the start of the acquisition.
+    channel_names, channel_colours : tuple of str
+        One for each channel. A colour is "#rrggbb", or "" if unknown.
+    rgb : bool
+        Whether the channels are the colours of a photograph.
+    optics : tuple of dict
+        Arguments of `psf.Optics` for each channel. Its "microscope" may also be "transmitted",
+        or a mode that `Optics` refuses, such as "tirf".
+    objective, name, acquired : str
+        The objective's model, the image's name, and its date in ISO 8601.
+    magnification : float or None
+    affine : tuple of tuple of float, or None
+        For NIfTI and DICOM, the 4×4 matrix from (x, y, z) indices to RAS+ millimetres.
+    recipe : str or None
+        How this package made the image.
+    notes : tuple of str
+        What the user should know of how the file was read.
+
+    Examples
+    --------
+    >>> Metadata((9, 64, 64), "ZYX", {"Z": 0.3, "Y": 0.1, "X": 0.1}).voxel_size("YX")
+    (0.1, 0.1)
     """
 
     shape: tuple[int, ...]
     axes: str
     spacing: dict[str, float] = field(default_factory=dict)
-    time_step: float | None = None  # Seconds.
+    time_step: float | None = None
     channel_names: tuple[str, ...] = ()
     rgb: bool = False
     optics: tuple[dict[str, Any], ...] = ()
     recipe: str | None = None
     notes: tuple[str, ...] = ()
+    name: str = ""
+    acquired: str = ""
+    position: dict[str, float] = field(default_factory=dict)
+    time_stamps: tuple[float, ...] = ()
+    channel_colours: tuple[str, ...] = ()
+    objective: str = ""
+    magnification: float | None = None
+    other_axes: tuple[str, ...] = ()
+    affine: tuple[tuple[float, ...], ...] | None = None
+
+    @property
+    def transmitted(self) -> tuple[bool, ...]:
+        """For each channel, whether it is known to be transmitted light."""
+        known = len(self.optics) == self.length("C")
+        optics = self.optics if known else ({},) * self.length("C")
+        return tuple(channel.get("microscope") == TRANSMITTED for channel in optics)
+
+    def length(self, letter: str) -> int:
+        """Of an axis, or 1 if the image lacks it."""
+        return self.shape[self.axes.index(letter)] if letter in self.axes else 1
+
+    def channel(self, index: int) -> "Metadata":
+        """The header of one channel, without the C axis."""
+        kept = [i for i, letter in enumerate(self.axes) if letter != "C"]
+        return replace(
+            self,
+            shape=tuple(self.shape[i] for i in kept),
+            axes=self.axes.replace("C", ""),
+            rgb=False,
+            channel_names=self.channel_names[index : index + 1],
+            channel_colours=self.channel_colours[index : index + 1],
+            optics=self.optics[index : index + 1],
+        )
 
     @property
     def has_alpha(self) -> bool:
@@ -81,10 +148,14 @@ class Metadata:
 
 @dataclass(frozen=True)
 class ImageFile:
-    """A header, and a way to get an array that reads the pixels as it is sliced."""
+    """One image: its header, and a way to get an array that reads the pixels as it is sliced.
+
+    `files` lists all that hold it, if that is not just the path that was opened.
+    """
 
     metadata: Metadata
     lazy: Callable[[], Any]
+    files: tuple[Path, ...] = ()
 
     def load(self) -> Array:
         return np.asarray(self.lazy()[...])

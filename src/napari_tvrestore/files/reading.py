@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -12,7 +12,7 @@ from ..estimate.patches import Window
 from ..kernels.arrays import Array
 from ..tiling import SURELY_FREE, free_memory, spoken
 from .lazy import LazyArray, extent
-from .metadata import ImageFile
+from .metadata import ImageFile, Metadata
 from .ome_zarr import is_zarr, open_zarr
 from .other_formats import open_nifti, open_npy, open_png, open_vendor
 from .tiff import open_tiff
@@ -44,7 +44,22 @@ def reader_for(path: Path) -> Callable[[Path], ImageFile] | None:
     return next((r for endings, r in _READERS.items() if path.name.lower().endswith(endings)), None)
 
 
-def open_image(path: Path) -> ImageFile:
+def open_images(path: Path) -> Sequence[ImageFile]:
+    return [_open(path)]
+
+
+def open_image(path: Path, image: int | str = 0) -> ImageFile:
+    if image != 0:
+        raise ValueError(f"{path} has no image {image!r}.")
+    return _open(path)
+
+
+def list_images(path: str | os.PathLike[str]) -> list[Metadata]:
+    """The header of each image in a source."""
+    return [file.metadata for file in open_images(Path(path))]
+
+
+def _open(path: Path) -> ImageFile:
     """Reads the header now, and the pixels as they are asked for."""
     with _explained(path):
         if not path.exists():
@@ -70,9 +85,9 @@ def open_image(path: Path) -> ImageFile:
     return ImageFile(file.metadata, lazy)
 
 
-def read_image(path: str | os.PathLike[str]) -> Array:
+def read_image(path: str | os.PathLike[str], image: int | str = 0) -> Array:
     """The pixels of any file that ``tvrestore run`` reads, with the axes in the file's order."""
-    return open_image(Path(path)).load()
+    return open_image(Path(path), image).load()
 
 
 def _check_fits(size: int) -> None:
