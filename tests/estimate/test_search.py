@@ -6,7 +6,7 @@ from scipy import ndimage
 
 import napari_tvrestore as tv
 from benchmarks.scenes import SCENES, in_counts, noisy
-from napari_tvrestore.planning.plan import Plan
+from napari_tvrestore.planning import check, choose
 
 
 def case(scene, noise="camera", photons=30, shape=(96, 96)):
@@ -18,9 +18,9 @@ def case(scene, noise="camera", photons=30, shape=(96, 96)):
 @pytest.mark.parametrize("noise", ["gaussian", "camera"])
 def test_the_estimated_error_is_the_true_one(noise):
     truth, image = case("nuclei", noise, shape=(256, 256))
-    plan = Plan(image, regularizer="tv")
-    best = min(filter(None, plan.decide()), key=lambda trial: trial.error)
-    restored = tv.restore(image, **{**plan.recipe, "weight": best.weight}).image
+    best = min(filter(None, choose(check(image, regularizer="tv"))), key=lambda trial: trial.error)
+    recipe = tv.restore(image, regularizer="tv").recipe
+    restored = tv.restore(image, **{**recipe, "weight": best.weight}).image
     # The estimate is a difference from the noise's variance, so it shares that one's accuracy.
     error, variance = np.mean((restored - truth) ** 2), np.var(image - truth)
     assert best.error == pytest.approx(error, abs=0.04 * variance)
@@ -45,7 +45,7 @@ def test_repeatable_and_the_recipe_skips_the_search():
     result = tv.restore(image)
     np.testing.assert_array_equal(tv.restore(image).image, result.image)
     np.testing.assert_array_equal(tv.restore(image, **result.recipe).image, result.image)
-    assert list(Plan(image, **result.recipe).decide()) == []
+    assert list(choose(check(image, **result.recipe))) == []
 
 
 def test_an_almost_clean_image_comes_back_almost_unchanged():

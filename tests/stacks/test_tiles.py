@@ -13,7 +13,8 @@ from scipy import ndimage
 import napari_tvrestore as tv
 from benchmarks.scenes import SCENES
 from napari_tvrestore.files.lazy import LazyArray
-from napari_tvrestore.planning.plan import Plan
+from napari_tvrestore.planning import check, choose
+from napari_tvrestore.tiling import exhaust
 from napari_tvrestore.tiling.cost import memory_needed
 from napari_tvrestore.tiling.grid import Tiling, tiling_for
 from napari_tvrestore.tiling.memory import in_bytes
@@ -25,7 +26,7 @@ IMAGE = RNG.normal(ndimage.convolve(100 * SCENES["nuclei"]((150, 170), RNG), PSF
 
 def assert_matches(image, memory, **settings):
     whole = tv.restore(image, **settings)
-    tiling = tiling_for(Plan(image, **whole.recipe).decided(), in_bytes(memory))
+    tiling = tiling_for(exhaust(choose(check(image, **whole.recipe))), in_bytes(memory))
     assert max(tiling.counts) > 1
     tiled = tv.restore(image, **settings, memory=memory)
     assert tiled.recipe == whole.recipe
@@ -119,7 +120,7 @@ def test_the_forecast_covers_the_peak_of_memory(settings):
     tv.restore(image, **settings)
     peak = tracemalloc.get_traced_memory()[1] + image.nbytes
     tracemalloc.stop()
-    assert peak < memory_needed(Plan(image, **settings).decided(), image.shape) < 2.5 * peak
+    assert peak < memory_needed(exhaust(choose(check(image, **settings))), image.shape) < 2.5 * peak
 
 
 @given(st.lists(st.tuples(st.integers(1, 9), st.integers(1, 9)), min_size=2, max_size=2))

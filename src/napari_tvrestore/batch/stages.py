@@ -22,11 +22,12 @@ from ..files.metadata import Metadata
 from ..files.reading import open_image
 from ..files.recipe_format import decode, encode
 from ..files.writing import Conversion, writer_for, writing
-from ..planning import Plan
+from ..planning import Plan, check, check_early, choose
 from ..tiling import (
     Place,
     Tiling,
     check_limit,
+    exhaust,
     memory_needed,
     restore_tile,
     spoken,
@@ -58,7 +59,7 @@ class Report(NamedTuple):
 
 def prepare(
     item: Item, order: Order, limit: int, *, skip_done: bool, dry: bool
-) -> Generator[None, None, Prepared]:
+) -> Generator[Any, None, Prepared]:
     """Make the automatic choices and cut the tiles, or find that an earlier start did."""
     writer_for(item.output)
     if not skip_done:
@@ -67,7 +68,7 @@ def prepare(
     settings, metadata, notes = order.for_image(file.metadata)
     if not (workspace.exists or item.output.exists()):
         check_disk(item.output, metadata.shape, order.dtype)
-    plan = Plan(_pixels(file.lazy(), metadata), **settings)
+    call = check(_pixels(file.lazy(), metadata), **settings)
     origin = yield from origin_of(item.source, settings, order.dtype)
     if skip_done and _is_done(item.output, origin, order.overwrite):
         if not dry:
@@ -84,10 +85,9 @@ def prepare(
             workspace.tidy()
         todo = [place for place in tiling if not workspace.has(place)]
         return _prepared(plan, tiling, todo, workspace.job["notes"])
-    check_limit(plan, limit)
-    for _ in plan.decide():
-        yield
-    plan.check_early()
+    check_limit(call, limit)
+    plan = yield from choose(call)
+    check_early(plan)
     tiling = tiling_for(plan, limit)
     notes += plan.notes + tiling.notes
     if not dry:
@@ -156,7 +156,8 @@ def _plan(source: Path, workspace: Workspace) -> Plan:
 def _remembered_plan(source: Path, content: str, recipe: str, shape: tuple[int, ...]) -> Plan:
     """Opening the file and computing a PSF can take longer than a tile."""
     image = open_image(source).lazy()
-    return Plan(image if image.shape == shape else without_alpha(image), **decode(recipe)).decided()
+    pixels = image if image.shape == shape else without_alpha(image)
+    return exhaust(choose(check(pixels, **decode(recipe))))
 
 
 def _is_done(output: Path, origin: Origin, overwrite: bool) -> bool:

@@ -6,7 +6,8 @@ import json
 import math
 import re
 import zlib
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Collection, Mapping
+from contextlib import suppress
 from dataclasses import fields, is_dataclass
 from importlib import metadata
 from typing import Any
@@ -14,37 +15,36 @@ from typing import Any
 import numpy as np
 
 from ..estimate.defects import Defects
-from ..estimate.rules import WEIGHT_RULES
 from ..kernels.arrays import Array
 from ..model import checks
-from ..model.blur import BOUNDARIES
-from ..model.noise import NOISE_MODELS, Camera, Lp
+from ..model.noise import Camera, Lp
 from ..model.psf import CrossChannelPSF
-from ..model.regularizers import REGULARIZERS, DirectionalTV, GeneralizedTV
-from ..psf.base import GaussianModel
+from ..model.regularizers import DirectionalTV, GeneralizedTV
+from ..psf.base import GaussianModel, PSFModel
 from ..psf.optics import Optics
-from ..settings import checked_bounds
+from ..settings import SETTINGS
 from ..solvers import SOLVERS
 
 FORMAT, VERSION = "napari-tvrestore recipe", 1
+# The settings whose flags take what `encode_argument` gives. The others depend on the file.
+FLAGS = tuple(name for name in SETTINGS if name not in ("psf", "axes", "spacing"))
+CHOICE_FLAGS = tuple(n for n in FLAGS if n not in ("bounds", "couple_channels", "tol", "max_iter"))
 _MOST_VALUES = 1 << 28
-# The fields whose flags take what `encode_argument` gives, as does the PSF's.
-CHOICE_FLAGS = ("noise", "regularizer", "weight", "band_limit", "defects", "solver", "boundary")
+_MOST_LEVELS = 16  # Of lists and objects within one another.
 _READABLE_VALUES = 125  # Arrays up to this size are written as plain numbers.
 
-# For each field: the words it may be, and the classes it may describe, by their "type".
-_CHOICES: dict[str, tuple[Collection[str], dict[str, type]]] = {
-    "noise": (("auto", *NOISE_MODELS), {"lp": Lp, "camera": Camera}),
-    "defects": (("auto",), {"defects": Defects}),
-    "regularizer": (
-        ("auto", *REGULARIZERS),
-        {"directional-tv": DirectionalTV, "generalized-tv": GeneralizedTV},
-    ),
-    "solver": (SOLVERS, {name: type(solver) for name, solver in SOLVERS.items()}),
-    "boundary": (("auto", *BOUNDARIES), {}),
-    "psf": ((), {"optics": Optics, "gaussian": GaussianModel, "cross-channel": CrossChannelPSF}),
+_TYPES: dict[str, type] = {
+    "lp": Lp,
+    "camera": Camera,
+    "defects": Defects,
+    "directional-tv": DirectionalTV,
+    "generalized-tv": GeneralizedTV,
+    "optics": Optics,
+    "gaussian": GaussianModel,
+    "cross-channel": CrossChannelPSF,
+    **{name: type(solver) for name, solver in SOLVERS.items()},
 }
-_TYPE_NAMES = {kind: name for _, kinds in _CHOICES.values() for name, kind in kinds.items()}
+_TYPE_NAMES = {kind: name for name, kind in _TYPES.items()}
 
 
 class Settings(dict[str, Any]):
@@ -99,19 +99,10 @@ def _plain(value: Any) -> Any:
 
 def decode(text: str) -> Settings:
     """A field that is left out keeps its default. Errors name the field."""
-    try:
-        document = json.loads(text, object_pairs_hook=_tidy_keys)
-    except json.JSONDecodeError as error:
-        line = text.splitlines()[error.lineno - 1 : error.lineno]
-        near = f", at {line[0].strip()[:60]!r}" if line else ""
-        raise ValueError(
-            f"it is not valid JSON: {error.msg} in line {error.lineno}{near}"
-        ) from None
-    except RecursionError:
-        raise ValueError("it is nested too deeply to be a recipe") from None
+    document = _parsed(text)
     if not isinstance(document, dict) or _word(document.pop("format", FORMAT)) != FORMAT:
         raise ValueError(f'its "format" is not "{FORMAT}"')
-    if (version := checks.count("version", _number(document.pop("version", VERSION)))) > VERSION:
+    if (version := checks.count("version", _value(document.pop("version", VERSION)))) > VERSION:
         raise ValueError(f'its "version" is {version}; it needs a newer napari-tvrestore')
     settings = Settings()
     unit = _word(document.pop("spacing_unit", None))
@@ -120,14 +111,14 @@ def decode(text: str) -> Settings:
     )
     for name, value in document.items():
         if name not in ("software", "notes", "origin"):
-            _check_known(name, _FIELDS)
+            _check_known(name, SETTINGS)
             settings[name] = decode_field(name, value)
     return settings
 
 
 def decode_field(name: str, value: Any) -> Any:
     try:
-        return _FIELDS[name](name, value)
+        return _field(name, value)
     except (ValueError, TypeError, zlib.error) as error:
         raise ValueError(f'in the field "{name}", {str(error).rstrip(".")}') from None
 
@@ -144,15 +135,35 @@ def encode_argument(value: Any) -> str:
 
 def decode_argument(name: str, text: str) -> Any:
     """A word, a number, several apart by commas, or JSON as in a recipe."""
-    switches = {"on": True, "off": None, "none": None, "null": None}
-    words = [switches.get(word.strip().lower(), word) for word in text.split(",")]
+    switches = {"on": True, "off": None, "none": None, "null": None, "inf": None, "-inf": None}
+    words = [switches.get(word.lower(), word) for word in text.replace(",", " ").split()]
     try:
-        value = words[0] if len(words) == 1 else words
         if text.lstrip()[:1] in ("{", "["):
-            value = json.loads(text, object_pairs_hook=_tidy_keys)
-        return _FIELDS[name](name, value)
+            return _field(name, _parsed(text))
+        return _field(name, words[0] if len(words) == 1 else words)
     except (ValueError, TypeError, zlib.error) as error:
         raise ValueError(f"--{name.replace('_', '-')}: {error}") from None
+
+
+def _parsed(text: str) -> Any:
+    too_deep = ValueError(f"it is nested too deeply: the limit is {_MOST_LEVELS} levels")
+    try:
+        document = json.loads(text, object_pairs_hook=_tidy_keys)
+    except json.JSONDecodeError as error:
+        line = text.splitlines()[error.lineno - 1 : error.lineno]
+        near = f", at {line[0].strip()[:60]!r}" if line else ""
+        raise ValueError(
+            f"it is not valid JSON: {error.msg} in line {error.lineno}{near}"
+        ) from None
+    except RecursionError:
+        raise too_deep from None
+    level = [document]
+    for _ in range(_MOST_LEVELS):
+        lists = (v.values() if isinstance(v, dict) else v for v in level if type(v) in (dict, list))
+        level = [entry for entries in lists for entry in entries]
+    if level:
+        raise too_deep
+    return document
 
 
 def _tidy_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
@@ -176,122 +187,56 @@ def _word(value: Any) -> Any:
     return value.strip().lower() if isinstance(value, str) else value
 
 
-def _number(value: Any) -> Any:
+def _field(name: str, value: Any) -> Any:
+    """As `restore` takes it, and checked as far as is possible without an image."""
+    if name == "psf":
+        return _psf(value)
+    value, setting = _value(value), SETTINGS[name]
+    for entry in value if setting.is_per_channel(value) else [value]:
+        setting.check(name, entry)
+    return value.upper() if name == "axes" and value else value
+
+
+def _value(value: Any) -> Any:
     """Quoted numbers and flags are taken for what they say. Anything else is left to the checks."""
     if isinstance(value, list):
-        return tuple(map(_number, value))
-    value = _word(value)
-    if isinstance(value, str):
-        try:
-            value = json.loads(value)
-        except ValueError:
-            return value
-    return (
-        int(value)
-        if isinstance(value, float) and value.is_integer() and abs(value) < 1e15
-        else value
-    )
+        return tuple(map(_value, value))
+    if isinstance(value, dict):
+        return _object(value)
+    if isinstance(value := _word(value), str) and value[:1] not in '[{"':
+        for parse in (json.loads, float):
+            with suppress(ValueError):
+                return _value(parse(value))
+    whole = isinstance(value, float) and value.is_integer() and abs(value) < 1e15
+    return int(value) if whole else value
 
 
-def _choice(name: str, value: Any) -> Any:
-    words, kinds = _CHOICES[name]
-    if not isinstance(value, dict):
-        return checks.one_of(name, _word(value), words)
+def _object(value: dict[str, Any]) -> Any:
     options = dict(value)
-    kind = kinds[checks.one_of("type", _word(options.pop("type", None)), kinds)]
-    names = {entry.name.lower(): entry.name for entry in fields(kind)}
+    name = _word(options.pop("type", "array" if value.keys() & {"values", "float32"} else None))
+    if checks.one_of("type", name, (*_TYPES, "array")) == "array":
+        return _array(value)
+    names = {entry.name.lower(): entry.name for entry in fields(_TYPES[name])}
     for key in options:
         _check_known(key, names)
-    return kind(
-        **{names[k]: _array(v) if isinstance(v, dict) else _number(v) for k, v in options.items()}
-    )
-
-
-def _each(read: Callable[[str, Any], Any]) -> Callable[[str, Any], Any]:
-    """For a field that may hold a list, with an entry for each channel."""
-    return lambda name, value: (
-        tuple(read(name, entry) for entry in value)
-        if isinstance(value, list)
-        else read(name, value)
-    )
-
-
-def _defects(name: str, value: Any) -> Any:
-    switch = _number(value)
-    return switch if isinstance(switch, bool | None) else _choice(name, value)
-
-
-def _band_limit(name: str, value: Any) -> Any:
-    if isinstance(value, list):
-        return tuple(_band_limit(name, entry) for entry in value)
-    if isinstance(value := _number(value), bool | None) or value == "auto":
-        return value
-    return checks.number(name, value)
+    return _TYPES[name](**{names[key]: _value(option) for key, option in options.items()})
 
 
 def _array(value: dict[str, Any]) -> Array:
     if "float32" not in value:
         return checks.real_array("values", value.get("values"))
-    shape = [checks.count("shape", length) for length in _number(value.get("shape", []))]
+    shape = [checks.count("shape", length) for length in _value(value.get("shape", []))]
     if (size := math.prod(shape)) > _MOST_VALUES:
         raise ValueError(f"shape {shape} is too large")
     data = zlib.decompressobj().decompress(base64.b64decode(value["float32"]), 4 * size + 1)
     return np.frombuffer(data, "<f4").reshape(shape).astype(np.float64)
 
 
-def _psf(name: str, value: Any) -> Any:
-    if value is None:
-        return None
+def _psf(value: Any) -> Any:
     if isinstance(value, list):
         per_channel = any(entry is None or isinstance(entry, dict) for entry in value)
-        return (
-            tuple(_psf(name, entry) for entry in value)
-            if per_channel
-            else _array({"values": value})
-        )
-    if not isinstance(value, dict):
+        return tuple(map(_psf, value)) if per_channel else _array({"values": value})
+    psf = _value(value)
+    if not isinstance(psf, np.ndarray | PSFModel | CrossChannelPSF | None):
         raise ValueError(f"{value!r} is not a PSF; give an object with a type, or null")
-    return _array(value) if _word(value.get("type")) == "array" else _choice(name, value)
-
-
-def _weight(name: str, value: Any) -> Any:
-    if isinstance(value := _number(value), tuple):
-        return tuple(checks.number(name, entry) for entry in value)
-    return (
-        checks.one_of(name, value, WEIGHT_RULES)
-        if isinstance(value, str)
-        else checks.number(name, value)
-    )
-
-
-def _spacing(name: str, value: Any) -> Any:
-    if value is not None and not isinstance(value, list):
-        raise ValueError(f"{value!r} is not a list of voxel sizes")
-    return value and tuple(checks.number(name, size, above=True) for size in _number(value))
-
-
-def _bounds(name: str, value: Any) -> Any:
-    checked_bounds(value := _number(value))
-    return value
-
-
-def _axes(name: str, value: Any) -> Any:
-    if value is not None and not isinstance(value, str):
-        raise ValueError(f'{value!r} is not a string such as "ZYX"')
-    return value and value.strip().upper()
-
-
-_FIELDS: dict[str, Callable[[str, Any], Any]] = {
-    **dict.fromkeys(("noise", "regularizer"), _each(_choice)),
-    **dict.fromkeys(("solver", "boundary"), _choice),
-    "band_limit": _band_limit,
-    "defects": _each(_defects),
-    "psf": _psf,
-    "weight": _weight,
-    "axes": _axes,
-    "spacing": _spacing,
-    "bounds": _bounds,
-    "couple_channels": lambda name, value: checks.flag(name, _number(value)),
-    "tol": lambda name, value: checks.number(name, _number(value)),
-    "max_iter": lambda name, value: checks.count(name, _number(value)),
-}
+    return psf

@@ -12,7 +12,8 @@ import numpy as np
 
 from ..psf.base import GaussianModel
 from ..psf.optics import Optics
-from .recipe_format import CHOICE_FLAGS, Settings, encode_argument
+from ..settings import SETTINGS
+from .recipe_format import FLAGS, Settings, encode_argument
 
 _LONGEST = 2000  # Characters. Windows cuts a command off at 8191.
 
@@ -60,10 +61,13 @@ def command_line(recipe: Settings, source: Path, output: Path, saved: Path | Non
 
 
 def _options(recipe: Settings) -> list[str]:
-    names = (*CHOICE_FLAGS, "psf", "axes", "tol", "max_iter")
-    values = {name: encode_argument(recipe[name]) for name in names}
-    if recipe["psf"] is None:
-        del values["psf"]
+    names = [name for name in (*FLAGS, "psf", "axes") if name in recipe]
+    switches = [name for name in names if SETTINGS[name].default is False]
+    values = {
+        name: encode_argument(recipe[name])
+        for name in names
+        if name not in switches and not (recipe[name] is None is SETTINGS[name].default)
+    }
     if recipe["spacing"] is not None:
         values["spacing" if recipe.calibrated else "voxel_ratio"] = encode_argument(
             recipe["spacing"]
@@ -74,4 +78,4 @@ def _options(recipe: Settings) -> list[str]:
         limits = zip(recipe["bounds"], ("-inf", "inf"), strict=True)
         values["bounds"] = ",".join(str(end if limit is None else limit) for limit, end in limits)
     words = [f"--{name.replace('_', '-')}={text}" for name, text in values.items()]
-    return words + ["--couple-channels"] * recipe["couple_channels"]
+    return words + [f"--{name.replace('_', '-')}" for name in switches if recipe[name]]

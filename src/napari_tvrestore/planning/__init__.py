@@ -1,5 +1,20 @@
-"""Making the automatic choices, and posing the problem that they describe."""
+"""From a call's arguments to the problems that describe it: `check`, `choose`, `Plan.problem`."""
 
+from .call import Call, check
+from .chooser import Chooser
+from .choosing import cheapest, check_early, choose
 from .plan import Plan
+from .problems import keeps_offsets, kernels_of, limits
 
-__all__ = ["Plan"]
+__all__ = [
+    "Call",
+    "Chooser",
+    "Plan",
+    "cheapest",
+    "check",
+    "check_early",
+    "choose",
+    "keeps_offsets",
+    "kernels_of",
+    "limits",
+]

@@ -25,12 +25,12 @@ class Survey:
     """
 
     def __init__(self, stack: Stack, channels: range) -> None:
-        self._stack, self._channels, self.space = stack, channels, stack.layout.space
+        self._stack, self.channels, self.space = stack, channels, stack.layout.space
         self._counts: dict[Defects, int] = {}
 
     @cached_property
     def windows(self) -> list[tuple[Part, Window]]:
-        layout, channels, size = self._stack.layout, self._channels, self.space
+        layout, channels, size = self._stack.layout, self.channels, self.space
         if math.prod(size) * len(channels) > _MOST_VOXELS:
             side = _SIDES[sum(length > 1 for length in size)]
             size = tuple(

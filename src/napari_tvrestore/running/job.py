@@ -1,5 +1,6 @@
 """A plan applied to an image in memory: one problem for each part of the stack."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -41,15 +42,17 @@ def flaws(plan: Plan, window: Window | None = None) -> Flaws:
     for part in plan.parts:
         values, trusted, broken = plan.stack.read(part, window)
         usable, negative = values.size if trusted is None else int(trusted.sum()), 0
-        if plan.choices[part.channels.start].noise == POISSON:
+        if plan.settings[part.channels.start].noise == POISSON:
             negative = int(np.sum(values < 0, where=True if trusted is None else trusted))
         total = total.plus(Flaws(usable, broken, negative))
     return total
 
 
 class Job:
+    """A plan with its pixels in memory."""
+
     def __init__(self, plan: Plan) -> None:
-        self.plan = plan.decided().loaded()
+        self.plan = replace(plan, stack=plan.stack.loaded())
         self.stack = self.plan.stack
         self._first: Problem | None = None
         self._first = self.problem(plan.parts[0])  # So that an objection comes at once.
@@ -63,7 +66,4 @@ class Job:
         first, self._first = self._first, None
         if first is not None and part == self.plan.parts[0]:
             return first
-        choice = self.plan.choices[part.channels.start]
-        problem = self.plan.builder.build(self.stack.read(part), part.channels, choice)
-        self.plan.check_solver(problem)
-        return problem
+        return self.plan.problem(part)

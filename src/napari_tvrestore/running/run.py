@@ -11,6 +11,7 @@ import numpy as np
 
 from ..kernels.arrays import Array, drop_spares, recycling
 from ..model.problem import Problem
+from ..planning import limits
 from ..solvers import Automatic, Iterate
 from ..stacks import Part
 from .job import Job
@@ -127,8 +128,7 @@ class Run:
             trusted = True if problem.trusted is None else problem.trusted.reshape(out.shape)
             np.copyto(out, part.of(self._input), where=trusted)
         if problem.bounded:
-            noise = self.plan.choices[part.channels.start].noise
-            np.clip(out, *self.plan.builder.limits(noise), out=out)
+            np.clip(out, *limits(self.plan.settings[part.channels.start]), out=out)
 
 
 def _is_trivial(problem: Problem) -> bool:

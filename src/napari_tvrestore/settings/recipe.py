@@ -1,50 +1,41 @@
 """The settings of a restoration, with every automatic choice made."""
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, fields, is_dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import make_dataclass
 from typing import Any
 
-import numpy as np
+from .declared import SETTINGS, Setting, Settings
+from .values import same
 
-from ..estimate.defects import Defects
-from ..model.noise import Noise
-from ..model.regularizers import Regularizer
-from ..solvers import Solver
+_Fields: Any = make_dataclass(
+    "Recipe", [(name, Any, s.default) for name, s in SETTINGS.items()], frozen=True, eq=False
+)
 
 
-@dataclass(frozen=True, eq=False)
-class Recipe(Mapping[str, Any]):
+class Recipe(_Fields, Mapping[str, Any]):
     """Keyword arguments that repeat a restoration: ``restore(image, **result.recipe)``.
 
     Each is also an attribute. A choice is a string where one says it all, and a tuple where the
     channels differ.
+
+    Examples
+    --------
+    >>> import numpy as np, napari_tvrestore as tv
+    >>> recipe = tv.restore(np.eye(8), noise="gaussian", weight=0.1).recipe
+    >>> recipe.regularizer, recipe["boundary"]
+    ('tv', 'reflect')
     """
 
-    psf: Any
-    noise: str | Noise | tuple[str | Noise, ...]
-    regularizer: str | Regularizer | tuple[str | Regularizer, ...]
-    weight: float | tuple[float, ...]
-    band_limit: tuple[Any, ...] | None
-    defects: Defects | tuple[Defects | None, ...] | None
-    axes: str
-    spacing: tuple[float, ...] | None
-    boundary: str
-    bounds: tuple[float | None, float | None] | None
-    couple_channels: bool
-    solver: str | Solver
-    tol: float
-    max_iter: int
-
     def __getitem__(self, key: str) -> Any:
-        if key not in iter(self):
+        if key not in SETTINGS:
             raise KeyError(key)
         return getattr(self, key)
 
     def __iter__(self) -> Iterator[str]:
-        return (field.name for field in fields(self))
+        return iter(SETTINGS)
 
     def __len__(self) -> int:
-        return len(fields(self))
+        return len(SETTINGS)
 
     def __eq__(self, other: object) -> bool:
         return (
@@ -54,14 +45,15 @@ class Recipe(Mapping[str, Any]):
         )
 
 
-def same(first: Any, second: Any) -> bool:
-    """Equality that looks inside arrays, tuples and options objects."""
-    if first is second:
-        return True
-    if isinstance(first, np.ndarray) or isinstance(second, np.ndarray):
-        return bool(np.array_equal(first, second))
-    if isinstance(first, tuple) and isinstance(second, tuple):
-        return len(first) == len(second) and all(map(same, first, second))
-    if is_dataclass(first) and type(first) is type(second):
-        return all(same(getattr(first, f.name), getattr(second, f.name)) for f in fields(first))
-    return bool(first == second)
+def recipe_of(channels: Sequence[Settings], psf: Any) -> Recipe:
+    """From each channel's settings, and the PSF in the form that the caller gave."""
+    fields = {"psf": psf}
+    for name in SETTINGS.keys() - fields.keys():
+        each = [_recorded(SETTINGS[name], getattr(settings, name)) for settings in channels]
+        fields[name] = each[0] if all(same(each[0], value) for value in each) else tuple(each)
+    return Recipe(**fields)
+
+
+def _recorded(setting: Setting, value: Any) -> Any:
+    names = (n for n, named in setting.names.items() if type(named) is type(value))
+    return next((n for n in names if same(setting.names[n], value)), setting.record(value))

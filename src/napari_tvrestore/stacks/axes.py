@@ -23,8 +23,13 @@ class Layout:
         self.has_channels = bool(channel)
         self.frames = tuple(shape[index] for index in frames)
         self.channels = shape[channel[0]] if channel else 1
-        self.space_axes = "".join(self.axes[index] for index in space)
+        self.space_axes = spatial_axes(self.axes)
         self.space = tuple(shape[index] for index in space)
+
+    def groups(self, *, together: bool) -> tuple[range, ...]:
+        """The channels that are restored at once: all, or each by itself."""
+        channels = range(self.channels)
+        return (channels,) if together else tuple(channels[c : c + 1] for c in channels)
 
     def arrange(self, array: Array) -> Array:
         """A view of an array that has this layout's shape."""
@@ -43,6 +48,10 @@ class Layout:
         arranged, count = tuple(index[axis] for axis in self._order), len(self.frames)
         channels = arranged[count] if self.has_channels else slice(0, 1)
         return arranged[:count], channels, arranged[count + self.has_channels :]
+
+
+def spatial_axes(axes: str) -> str:
+    return "".join(letter for letter in axes if letter in SPATIAL)
 
 
 def plane_by_plane(axes: str) -> str:

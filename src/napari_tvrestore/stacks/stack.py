@@ -84,10 +84,8 @@ class Stack:
     def _mask_is_whole(self) -> bool:
         return self.mask is not None and tuple(self.mask.shape) == self.layout.shape
 
-    def parts(self, together: bool) -> list[Part]:
+    def parts(self, groups: tuple[range, ...]) -> list[Part]:
         """Channel by channel, so that consecutive parts can share a blur."""
-        channels = range(self.layout.channels)
-        groups = [channels] if together else [channels[c : c + 1] for c in channels]
         return [Part(frame, group) for group in groups for frame in np.ndindex(self.layout.frames)]
 
     def index(self, part: Part, window: Window | None = None) -> Window:

@@ -1,6 +1,6 @@
 """Restoring in overlapping pieces, within a memory limit."""
 
-from .cost import kernel_shape, memory_needed, spoken_duration
+from .cost import grid_of, memory_needed, spoken_duration
 from .grid import Place, Tiling, check_limit, tiling_for
 from .memory import SURELY_FREE, default_limit, free_memory, in_bytes, spoken
 from .pieces import ONE_TILE, Piece, Tile, exhaust, restore_tile, worker_threads
@@ -17,8 +17,8 @@ __all__ = [
     "default_limit",
     "exhaust",
     "free_memory",
+    "grid_of",
     "in_bytes",
-    "kernel_shape",
     "lazy_result",
     "memory_needed",
     "restore_tile",

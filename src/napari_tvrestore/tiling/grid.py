@@ -10,7 +10,7 @@ from itertools import pairwise, product
 from ..estimate.patches import Window
 from ..kernels.transforms import Shape
 from ..model.operator import ForwardModel
-from ..planning import Plan
+from ..planning import Call, Plan, cheapest
 from ..stacks import Layout
 from . import overlap
 from .cost import memory_needed, seconds_needed
@@ -92,7 +92,7 @@ def tiling_for(plan: Plan, limit: int) -> Tiling:
     grid = layout.axes, layout.shape, len(plan.groups[0])
     if (need := memory_needed(plan, layout.space)) <= limit:
         return Tiling(*grid, (1,) * len(layout.space), (0,) * len(layout.space))
-    if isinstance(plan.builder.psf, ForwardModel):
+    if isinstance(plan.settings[0].psf, ForwardModel):
         raise ValueError(
             f"This needs {spoken(need)}, over the memory limit of {spoken(limit)}, and an "
             "operator cannot be cut into tiles."
@@ -120,19 +120,19 @@ def tiling_for(plan: Plan, limit: int) -> Tiling:
     return tiling
 
 
-def check_limit(plan: Plan, limit: int) -> None:
-    """Raise if no tile could fit. The plan need not be decided, so that this comes at once."""
-    if memory_needed(plan.provisional(), _smallest(plan)) > limit:
-        raise _too_small(plan.provisional(), limit)
+def check_limit(call: Call, limit: int) -> None:
+    """Raise if no tile could fit. It needs no choice made, so that the error comes at once."""
+    if memory_needed(cheapest(call), _smallest(call)) > limit:
+        raise _too_small(cheapest(call), limit)
 
 
-def _smallest(plan: Plan) -> Shape:
-    return tuple(min(length, 2 * _SMALLEST_CORE + 4) for length in plan.stack.layout.space)
+def _smallest(call: Call) -> Shape:
+    return tuple(min(length, 2 * _SMALLEST_CORE + 4) for length in call.stack.layout.space)
 
 
-def _too_small(plan: Plan, limit: int) -> ValueError:
+def _too_small(call: Call, limit: int) -> ValueError:
     return ValueError(
-        f"Even the smallest tile needs {spoken(memory_needed(plan, _smallest(plan)))}, over the "
+        f"Even the smallest tile needs {spoken(memory_needed(call, _smallest(call)))}, over the "
         f"memory limit of {spoken(limit)}. Allow more memory, or use a smaller PSF."
     )
 

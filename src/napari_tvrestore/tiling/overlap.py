@@ -7,7 +7,7 @@ import numpy as np
 from ..estimate.tiles import reaches
 from ..kernels.transforms import Shape
 from ..model.noise import Photons
-from ..planning import Plan
+from ..planning import Plan, kernels_of
 
 _LEAST = 6
 _SMOOTHING_REACH = 300  # Pixels, for a weight as large as the image's range.
@@ -25,37 +25,39 @@ def caveat(plan: Plan) -> str | None:
         return "each piece stops its Bregman iteration by itself"
     if plan.solver.needs_plain_fit:
         return f"{plan.solver.needs_plain_fit} ties all pixels together"
-    degrees = [d for c in plan.choices for d in (c.noise.degree, c.regularizer.degree)]
+    degrees = [d for c in plan.settings for d in (c.noise.degree, c.regularizer.degree)]
     if min(degrees) < 1:
         return "powers below 1 have many local minima"
-    if any(c.noise.degree == 1 and not isinstance(c.noise, Photons) for c in plan.choices):
+    if any(c.noise.degree == 1 and not isinstance(c.noise, Photons) for c in plan.settings):
         return "under impulse noise single pixels can take several values at equal cost"
-    if any(plan.builder.kernels(group) is not None for group in plan.groups):
+    if any(settings.psf is not None for settings in plan.settings):
         return "at this tolerance a deconvolution leaves single pixels open by a few percent"
     return None
 
 
 def _margins(plan: Plan, group: range) -> list[int]:
-    choice, builder = plan.choices[group.start], plan.builder
-    low, high = plan.surveys[group].extent
-    plan.surveys[group].release()
-    noise, span = choice.noise, high - low or 1.0
+    settings, survey = plan.settings[group.start], plan.surveys[group.start]
+    space = plan.stack.layout.space
+    spacing = settings.spacing or (1.0,) * len(space)
+    low, high = survey.extent
+    survey.release()
+    noise, span = settings.noise, high - low or 1.0
     # A flat region's level shifts by weight·perimeter/area, and a cut hides some of its area.
     if isinstance(noise, Photons):
-        strength = choice.weight * max(high - noise.zero, 0) / noise.factor / span
+        strength = settings.weight * max(high - noise.zero, 0) / noise.factor / span
     elif noise.degree <= 1:
-        strength = choice.weight / 30
+        strength = settings.weight / 30
     else:
-        strength = choice.weight * span ** (choice.regularizer.degree - noise.degree)
+        strength = settings.weight * span ** (settings.regularizer.degree - noise.degree)
     smoothing = _SMOOTHING_REACH * strength
-    if choice.regularizer.degree > 1:
+    if settings.regularizer.degree > 1:
         smoothing = min(smoothing, 8 * math.sqrt(strength))
-    blurs = [0] * len(builder.spacing)
-    if (kernels := builder.blurring(group, choice.band_limit)) is not None:
+    blurs = [0] * len(spacing)
+    if (kernels := kernels_of(settings)) is not None:
         blurs = reaches(kernels.reshape(-1, *kernels.shape[-len(blurs) :]), 0.98)
     # A mirrored or wrapped cut is at odds with the data, which a free one is not.
-    factor = _BLUR_REACH * (1 if builder.boundary == "free" or choice.band_limit else 2)
+    factor = _BLUR_REACH * (1 if settings.boundary == "free" or settings.band_limit else 2)
     return [
-        math.ceil(min(factor * blur + (_LEAST + smoothing) * min(builder.spacing) / size, length))
-        for blur, size, length in zip(blurs, builder.spacing, builder.space, strict=True)
+        math.ceil(min(factor * blur + (_LEAST + smoothing) * min(spacing) / size, length))
+        for blur, size, length in zip(blurs, spacing, space, strict=True)
     ]

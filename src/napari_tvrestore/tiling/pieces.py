@@ -4,9 +4,13 @@ import sys
 import threading
 from collections.abc import Generator
 from contextlib import AbstractContextManager, closing, nullcontext, suppress
+from functools import partial
 from typing import NamedTuple, TypeVar
 
+import numpy as np
+
 from ..estimate.patches import Window, relative
+from ..estimate.tiles import trimmed
 from ..kernels import threads
 from ..kernels.arrays import Array
 from ..kernels.transforms import Shape
@@ -29,9 +33,9 @@ class Piece:
     def __init__(self, whole: Plan, index: Window, margins: Shape, *, flat: bool = False) -> None:
         self.index, self.margins, layout = index, margins, whole.stack.layout
         frames, channels, core = layout.split(index)
-        if len(whole.groups[0]) > 1:
+        if whole.together:
             channels = slice(0, layout.channels)
-        wraps = whole.builder.boundary == "periodic"
+        wraps = whole.settings[0].boundary == "periodic"
         window = [
             _widened(*sides, wraps) for sides in zip(core, margins, layout.space, strict=True)
         ]
@@ -39,15 +43,14 @@ class Piece:
         self.channels = range(channels.start, channels.stop)
         self.plan = whole.within(outer)
         if flat:
-            self.plan.builder = self.plan.builder.flattened()
+            self.plan = self.plan.with_psfs(partial(_focal, space=self.plan.stack.layout.space))
         self.is_cut = self.plan.stack.layout.space != layout.space
         self.inner = relative(index, outer)
 
     def following(self, whole: Plan) -> Plan:
         """Its plan, with the weights and the limits that `whole` has now."""
-        plan = self.plan.reweighed([whole.choices[channel].weight for channel in self.channels])
-        plan.max_iter = whole.max_iter
-        return plan
+        weights = [whole.settings[channel].weight for channel in self.channels]
+        return self.plan.changed(weight=weights, max_iter=whole.max_iter)
 
 
 class Tile(NamedTuple):
@@ -77,6 +80,16 @@ def exhaust(work: Generator[object, None, _Value]) -> _Value:
             next(work)
         except StopIteration as end:
             return end.value
+
+
+def _focal(kernels: Array, space: Shape) -> Array | None:
+    """Cut down to their cores, and to the focal plane along axes of one pixel."""
+    sides = zip(kernels.shape[1:], space, strict=True)
+    planes = kernels[:, *(slice(k // 2, k // 2 + 1) if n == 1 else slice(k) for k, n in sides)]
+    if not (planes.reshape(len(planes), -1).sum(axis=1) > 0).all():
+        return None
+    cores = trimmed(planes, space)
+    return np.asarray(cores / cores.sum(tuple(range(1, cores.ndim)), keepdims=True))
 
 
 def _widened(core: slice, margin: int, length: int, wraps: bool) -> slice:

@@ -13,7 +13,7 @@ from ...files.lazy import extent
 from ...kernels.transforms import Shape
 from ...planning import Plan
 from ...running import WarmStart
-from ...tiling import Piece, kernel_shape, overlap
+from ...tiling import Piece, grid_of, overlap
 from .session import Extras, Request, Session
 from .solving import Solve
 from .streaming import Messages, Switches
@@ -84,8 +84,7 @@ def _draft_of(session: Session, plan: Plan, region: Window) -> tuple[Piece, Warm
 def _voxels(plan: Plan, region: Window, margins: Shape) -> int:
     layout = plan.stack.layout
     frames, channels, core = layout.split(region)
-    sides = zip(
-        extent(core), margins, layout.space, kernel_shape(plan, plan.groups[0]), strict=True
-    )
-    block = math.prod(min(n + 2 * m, whole) + k - 1 for n, m, whole, k in sides)
+    sides = zip(extent(core), margins, layout.space, strict=True)
+    space = tuple(min(n + 2 * margin, whole) for n, margin, whole in sides)
+    block = math.prod(grid_of(plan.settings[0], space))
     return block * math.prod(extent((*frames, channels)))

@@ -1,16 +1,16 @@
 """What is asked of a worker, and what it keeps from one request to the next."""
 
 from collections.abc import Callable, Generator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from ...estimate.patches import Window
 from ...estimate.rules import WeightRule
 from ...kernels.arrays import Array
-from ...planning import Plan
+from ...planning import Call, Plan, check, choose
 from ...running import WarmStart
 from ...tiling import Piece
-from .messages import Planned, Searching
+from .messages import Call, Plan, Searching, check
 from .streaming import Message
 
 _FOUND = ("noise", "regularizer", "band_limit", "defects")
@@ -30,16 +30,15 @@ class Request:
     found: Mapping[str, Any] = field(default_factory=dict)
     memory: int | None = None
 
-    def plan(self) -> Plan:
+    def call(self) -> Call:
         arguments, notes = self.load()
         weight = self.weight
         if isinstance(weight, WeightRule):
             weight = weight.knowing(getattr(arguments["solver"], "sigma", None))
         else:
             arguments |= _still_valid(self.found, arguments)
-        plan = Plan(**arguments, weight=weight)
-        plan.notes[:0] = notes
-        return plan
+        call = check(**arguments, weight=weight)
+        return replace(call, notes=notes + call.notes)
 
 
 def found_in(recipe: Mapping[str, Any]) -> dict[str, Any]:
@@ -64,6 +63,17 @@ class Extras:
     reference: Any = None
 
 
+def _searching(call: Call) -> Generator[Message | None, None, Plan]:
+    trials, choosing = 0, choose(call)
+    while True:
+        try:
+            trial = next(choosing)
+        except StopIteration as end:
+            return end.value
+        trials += trial is not None
+        yield trial and Searching(trial.prior.regularizer.name, trial.weight, trials)
+
+
 class Session:
     """Serves one worker at a time."""
 
@@ -80,12 +90,9 @@ class Session:
         if self._planned is not None and self._planned[0] == request.revision:
             plan = self._planned[1]
             if not isinstance(request.weight, WeightRule):
-                plan = plan.reweighed(request.weight)
+                plan = plan.changed(weight=request.weight)
         else:
-            plan, trials = request.plan(), 0
-            for trial in plan.decide():
-                trials += trial is not None
-                yield trial and Searching(trial.prior.regularizer.name, trial.weight, trials)
+            plan = yield from _searching(request.call())
             self._planned, self.region = (request.revision, plan), None
         yield Planned(request.revision, plan.recipe, plan.summary, plan.notes)
         return plan

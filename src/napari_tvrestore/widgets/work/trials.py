@@ -10,7 +10,7 @@ import numpy as np
 from ...estimate.patches import Window
 from ...kernels.arrays import Array
 from ...model.noise import GAUSSIAN
-from ...planning import Plan
+from ...planning import Chooser, Plan, check, choose
 from ...running import WarmStart
 from ...solvers import SOLVERS, Solver
 from .preview import piece_for
@@ -49,15 +49,17 @@ def sweep_weight(
     base, path = (yield from session.plan(request)), None
     channel = base.stack.layout.split(region)[1].start
     group = next(group for group in base.groups if channel in group)
-    if (chooser := base.chooser_for(group)).can_search and len(group) == 1:
+    if (chooser := Chooser(base.surveys[channel], base.settings[channel])).can_search and len(
+        group
+    ) == 1:
         path = yield from _silently(chooser.path())
-    weights, warm, piece = np.array([c.weight for c in base.choices]), WarmStart(), None
+    weights, warm, piece = np.array([c.weight for c in base.settings]), WarmStart(), None
     if not (absolute or weights[channel]):
         raise ValueError("The strength is 0, so give the sweep its ends in “From, to”.")
     if absolute:
         weights = weights / weights[channel] if weights[channel] else np.ones_like(weights)
     for value in values:
-        plan, weight = base.reweighed(value * weights), float(value * weights[channel])
+        plan, weight = base.changed(weight=value * weights), float(value * weights[channel])
         piece, _ = piece_for(plan, region, piece)
         point = yield from _point(
             weight, Solve(plan, piece, warm, Extras(), diagnose=True), switches
@@ -75,7 +77,8 @@ def sweep_setting(
 ) -> Messages:
     recipe, warm = (yield from session.plan(request)).recipe, WarmStart()
     for value, variant in variants:
-        plan = replace(variant, weight=recipe.weight, found=found_in(recipe)).plan().decided()
+        call = replace(variant, weight=recipe.weight, found=found_in(recipe)).call()
+        plan = yield from _silently(choose(call))
         solve = Solve(plan, piece_for(plan, region)[0], warm, Extras(), diagnose=True)
         yield (yield from _point(value, solve, switches))
 
@@ -98,13 +101,14 @@ def compare_solvers(
             plan = yield from _silently(_adapted(base, solver))
             piece = piece_for(plan, region)[0]
             # The first use of a kernel compiles it, which is no part of a solver's time.
-            yield from _silently(Solve(plan.cut_short(), piece, None, Extras()).run(switches))
+            brief = plan.changed(max_iter=1 if solver.keeps_iterates else 6)
+            yield from _silently(Solve(brief, piece, None, Extras()).run(switches))
             solve = Solve(plan, piece, None, Extras(reference=reference), diagnose=True)
             outcome = yield from _silently(solve.run(switches))
         except ValueError as error:
             yield Row({"Solver": name, "Model": str(error)})
             continue
-        choice, ends = plan.choices[piece.channels.start], {r.part: r for r in outcome.records}
+        choice, ends = plan.settings[piece.channels.start], {r.part: r for r in outcome.records}
         cells = {
             "Solver": name,
             "Seconds": outcome.seconds,
@@ -119,18 +123,16 @@ def compare_solvers(
 
 
 def _adapted(base: Plan, solver: Solver) -> Any:
-    settings = dict(base.recipe) | {"psf": base.builder.psf, "solver": solver}
+    settings = dict(base.recipe) | {"solver": solver}
     if solver is not base.solver:
         settings |= {"tol": None, "max_iter": None}
-    if not all(solver.takes_noise(choice.noise) for choice in base.choices):
+    if not all(solver.takes_noise(choice.noise) for choice in base.settings):
         settings |= {"noise": GAUSSIAN, "weight": "auto"}
-    if not all(solver.takes_regularizer(choice.regularizer) for choice in base.choices):
+    if not all(solver.takes_regularizer(choice.regularizer) for choice in base.settings):
         settings |= {"regularizer": solver.default_regularizer, "weight": "auto"}
     if solver.oversmoothing != base.solver.oversmoothing:
         settings["weight"] = "auto"
-    plan = Plan(base.stack.image, **settings)
-    yield from plan.decide()
-    return plan
+    return choose(check(base.stack.image, mask=base.stack.mask, **settings))
 
 
 def _silently(work: Any) -> Any:

@@ -1,0 +1,111 @@
+"""The first stage: the arguments of one call, checked against the image."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+from ..model.operator import ForwardModel
+from ..model.psf import CrossChannelPSF
+from ..settings import SETTINGS, Settings, checked, is_auto
+from ..solvers import Solver
+from ..stacks import SPATIAL, Layout, Part, Stack
+from .psfs import checked_psf, has_models, psf_of, sampled_psf
+
+
+@dataclass(frozen=True, eq=False)
+class Call:
+    """An image and the settings of each channel, some of which may still be "auto".
+
+    The channels of one of the `groups` are restored together, and have the same settings.
+    `given_psf` is the PSF as a recipe holds it, and `notes` are what to warn the caller of.
+    """
+
+    stack: Stack
+    groups: tuple[range, ...]
+    settings: tuple[Settings, ...]
+    given_psf: Any
+    notes: list[str]
+
+    @cached_property
+    def parts(self) -> list[Part]:
+        return self.stack.parts(self.groups)
+
+    @property
+    def together(self) -> bool:
+        return len(self.groups[0]) > 1
+
+    @property
+    def solver(self) -> Solver:
+        return self.settings[0].solver
+
+    @property
+    def result_layout(self) -> Layout:
+        return _result_layout(self.stack.layout, self.settings[0].psf)
+
+
+def check(image: Any, psf: Any = None, *, mask: Any = None, **arguments: Any) -> Call:
+    """Takes the arguments of `restore`, and raises ValueError for a bad one. It reads no pixel."""
+    if unknown := arguments.keys() - SETTINGS.keys():
+        raise TypeError(f"restore() got an unexpected keyword argument {min(unknown)!r}")
+    given = {name: arguments.get(name, setting.default) for name, setting in SETTINGS.items()}
+    stack = Stack(image, given["axes"], mask)
+    layout = stack.layout
+    coupled = checked("couple_channels", given["couple_channels"], 1, together=False)[0]
+    together = coupled or isinstance(psf, CrossChannelPSF)
+    each = {n: checked(n, v, layout.channels, together=together) for n, v in given.items()}
+    _check_spacing(spacing := each["spacing"][0], _result_layout(layout, psf))
+    kernels, notes = sampled_psf(psf, layout, spacing)
+    kernels = checked_psf(kernels, layout)
+    groups, settings = layout.groups(together=together), []
+    shared = None if isinstance(kernels, tuple) else psf_of(kernels, groups[0])
+    for group in groups:
+        own = {name: column[group.start] for name, column in each.items()}
+        own |= {"psf": psf_of(kernels, group) if shared is None else shared, "axes": layout.axes}
+        settings += [_with_defaults(Settings(**own), layout)] * len(group)
+    as_given = (tuple(psf) if isinstance(psf, list) else psf) if has_models(psf) else kernels
+    return Call(stack, groups, _with_boundary(settings), as_given, notes)
+
+
+def _result_layout(layout: Layout, psf: Any) -> Layout:
+    """An operator may map an image of another shape to the data."""
+    if isinstance(psf, ForwardModel) and psf.shape != layout.space:
+        return Layout(SPATIAL[-len(psf.shape) :], psf.shape)
+    return layout
+
+
+def _check_spacing(spacing: tuple[float, ...] | None, layout: Layout) -> None:
+    if spacing is not None and len(spacing) != len(layout.space):
+        raise ValueError(
+            f"spacing={spacing!r} must give one voxel size for each of the {len(layout.space)} "
+            f"spatial axes in axes={layout.axes!r}."
+        )
+
+
+def _with_defaults(settings: Settings, layout: Layout) -> Settings:
+    solver, widths, ndim = settings.solver, settings.band_limit, len(layout.space)
+    if isinstance(widths, float):
+        widths = (widths,) * ndim
+    if isinstance(widths, tuple):
+        if len(widths) != ndim:
+            raise ValueError(
+                f"band_limit={widths!r} must be one width, or one for each of the {ndim} spatial "
+                "axes."
+            )
+        widths = widths if any(widths) else None
+    if widths and not is_auto(widths) and settings.psf is not None:
+        raise ValueError("band_limit is a way of denoising, so it cannot go with a psf.")
+    return replace(
+        settings,
+        band_limit=widths,
+        tol=solver.default_tol if settings.tol is None else settings.tol,
+        max_iter=settings.max_iter or solver.default_max_iter,
+    )
+
+
+def _with_boundary(channels: list[Settings]) -> tuple[Settings, ...]:
+    """All channels share one boundary."""
+    if not is_auto(channels[0].boundary):
+        return tuple(channels)
+    blurred = any(s.psf is not None and not isinstance(s.psf, ForwardModel) for s in channels)
+    boundary = "free" if blurred and not channels[0].solver.needs_plain_fit else "reflect"
+    return tuple(replace(settings, boundary=boundary) for settings in channels)

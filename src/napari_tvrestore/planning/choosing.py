@@ -1,0 +1,114 @@
+"""From a call to a plan: settling every "auto" from a sample of the image."""
+
+from collections.abc import Generator
+from dataclasses import replace
+from typing import Any
+
+from ..estimate.rules import BestGuess, WeightRule
+from ..estimate.search import Trial
+from ..model.noise import GAUSSIAN, Noise, Photons
+from ..model.regularizers import TV
+from ..settings import Settings, is_auto
+from ..solvers import Automatic
+from . import summary
+from .call import Call
+from .chooser import Chooser, Choosing
+from .plan import Plan
+from .problems import check_solver, keeps_offsets
+from .survey import Survey
+
+
+def choose(call: Call) -> Generator[Trial | None, None, Plan]:
+    """Yields each trial of a search, and None now and then, so that the caller can give up."""
+    settings, surveys, findings, notes = [], [], [], list(call.notes)
+    for group in call.groups:
+        survey = Survey(call.stack, group)
+        chosen = yield from _chosen(call.settings[group.start], survey)
+        settings += [chosen] * len(group)
+        surveys += [survey] * len(group)
+        findings += [summary.findings(survey, chosen) if survey.was_read else ""] * len(group)
+        if survey.was_read and (warning := summary.warning(survey.profile)):
+            notes += [warning] * (warning not in notes)
+        survey.release()
+    return Plan(
+        call.stack,
+        call.groups,
+        tuple(settings),
+        call.given_psf,
+        notes,
+        tuple(surveys),
+        tuple(findings),
+    )
+
+
+def cheapest(call: Call) -> Call:
+    """With the plainest choices in place of "auto": enough to tell the least cost."""
+    plain = [
+        replace(
+            own,
+            noise=GAUSSIAN,
+            regularizer=TV if is_auto(own.regularizer) else own.regularizer,
+            band_limit=None,
+            defects=None,
+        )
+        for own in call.settings
+    ]
+    return replace(call, settings=tuple(plain))
+
+
+def check_early(plan: Plan) -> None:
+    """Raise now what the solver would raise at the first tile."""
+    for group in plan.groups:
+        survey = plan.surveys[group.start]
+        check_solver(plan.solver, Chooser(survey, plan.settings[group.start]).trial_problem())
+        survey.release()
+
+
+def _chosen(wanted: Settings, survey: Survey) -> Choosing:
+    chooser = Chooser(survey, _with_model(wanted, survey))
+    estimate_width = wanted.band_limit is True
+    if estimate_width:
+        chooser = Chooser(survey, replace(chooser.settings, band_limit=chooser.band_limit()))
+    if not isinstance(wanted.weight, WeightRule):
+        return replace(chooser.settings, weight=wanted.weight)
+    # Before a search spends time on a problem that no solver would take.
+    check_solver(wanted.solver, chooser.trial_problem())
+    if not (isinstance(wanted.weight, BestGuess) and chooser.can_search):
+        return (yield from chooser.by_rule(wanted.weight))
+    free = is_auto(wanted.regularizer) and isinstance(wanted.solver, Automatic)
+    return (
+        yield from chooser.by_error(
+            regularizer=free,
+            band_limit=free and is_auto(wanted.band_limit) and wanted.psf is None,
+            width=estimate_width,
+        )
+    )
+
+
+def _with_model(wanted: Settings, survey: Survey) -> Settings:
+    """With the noise model and the defects settled, and plain values for what is searched."""
+    settings, solver = wanted, wanted.solver
+    if is_auto(wanted.regularizer):
+        settings = replace(settings, regularizer=solver.default_regularizer)
+    if is_auto(wanted.noise):
+        implied = wanted.weight.assumed_noise if isinstance(wanted.weight, WeightRule) else None
+        noise = solver.expected_noise or implied or _found_noise(settings, survey)
+        settings = replace(settings, noise=noise)
+    defects: Any = wanted.defects
+    if is_auto(defects):
+        # The published solvers stay true to their papers, which know of no such thing.
+        defects = is_auto(wanted.noise) and isinstance(solver, Automatic)
+    if defects is True:
+        defects = survey.defects(deblurring=wanted.psf is not None)
+    widths = wanted.band_limit if isinstance(wanted.band_limit, tuple) else None
+    return replace(settings, weight=0.0, band_limit=widths, defects=defects or None)
+
+
+def _found_noise(settings: Settings, survey: Survey) -> Noise:
+    noise = survey.profile.model
+    unfit_for_photons = isinstance(noise, Photons) and (
+        not keeps_offsets(settings)
+        or settings.regularizer.degree != 1
+        or settings.bounds[1] < noise.darkest
+    )
+    return noise if settings.solver.takes_noise(noise) and not unfit_for_photons else GAUSSIAN

@@ -1,0 +1,80 @@
+"""The `psf` argument: checked against the image, and turned into each channel's kernels."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ..kernels.arrays import Array
+from ..model.operator import ForwardModel, is_linear_operator
+from ..model.psf import CrossChannelPSF, normalised, stack_kernels
+from ..psf.base import PSFModel
+from ..settings import check_one_per_channel, rank
+from ..stacks import Layout
+
+PSF = Array | tuple[Array | None, ...] | CrossChannelPSF | ForwardModel | None
+
+
+def sampled_psf(
+    psf: Any, layout: Layout, spacing: tuple[float, ...] | None
+) -> tuple[Any, list[str]]:
+    """`psf` with each model replaced by its kernel, and what the models warn of."""
+    if isinstance(psf, PSFModel):
+        axes = layout.space_axes
+        return psf.sample(axes, spacing, layout.space), psf.warnings(axes, spacing)
+    if not has_models(psf):
+        return psf, []
+    kernels, notes = zip(*(sampled_psf(entry, layout, spacing) for entry in psf), strict=True)
+    return kernels, next(filter(None, notes), [])
+
+
+def has_models(psf: Any) -> bool:
+    entries = psf if isinstance(psf, list | tuple) else [psf]
+    return any(isinstance(entry, PSFModel) for entry in entries)
+
+
+def checked_psf(psf: Any, layout: Layout) -> PSF:
+    ndim = len(layout.space)
+    if psf is None:
+        return None
+    if isinstance(psf, ForwardModel) or is_linear_operator(psf):
+        return _checked_model(
+            psf if isinstance(psf, ForwardModel) else ForwardModel(psf, layout.space), layout
+        )
+    if isinstance(psf, CrossChannelPSF):
+        if psf.kernels.ndim != ndim + 2 or len(psf.kernels) != layout.channels:
+            raise ValueError(
+                f"psf has shape {psf.kernels.shape}, but the image (axes={layout.axes!r}) needs "
+                f"({layout.channels}, {layout.channels}) followed by {ndim} spatial axes."
+            )
+        return psf
+    # Nested lists that spell out one kernel have entries with one axis fewer.
+    if isinstance(psf, list | tuple) and any(p is None or rank(p) >= ndim for p in psf):
+        check_one_per_channel("psf", len(psf), layout.channels)
+        return tuple(
+            None if kernel is None else normalised(kernel, ndim, f"psf[{channel}]")
+            for channel, kernel in enumerate(psf)
+        )
+    return normalised(psf, ndim)
+
+
+def _checked_model(model: ForwardModel, layout: Layout) -> ForwardModel:
+    if model.operator.shape[0] != math.prod(layout.space):
+        raise ValueError(
+            f"psf is an operator that gives {model.operator.shape[0]} values, but the image's "
+            f"spatial axes {layout.space} hold {math.prod(layout.space)}."
+        )
+    if model.shape != layout.space and layout.shape != layout.space:
+        raise ValueError("psf changes the image's shape, so axes may hold only Z, Y and X.")
+    return model
+
+
+def psf_of(psf: PSF, channels: range) -> Array | CrossChannelPSF | ForwardModel | None:
+    """What blurs these channels. An array is a stack of one kernel for all, or one for each."""
+    if not isinstance(psf, tuple):
+        return psf[np.newaxis] if isinstance(psf, np.ndarray) else psf
+    kernels = [psf[channel] for channel in channels]
+    ndim = next((kernel.ndim for kernel in kernels if kernel is not None), None)
+    if ndim is None:
+        return None
+    return stack_kernels([np.ones((1,) * ndim) if k is None else k for k in kernels])

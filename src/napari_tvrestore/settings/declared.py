@@ -1,0 +1,178 @@
+"""Every setting of a restoration, declared once.
+
+The arguments and the help of `restore`, the fields of a recipe and the flags of the command all
+derive from `Settings`.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+from ..estimate.defects import Defects
+from ..model import checks
+from ..model.blur import BOUNDARIES
+from ..model.noise import NOISE_MODELS, Noise
+from ..model.regularizers import REGULARIZERS, Regularizer
+from ..solvers import SOLVERS, Solver
+from . import values
+from .values import AUTO, is_list, optional
+
+
+@dataclass(frozen=True)
+class Setting:
+    """One argument of `restore`.
+
+    `kind` and `help` are its documentation. `check` refuses a bad value and converts a good one,
+    and `record` converts that back for a recipe. Where each channel may have its own value,
+    `per_channel` tells such a list from a single value.
+    """
+
+    default: Any
+    kind: str
+    help: str
+    check: values.Check
+    per_channel: Callable[[Any], bool] | None = None
+    names: Mapping[str, Any] = field(default_factory=dict)  # Values that a recipe gives by name.
+    record: Callable[[Any], Any] = lambda value: value
+
+    def is_per_channel(self, value: Any) -> bool:
+        return self.per_channel is not None and self.per_channel(value)
+
+
+def setting(default: Any, kind: str, help: str, check: values.Check, **details: Any) -> Any:
+    declaration = Setting(default, kind, help, check, **details)
+    return field(default=default, metadata={"setting": declaration})
+
+
+@dataclass(frozen=True, eq=False)
+class Settings:
+    """The checked settings of one channel, or of channels that are restored together.
+
+    The annotations hold once the choices are made; until then a field may be `AUTO`. New fields
+    go last, because a `Recipe` takes them by position.
+    """
+
+    psf: Any = setting(
+        None,
+        "array, psf.Optics, list, CrossChannelPSF, LinearOperator or ForwardModel, optional",
+        "The blur K over the spatial axes, with its origin at ``shape // 2``. It is normalised to "
+        "sum 1. A list gives one for each channel. Without it the image is denoised.",
+        values.unchecked,
+    )
+    noise: Noise = setting(
+        AUTO,
+        '{"auto", "gaussian", "poisson", "impulse"}, Camera or Lp',
+        "The data term F: the squared error, the Poisson likelihood with no negative light, or "
+        "the absolute error.",
+        values.named(NOISE_MODELS, Noise),
+        per_channel=is_list,
+        names=NOISE_MODELS,
+    )
+    regularizer: Regularizer = setting(
+        AUTO,
+        '"auto", a name, DirectionalTV or GeneralizedTV',
+        f'R: {", ".join(REGULARIZERS)}. With a weight that is given, "auto" is tv.',
+        values.named(REGULARIZERS, Regularizer),
+        per_channel=is_list,
+        names=REGULARIZERS,
+    )
+    weight: float = setting(
+        AUTO,
+        'float, "auto", "discrepancy" or "laplace"',
+        'Larger is smoother. "auto" has the least estimated error.',
+        values.weight,
+        per_channel=is_list,
+    )
+    band_limit: tuple[float, ...] | None = setting(
+        AUTO,
+        '"auto", bool, float or one float for each spatial axis',
+        "Denoise by deconvolving a Gaussian of this width in pixels and blurring back. True "
+        'estimates the width. "auto" tries it only if the regularizer and the weight are "auto".',
+        values.widths,
+        per_channel=values.is_list_of_widths,
+    )
+    defects: Defects | None = setting(
+        AUTO,
+        '"auto", bool or Defects',
+        'Whether to find hot, dead and saturated pixels and leave them out. "auto" does so only '
+        'if the noise and the solver are "auto" too.',
+        values.switch(Defects),
+        per_channel=is_list,
+    )
+    axes: str = setting(
+        None,
+        "str, optional",
+        "A letter for each axis. Z, Y and X are restored jointly; T, C and I (independent images) "
+        'one by one. The default is "X", "YX" or "ZYX".',
+        optional(values.letters),
+    )
+    spacing: tuple[float, ...] | None = setting(
+        None,
+        "sequence of float, optional",
+        "The voxel size along each spatial axis. Only the ratios matter, except that a PSF from "
+        "optics needs it in µm.",
+        optional(values.sizes),
+    )
+    boundary: str = setting(
+        AUTO,
+        '{"auto", "periodic", "reflect", "free"}',
+        '"free" lets the specimen go on past the border. "auto" is "free" with a PSF and '
+        '"reflect" without.',
+        values.named({name: name for name in BOUNDARIES}),
+    )
+    bounds: tuple[float, float] = setting(
+        None,
+        "(low, high), optional",
+        "Limits on the result. Either may be left open.",
+        values.interval,
+        record=values.plain_interval,
+    )
+    couple_channels: bool = setting(
+        False, "bool", "Whether the channels share their edges.", checks.flag
+    )
+    solver: Solver = setting(
+        AUTO,
+        "a name, or the solver's options class",
+        f"The method: {', '.join(SOLVERS)}.",
+        values.named(SOLVERS, Solver),
+        names=SOLVERS,
+    )
+    tol: float = setting(
+        None,
+        "float, optional",
+        "Stop when the objective is within this fraction of its minimum: by default 0.001 for the "
+        "automatic solver. 0 runs exactly `max_iter` iterations.",
+        optional(checks.number),
+    )
+    max_iter: int = setting(
+        None,
+        "int, optional",
+        "The most iterations for each frame or channel.",
+        optional(checks.count),
+    )
+
+
+SETTINGS: dict[str, Setting] = {entry.name: entry.metadata["setting"] for entry in fields(Settings)}
+
+
+def checked(name: str, value: Any, channels: int, *, together: bool) -> list[Any]:
+    """The value for each channel, from one for all or one for each."""
+    declared = SETTINGS[name]
+    if not declared.is_per_channel(value):
+        return [declared.check(name, value)] * channels
+    check_one_per_channel(name, len(value), channels)
+    each = [declared.check(name, entry) for entry in value]
+    if together and not all(values.same(each[0], entry) for entry in each):
+        raise ValueError(
+            f"{name} differs between channels, but coupled channels and a CrossChannelPSF are "
+            f"restored together; give one {name}."
+        )
+    return each
+
+
+def check_one_per_channel(name: str, length: int, channels: int) -> None:
+    if length != channels:
+        raise ValueError(
+            f"{name} has {length} entries but the image has {channels} channel(s), going by its "
+            "axes; give one for all, or one for each."
+        )

@@ -1,0 +1,120 @@
+"""Checks of one setting's value. Each returns it in the form that the rest of the code uses."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import fields, is_dataclass
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from ..estimate.rules import WEIGHT_RULES, WeightRule
+from ..model import checks
+from ..model.problem import UNBOUNDED
+
+AUTO: Any = "auto"
+Check = Callable[[str, Any], Any]
+
+
+def is_auto(value: Any) -> bool:
+    return isinstance(value, str) and value == AUTO
+
+
+def same(first: Any, second: Any) -> bool:
+    """Equality that looks inside arrays, tuples and options objects."""
+    if first is second:
+        return True
+    if isinstance(first, np.ndarray) or isinstance(second, np.ndarray):
+        return bool(np.array_equal(first, second))
+    if isinstance(first, tuple) and isinstance(second, tuple):
+        return len(first) == len(second) and all(map(same, first, second))
+    if is_dataclass(first) and type(first) is type(second):
+        return all(same(getattr(first, f.name), getattr(second, f.name)) for f in fields(first))
+    return bool(first == second)
+
+
+def rank(value: Any) -> int:
+    """The number of axes, or −1 for a ragged list."""
+    try:
+        return int(np.ndim(value))
+    except ValueError:
+        return -1
+
+
+def is_list(value: Any) -> bool:
+    return isinstance(value, list | tuple) or rank(value) > 0
+
+
+def is_list_of_widths(value: Any) -> bool:
+    """Plain numbers are not: they are one channel's widths along the axes."""
+    return is_list(value) and not all(isinstance(v, Real) and type(v) is not bool for v in value)
+
+
+def unchecked(name: str, value: Any) -> Any:
+    return value
+
+
+def optional(check: Check) -> Check:
+    return lambda name, value: None if value is None else check(name, value)
+
+
+def named(choices: Mapping[str, Any], kind: type | tuple[()] = ()) -> Check:
+    """One of `choices` by its name, "auto", or an object of `kind`."""
+    return lambda name, value: checks.named(name, value, {AUTO: AUTO, **choices}, kind)
+
+
+def switch(kind: type | tuple[()] = ()) -> Check:
+    """True, None for off, "auto", or an object of `kind`."""
+
+    def check(name: str, value: Any) -> Any:
+        if isinstance(value, (str, kind)):
+            return checks.named(name, value, {AUTO: AUTO}, kind)
+        return None if value is None else checks.flag(name, value) or None
+
+    return check
+
+
+def weight(name: str, value: Any) -> Any:
+    if isinstance(value, str | WeightRule):
+        return checks.named(name, value, WEIGHT_RULES, WeightRule)
+    return checks.number(name, value)
+
+
+def widths(name: str, value: Any) -> Any:
+    """A switch, one width in pixels, or one for each axis."""
+    if value is None or isinstance(value, str | bool | np.bool_):
+        return switch()(name, value)
+    if not is_list(value):
+        return checks.number(name, value, 0, 100)
+    return tuple(checks.number(name, width, 0, 100) for width in value)
+
+
+def letters(name: str, value: Any) -> str:
+    if not isinstance(value, str):
+        raise ValueError(f'{name} must be a string such as "ZYX", not {value!r}.')
+    return value
+
+
+def sizes(name: str, value: Any) -> tuple[float, ...]:
+    if rank(value) != 1:
+        raise ValueError(f"{name}={value!r} must give one voxel size for each spatial axis.")
+    return tuple(checks.number(name, size, above=True) for size in value)
+
+
+def interval(name: str, value: Any) -> tuple[float, float]:
+    if value is None:
+        return UNBOUNDED
+    if rank(value) != 1 or len(value) != 2:
+        raise ValueError(f"{name} must be (low, high), with None for no limit, not {value!r}.")
+    low, high = (
+        endless if limit is None or limit == endless else checks.number(name, limit, -math.inf)
+        for limit, endless in zip(value, UNBOUNDED, strict=True)
+    )
+    if low > high:
+        raise ValueError(f"{name}=({low:g}, {high:g}) is empty; put the lower limit first.")
+    return low, high
+
+
+def plain_interval(value: tuple[float, float]) -> tuple[float | None, ...] | None:
+    """The reverse of `interval`."""
+    return None if value == UNBOUNDED else tuple(v if math.isfinite(v) else None for v in value)
