@@ -20,6 +20,8 @@ class WarmStart:
     may change in between. It holds several copies of the image until it is deleted, and
     serves one call at a time. In a stack, it carries the frame or channel last worked on.
 
+    Examples
+    --------
     >>> import numpy as np, napari_tvrestore as tv
     >>> image = np.random.default_rng(0).normal(size=(64, 64))
     >>> warm = tv.WarmStart()
@@ -69,8 +71,10 @@ def first_state(
 
 
 def _same_shapes(old: Problem, new: Problem) -> bool:
-    operators = any(isinstance(problem.blur, OperatorBlur) for problem in (old, new))
-    return old.data.shape == new.data.shape and (old.blur.grid == new.blur.grid or not operators)
+    """An operator's image is no window on the data, so it suits only another of its kind."""
+    operators = {isinstance(problem.blur, OperatorBlur) for problem in (old, new)}
+    alike = operators == {False} or (operators == {True} and old.blur.grid == new.blur.grid)
+    return alike and old.data.shape == new.data.shape
 
 
 def _carried(state: State, old: Problem, new: Problem, *, keep_duals: bool) -> State:

@@ -4,6 +4,8 @@ The arguments and the help of `restore`, the fields of a recipe and the flags of
 derive from `Settings`.
 """
 
+# ruff: noqa: RUF009  (`setting` makes a dataclass field)
+
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields
 from typing import Any

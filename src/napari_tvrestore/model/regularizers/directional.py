@@ -11,6 +11,8 @@ from ...kernels.norms import Norm
 from .. import checks
 from .base import Regularizer, Scales, gradient
 
+_MOST_DIRECTIONS = 512  # Each one is an array in memory, and more code to compile.
+
 
 @dataclass(frozen=True)
 class DirectionalTV(Regularizer):
@@ -20,6 +22,17 @@ class DirectionalTV(Regularizer):
     spread. In 3-D the 2L² + 1 directions point at the whole-number points with
     |i| + |j| + |k| = L, each weighted by the solid angle around it. Either way, a gradient
     along an axis costs exactly its length.
+
+    Parameters
+    ----------
+    L : int
+        At most 256 in 2-D and 15 in 3-D, which keeps to 512 directions.
+
+    Examples
+    --------
+    >>> import numpy as np, napari_tvrestore as tv
+    >>> tv.restore(np.eye(8), regularizer=tv.DirectionalTV(2), weight=0.1).recipe.regularizer
+    DirectionalTV(L=2)
     """
 
     L: int = 3
@@ -27,8 +40,17 @@ class DirectionalTV(Regularizer):
 
     def __post_init__(self) -> None:
         checks.count("L", self.L)
+        self._check_count(2 * self.L)
+
+    def _check_count(self, directions: int) -> None:
+        if directions > _MOST_DIRECTIONS:
+            raise ValueError(
+                f"L={self.L} makes {directions} directions, over the limit of {_MOST_DIRECTIONS}. "
+                'Use a smaller L, or "tv", which large ones tend to.'
+            )
 
     def stencils(self, scales: Scales) -> Array:
+        self._check_count(2 * self.L**2 + 1 if len(scales) == 3 else 0)
         directions = self._directions(len(scales))
         return np.tensordot(directions / abs(directions[:, 0]).sum(), gradient(scales), axes=1)
 

@@ -10,7 +10,7 @@ from ...kernels.arrays import Array
 from ...planning import Call, Plan, check, choose
 from ...running import WarmStart
 from ...tiling import Piece
-from .messages import Call, Plan, Searching, check
+from .messages import Planned, Searching
 from .streaming import Message
 
 _FOUND = ("noise", "regularizer", "band_limit", "defects")
