@@ -2,7 +2,8 @@ from . import psf
 from .api import iterate, restore
 from .estimate.defects import Defects
 from .estimate.rules import Discrepancy, Laplace
-from .files.reading import read_image
+from .files.metadata import Metadata
+from .files.reading import list_images, read_image
 from .files.recipes import load_recipe, save_recipe
 from .model.noise import Camera, Lp
 from .model.operator import ForwardModel
@@ -27,11 +28,13 @@ __all__ = [
     "GeneralizedTV",
     "Laplace",
     "Lp",
+    "Metadata",
     "Recipe",
     "Result",
     "Step",
     "WarmStart",
     "iterate",
+    "list_images",
     "load_recipe",
     "psf",
     "read_image",
