@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import special
@@ -23,7 +25,7 @@ def test_focal_plane_is_the_airy_pattern(theory, shape):
 
 @pytest.mark.parametrize(("na", "index"), [(0.75, 1.0), (1.2, 1.33), (1.4, 1.515)])
 def test_widefield_widths_follow_the_textbook_formulas(na, index):
-    z, y, x = fwhm(Optics(na, 520, index))
+    z, y, x = fwhm(Optics(na, 520, index, theory="gibson-lanni"))
     assert y == pytest.approx(x) == pytest.approx(0.514 * 0.52 / na, rel=0.01)
     assert z == pytest.approx(0.88 * 0.52 / (index - np.sqrt(index**2 - na**2)), rel=0.05)
     paraxial = fwhm(Optics(na, 520, index, theory="born-wolf"))[0]
@@ -36,15 +38,14 @@ def test_every_widefield_plane_holds_the_same_light():
 
 
 def test_confocal_widths_go_from_the_closed_pinhole_limit_to_widefield():
-    widths = [
-        fwhm(Optics(1.4, 500, microscope="confocal", excitation=500, pinhole=p)) for p in (0, 1, 6)
-    ]
+    scalar = Optics(1.4, 500, theory="gibson-lanni", excitation=500)
+    widths = [fwhm(replace(scalar, microscope="confocal", pinhole=p)) for p in (0, 1, 6)]
     assert widths[0][2] == pytest.approx(0.37 * 0.5 / 1.4, rel=0.01)
     assert widths[0][0] == pytest.approx(
         0.64 * 0.5 / (1.515 - np.sqrt(1.515**2 - 1.4**2)), rel=0.05
     )
     assert (widths[0] < widths[1]).all()
-    np.testing.assert_allclose(widths[2], fwhm(Optics(1.4, 500)), rtol=0.02)
+    np.testing.assert_allclose(widths[2], fwhm(scalar), rtol=0.02)
 
 
 def test_a_thin_light_sheet_sets_the_axial_width():
@@ -85,7 +86,7 @@ def test_restore_samples_optics_in_the_images_order_of_axes():
     [
         (lambda: Optics(1.4, 0.52), r"wavelength \(in nm\)"),
         (lambda: Optics(1.4, 520, immersion=1.33), "impossible"),
-        (lambda: Optics(1.4, 520, microscope="sted"), "microscope cannot be"),
+        (lambda: Optics(1.4, 520, microscope="sim"), "microscope cannot be"),
         (lambda: tv.restore(np.eye(8), Optics(1.4, 520)), "needs the voxel size"),
     ],
 )

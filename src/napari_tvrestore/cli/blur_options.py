@@ -2,6 +2,7 @@
 
 import argparse
 
+from ..psf.optics import EXTENTS, MICROSCOPES, THEORIES
 from .values import numbers
 
 
@@ -40,8 +41,13 @@ def add_blur_options(parser: argparse.ArgumentParser) -> None:
     add("--immersion", type=float, metavar="INDEX")
     add("--sample-index", type=float, metavar="INDEX")
     add("--depth", type=float, metavar="UM", help="of the specimen in the sample")
-    add("--microscope", choices=["widefield", "confocal", "light-sheet"])
-    add("--theory", choices=["gibson-lanni", "born-wolf"])
-    add("--excitation", type=numbers, metavar="NM", help="for a confocal")
-    add("--pinhole", type=float, metavar="AIRY", help="for a confocal")
+    add("--microscope", choices=MICROSCOPES)
+    add("--theory", choices=THEORIES)
+    add("--extent", choices=EXTENTS, help="of the PSF; the core is faster, and leaves haze")
+    add("--excitation", type=numbers, metavar="NM", help="the laser's wavelength")
+    add("--pinhole", type=float, metavar="AIRY", help="its diameter")
     add("--sheet", type=float, metavar="UM", help="the light sheet's thickness")
+    add("--pinhole-spacing", type=float, metavar="DIAMETERS", help="on a spinning disk")
+    add("--depletion", type=numbers, metavar="NM", help="the STED laser's wavelength")
+    add("--saturation", type=numbers, metavar="FACTOR", help="of the STED depletion")
+    add("--axial-depletion", type=float, metavar="SHARE", help="of the STED power, for 3-D STED")

@@ -1,29 +1,32 @@
-"""The PSF of a microscope, from scalar diffraction theory.
+"""The description of a microscope, from which its PSF is computed."""
 
-A point at depth t in a sample of index nₛ, seen with defocus z through immersion of index nᵢ, has
-
-    h(r, z) = |∫₀¹ J₀(k·NA·r·ρ)·exp(ik·(t·√(nₛ² − NA²ρ²) + z·√(nᵢ² − NA²ρ²)))·ρ dρ|².
-
-That is Gibson and Lanni's model with the coverslip as designed. Born and Wolf's is its
-expansion for small apertures, with matched indices.
-"""
-
-import math
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-import scipy
 
 from ..kernels.arrays import Array
 from ..model import checks
-from . import shapes
+from . import extents, limits, microscopes, scalar_core
 from .base import PSFModel
 
-MICROSCOPES = ("widefield", "confocal", "light-sheet")
-THEORIES = ("gibson-lanni", "born-wolf")
-_MOST_SAMPLES = 2e8
+MICROSCOPES = ("widefield", "confocal", "light-sheet", "two-photon", "spinning-disk", "sted")
+THEORIES = ("vectorial", "gibson-lanni", "born-wolf")
+EXTENTS = ("full", "core")
+# The fields that only some microscopes use.
+USED_BY = {
+    "excitation": ("confocal", "two-photon", "spinning-disk", "sted"),
+    "pinhole": ("confocal", "spinning-disk", "sted"),
+    "sheet": ("light-sheet",),
+    "pinhole_spacing": ("spinning-disk",),
+    "depletion": ("sted",),
+    "saturation": ("sted",),
+    "axial_depletion": ("sted",),
+}
+# Real pixels lie between about 0.03 and 10 Airy radii, and a wrong unit is off by 1000 or more.
+_FINEST_VOXEL, _COARSEST_PIXEL = 1 / 300, 40  # Airy radii.
+_COARSEST_STEP = 100  # Distances from the focus to the first axial minimum.
 
 
 @dataclass(frozen=True)
@@ -42,15 +45,27 @@ class Optics(PSFModel):
     sample_index, depth : float, optional
         The sample's refractive index, and how many µm into it the specimen lies. A mismatch
         with the immersion adds spherical aberration that grows with depth.
-    microscope : {"widefield", "confocal", "light-sheet"}
-    theory : {"gibson-lanni", "born-wolf"}
-        Born–Wolf ignores the sample, and overstates the axial width at high NA.
+    microscope : {"widefield", "confocal", "light-sheet", "two-photon", "spinning-disk", "sted"}
+    theory : {"vectorial", "gibson-lanni", "born-wolf"}
+        The last two are scalar, and too narrow at high NA. Born–Wolf also ignores the sample,
+        and overstates the axial width.
     excitation : float, optional
-        For a confocal, in nm. By default 0.93 times the emission.
+        In nm. By default 0.93 times the emission, or 1.77 times for two photons.
     pinhole : float
-        For a confocal, its diameter in Airy units.
+        Its diameter in Airy units, for a confocal, a spinning disk or STED.
     sheet : float
         For a light sheet, its thickness (FWHM) in µm.
+    extent : {"full", "core"}
+        How much of the PSF `restore` uses. Out-of-focus light does not fade in a widefield or a
+        spinning disk, so their full PSF spans the stack. The core is faster, and leaves haze.
+    pinhole_spacing : float
+        For a spinning disk, the distance between pinholes, in pinhole diameters.
+    depletion : float, optional
+        For STED, the depletion laser's wavelength in nm. By default 1.14 times the emission.
+    saturation : float
+        For STED, the intensity at the doughnut's crest over that which halves the fluorescence.
+    axial_depletion : float
+        For 3-D STED, the share of the depletion power, from 0 to 1, that narrows the PSF in Z.
 
     Examples
     --------
@@ -64,12 +79,20 @@ class Optics(PSFModel):
     sample_index: float | None = None
     depth: float = 0.0
     microscope: str = "widefield"
-    theory: str = "gibson-lanni"
+    theory: str = "vectorial"
     excitation: float | None = None
     pinhole: float = 1.0
     sheet: float = 4.0
+    extent: str = "full"
+    pinhole_spacing: float = 5.0
+    depletion: float | None = None
+    saturation: float = 10.0
+    axial_depletion: float = 0.0
 
     def __post_init__(self) -> None:
+        for name, value in vars(self).items():
+            if isinstance(value, np.ndarray) and value.ndim == 0:
+                object.__setattr__(self, name, value.item())  # Kernels are cached by their optics.
         checks.number("na", self.na, 0.01, 1.8)
         checks.number("wavelength (in nm)", self.wavelength, 200, 2000)
         if self.excitation is not None:
@@ -89,45 +112,88 @@ class Optics(PSFModel):
         checks.number("sheet", self.sheet, above=True)
         checks.one_of("microscope", self.microscope, MICROSCOPES)
         checks.one_of("theory", self.theory, THEORIES)
+        checks.one_of("extent", self.extent, EXTENTS)
+        checks.number("pinhole_spacing", self.pinhole_spacing, 1, 20)
+        if self.depletion is not None:
+            checks.number("depletion (in nm)", self.depletion, 200, 2000)
+        checks.number("saturation", self.saturation, 0, 1000)
+        checks.number("axial_depletion", self.axial_depletion, 0, 1)
 
     def psf(self, spacing: Sequence[float], shape: Sequence[int] | None = None) -> Array:
-        """The PSF on a (Y, X) or (Z, Y, X) grid with this `spacing` in µm, peak at the origin.
+        """The PSF on a grid, with its peak at the origin. Warns if the grid is too coarse.
 
-        Warns if the grid is coarser than the optics call for.
+        Parameters
+        ----------
+        spacing : sequence of float
+            The voxel size in µm, as (Y, X) or (Z, Y, X).
+        shape : sequence of int, optional
+            By default that of the PSF's core, which is enough to look at. To restore a widefield
+            stack, pass the optics themselves, or take the kernel from `sample`.
+
+        Returns
+        -------
+        array
+            It sums to 1.
+
+        Examples
+        --------
+        >>> Optics(na=1.4, wavelength=520).psf((0.2, 0.08, 0.08)).shape
+        (41, 147, 147)
         """
         if np.shape(spacing) not in ((2,), (3,)):
             raise ValueError(f"spacing must be (y, x) or (z, y, x) in µm, not {spacing!r}.")
         voxel = tuple(checks.number("spacing", size, above=True) for size in spacing)
         if shape is not None and np.shape(shape) != (len(voxel),):
             raise ValueError(f"shape must have {len(voxel)} lengths, like spacing, not {shape!r}.")
-        lengths = self._natural_shape(voxel) if shape is None else shape
+        lengths = None if shape is None else tuple(checks.count("shape", n) for n in shape)
+        self._check_unit(voxel, lengths)
+        kernel = self._render(voxel, lengths or extents.core_shape(self, voxel))
         for text in self.warnings("ZYX"[-len(voxel) :], voxel):
             warnings.warn(text, stacklevel=2)
-        return self._render(voxel, tuple(checks.count("shape", n) for n in lengths))
+        return kernel
 
     def sample(self, axes: str, spacing: tuple[float, ...] | None, shape: tuple[int, ...]) -> Array:
+        """The kernel that `restore` uses for an image.
+
+        Parameters
+        ----------
+        axes : str
+            The image's spatial axes: "YX" or "ZYX", in any order.
+        spacing, shape : tuple
+            The image's voxel size in µm and its shape, in that order of axes.
+
+        Returns
+        -------
+        array
+            It sums to 1, and reaches no further than across the image.
+
+        Examples
+        --------
+        >>> Optics(na=1.4, wavelength=520).sample("ZYX", (0.2, 0.08, 0.08), (20, 32, 32)).shape
+        (39, 63, 63)
+        """
         if spacing is None:
             raise ValueError("A PSF from optics needs the voxel size in µm; give it as spacing.")
         order = "ZYX" if "Z" in axes else "YX"
         if sorted(axes) != sorted(order):
             raise ValueError(f"A PSF from optics needs the axes YX or ZYX, not {axes}.")
-        voxel = tuple(spacing[axes.index(letter)] for letter in order)
-        image = [shape[axes.index(letter)] for letter in order]
-        # Light from further than this adds to the cost of a free boundary, but hardly to its truth.
-        limits = [
-            2 * n - 1 if a == "Z" else max(n, 15) | 1 for a, n in zip(order, image, strict=True)
-        ]
-        kernel = self._render(voxel, tuple(map(min, self._natural_shape(voxel), limits)))
+        voxel = tuple(checks.number("spacing", spacing[axes.index(a)], above=True) for a in order)
+        image = tuple(int(shape[axes.index(letter)]) for letter in order)
+        self._check_unit(voxel, image)
+        kernel = self._render(voxel, extents.shape_for(self, voxel, image))
         return kernel.transpose([order.index(a) for a in axes])
 
     def warnings(self, axes: str, spacing: tuple[float, ...] | None) -> list[str]:
-        """A confocal's finest detail is too faint to matter, so all kinds share one limit."""
-        limits = {"Z": self._axial_scale / 2} | dict.fromkeys("YX", self._airy_radius / 2.44)
+        """Say so if the voxels are coarser than the Nyquist limit."""
+        # A confocal's finest detail is too faint to matter, so it shares the widefield's limit.
+        beam = microscopes.main_beam(self)
+        lateral = beam.airy_radius / 2.44 / microscopes.sharpening(self)
+        nyquist = {"Z": beam.axial_scale / 2, "Y": lateral, "X": lateral}
         coarse = {
             f"{size * 1e3:.0f} nm {'between planes' if axis == 'Z' else 'pixels'} "
-            f"(Nyquist: {limits[axis] * 1e3:.0f} nm)": None
+            f"(Nyquist: {nyquist[axis] * 1e3:.0f} nm)": None
             for axis, size in zip(axes, spacing or (), strict=False)
-            if size > 1.02 * limits[axis]
+            if size > 1.02 * nyquist[axis]
         }
         if not coarse:
             return []
@@ -135,109 +201,22 @@ class Optics(PSFModel):
             f"The image is undersampled: {' and '.join(coarse)}. Expect less gain in resolution."
         ]
 
-    @property
-    def _index(self) -> float:
-        assert self.immersion is not None
-        return self.immersion
-
-    @property
-    def _airy_radius(self) -> float:
-        return 0.61e-3 * self.wavelength / self.na
-
-    @property
-    def _axial_scale(self) -> float:
-        """The distance from the focus to the first axial minimum, in µm."""
-        return 1e-3 * self.wavelength / (self._index - math.sqrt(self._index**2 - self.na**2))
-
-    def _natural_shape(self, voxel: tuple[float, ...]) -> tuple[int, ...]:
-        """Large enough for the haze that matters."""
-        axial = {
-            "widefield": 7 * self._axial_scale,
-            "confocal": (2.5 + self.pinhole) * self._axial_scale,
-            "light-sheet": min(7 * self._axial_scale, 1.3 * self.sheet),
-        }[self.microscope]
-        lateral = 8 * self._airy_radius
-        if self.microscope == "confocal":
-            lateral = (3 + self.pinhole) * self._airy_radius
-        elif len(voxel) == 3:
-            lateral = max(lateral, axial * min(math.tan(math.asin(self.na / self._index)), 1.5))
-        reach = (axial, lateral, lateral)[-len(voxel) :]
-        return tuple(2 * math.ceil(r / size) + 1 for r, size in zip(reach, voxel, strict=True))
+    def _check_unit(self, voxel: tuple[float, ...], shape: tuple[int, ...] | None) -> None:
+        beam = microscopes.main_beam(self)
+        coarsest = [_COARSEST_STEP * beam.axial_scale] + [_COARSEST_PIXEL * beam.airy_radius] * 2
+        for axis in range(-len(voxel), 0):
+            fine = voxel[axis] < _FINEST_VOXEL * beam.airy_radius
+            if (fine or voxel[axis] > coarsest[axis]) and (shape is None or shape[axis] > 1):
+                raise ValueError(
+                    f"A spacing of {voxel[axis]:g} µm along {'ZYX'[axis]} is far too "
+                    f"{'fine' if fine else 'coarse'} for optics that resolve "
+                    f"{beam.airy_radius:.2g} µm. Is it in {'mm or m' if fine else 'nm'}? "
+                    "Give the voxel size in µm."
+                )
 
     def _render(self, voxel: tuple[float, ...], shape: tuple[int, ...]) -> Array:
-        planes, step = (shape[0], voxel[0]) if len(shape) == 3 else (1, 0.0)
-        heights = (np.arange(planes) - planes // 2) * step
-        # A pixel collects light over its area, so sample each one finely and add up.
-        factors = [min(math.ceil(8 * size / self._airy_radius), 31) | 1 for size in voxel[-2:]]
-        if planes * math.prod(shape[-2:]) * math.prod(factors) > _MOST_SAMPLES:
-            raise ValueError(
-                f"A PSF of shape {shape} at a voxel size of {voxel} µm is too large to compute. "
-                "Check that the voxel size is in µm, or ask for a smaller shape."
-            )
-        y, x = (
-            (np.arange(n * factor) - (n // 2 * factor + factor // 2)) * size / factor
-            for n, factor, size in zip(shape[-2:], factors, voxel[-2:], strict=True)
-        )
-        distance = np.hypot(y[:, None], x)
-        radii = np.arange(0, distance.max() + self._airy_radius, self._airy_radius / 40)
-        profiles = self._profiles(radii, heights)
-        fine = (np.interp(distance, radii, profile) for profile in profiles)
-        kernel = np.array(
-            [p.reshape(shape[-2], factors[0], -1, factors[1]).sum((1, 3)) for p in fine]
-        )
-        return np.asarray(kernel.reshape(shape) / kernel.sum())
-
-    def _profiles(self, radii: Array, heights: Array) -> Array:
-        """The whole microscope's response, shaped (height, radius)."""
-        focus = self._best_focus()
-        if self.microscope == "confocal":
-            lit = self._intensity(self.excitation or 0.93 * self.wavelength, radii, heights + focus)
-            return np.asarray(lit * self._through_pinhole(radii, heights + focus))
-        seen = self._intensity(self.wavelength, radii, heights + focus)
-        if self.microscope == "light-sheet":
-            seen *= 0.5 ** (2 * heights[:, None] / self.sheet) ** 2
-        return seen
-
-    def _through_pinhole(self, radii: Array, heights: Array) -> Array:
-        step, radius = self._airy_radius / 12, self.pinhole * self._airy_radius
-        if radius < step:
-            return self._intensity(self.wavelength, radii, heights)
-        opening = shapes.disk(radius / step)
-        half = len(opening) // 2
-        along, across = np.arange(-half, radii[-1] / step + half + 2), np.arange(-half, half + 1)
-        distance = step * np.hypot(across[:, None], along)
-        wider = np.arange(0, distance.max() + step, step / 3)
-        strips = (
-            np.interp(distance, wider, p) for p in self._intensity(self.wavelength, wider, heights)
-        )
-        passed = [scipy.signal.fftconvolve(strip, opening, mode="valid")[0] for strip in strips]
-        return np.array([np.interp(radii, step * np.arange(len(p)), p.clip(0)) for p in passed])
-
-    def _best_focus(self) -> float:
-        """The defocus of greatest intensity, which becomes the origin so that nothing shifts."""
-        if self.theory == "born-wolf" or not self.depth:
-            return 0.0
-        ratio = self._index / (self.sample_index or self._index)
-        reach = self.depth * 3 * abs(ratio - 1) + 2 * self._axial_scale
-        heights = np.linspace(-reach, reach, 4001) - self.depth * ratio
-        return float(heights[self._intensity(self.wavelength, np.zeros(1), heights).argmax()])
-
-    def _intensity(self, wavelength: float, radii: Array, heights: Array) -> Array:
-        k = 2e3 * np.pi / wavelength
-        turns = k * (self.na * radii.max() + self._index * (np.ptp(heights) + self.depth / 2))
-        nodes, weights = scipy.special.roots_legendre(int(min(turns, 4000)) + 100)
-        rho = (nodes + 1) / 2
-        squared = (self.na * rho) ** 2
-        if self.theory == "born-wolf":
-            path = np.outer(heights, squared / (2 * self._index))
-        else:
-            # Past the critical angle the root is imaginary, and that light dies away.
-            inside = np.sqrt((self.sample_index or self._index) ** 2 - squared + 0j)
-            path = self.depth * inside + np.outer(heights, np.sqrt(self._index**2 - squared))
-        amplitude = (
-            np.exp(1j * k * path)
-            * rho
-            * weights
-            @ scipy.special.j0(k * self.na * np.outer(rho, radii))
-        )
-        return np.asarray(abs(amplitude) ** 2)
+        cause = f"A shape of {shape}, at a voxel size of {voxel} µm,"
+        limits.check_size(shape, cause, limits.LONGEST_SIDE)
+        if scalar_core.applies(self, voxel, shape):
+            return scalar_core.render(self, voxel, shape)
+        return microscopes.render(self, voxel, shape)
