@@ -5,12 +5,13 @@ from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
-from ..files.metadata import Metadata
+from ..files.metadata import TRANSMITTED, Metadata
 from ..files.psfs import kernels_for
 from ..files.reading import open_image
 from ..files.recipe_format import Settings, decode_argument
 from ..psf.base import GaussianModel
-from ..psf.optics import Optics
+from ..psf.microscopes import TWO_PHOTON_EXCITATION
+from ..psf.optics import MICROSCOPES, Optics
 from ..stacks import Layout
 
 
@@ -36,12 +37,11 @@ def chosen_psf(
             raise ValueError(
                 "A PSF from optics needs the voxel size in µm; give it with --spacing."
             )
-        return _one_or_all(
-            [_optics(given, image, c, layout.channels) for c in range(layout.channels)]
-        )
+        return _from_optics(given, image, layout.channels, notes)
     if options.psf_sigma:
         return GaussianModel(tuple(options.psf_sigma))
     if not options.psf:
+        notes += _disagreements(settings.get("psf"), image, layout.channels)
         return settings.get("psf")
     if options.psf[0][:1] in "{[" and options.psf[0][-1:] in "}]":
         return decode_argument("psf", options.psf[0])
@@ -65,18 +65,76 @@ def chosen_psf(
     return kernels[0] if len(kernels) == 1 else kernels
 
 
-def _optics(given: dict[str, Any], image: Metadata, channel: int, channels: int) -> Optics:
-    values = dict(image.optics[channel]) if len(image.optics) == channels else {}
-    for name, value in given.items():
-        if isinstance(value, list) and len(value) not in (1, channels):
-            raise ValueError(f"--{name} needs one value, or one for each of {channels} channel(s).")
-        values[name] = value[channel % len(value)] if isinstance(value, list) else value
-    if missing := [f"--{name}" for name in ("na", "wavelength") if name not in values]:
+def _from_optics(
+    given: dict[str, Any], image: Metadata, channels: int, notes: list[str]
+) -> Optics | list[Optics | None] | None:
+    """Flags take precedence over the header. Transmitted light has no PSF."""
+    headers = _headers(image, channels)
+    lit = [c for c in range(channels) if headers[c].get("microscope") != TRANSMITTED]
+    if not lit and "microscope" in given:
+        lit = list(range(channels))
+    models: list[Optics | None] = [None] * channels
+    for channel in range(channels):
+        name = _channel_name(image, channel, channels)
+        if channel in lit:
+            flags = {key: _for_channel(key, v, channel, lit, channels) for key, v in given.items()}
+            models[channel] = _optics(headers[channel] | flags, name)
+        else:
+            notes.append(f"{name} is transmitted light, so it is denoised and not deconvolved.")
+    return models[0] if len(set(models)) == 1 else models
+
+
+def _for_channel(flag: str, value: Any, channel: int, lit: list[int], channels: int) -> Any:
+    """A list of values may leave out the channels of transmitted light."""
+    if not isinstance(value, list):
+        return value
+    if len(value) in (1, channels):
+        return value[channel % len(value)]
+    if len(value) == len(lit):
+        return value[lit.index(channel)]
+    raise ValueError(f"--{flag} needs one value, or one for each of {channels} channel(s).")
+
+
+def _optics(values: dict[str, Any], name: str) -> Optics:
+    mode = values.get("microscope", "widefield")
+    if mode not in MICROSCOPES:
+        raise ValueError(
+            f"{name} was taken in {mode!r} mode, whose PSF cannot be computed from the optics. "
+            "Give a measured one with --psf FILE, or choose the nearest model with --microscope."
+        )
+    if mode == "two-photon" and "excitation" in values:
+        # Only the laser shapes this PSF, and headers often lack the emission.
+        values = {"wavelength": values["excitation"] / TWO_PHOTON_EXCITATION} | values
+    if missing := [f"--{key}" for key in ("na", "wavelength") if key not in values]:
         raise ValueError(
             f"The file's header does not give the optics; add {' and '.join(missing)}."
         )
     return Optics(**values)
 
 
-def _one_or_all(models: list[Optics]) -> Optics | list[Optics]:
-    return models[0] if len(set(models)) == 1 else models
+def _disagreements(psf: Any, image: Metadata, channels: int) -> list[str]:
+    """Where a recipe's optics are of another kind of microscope than the header names."""
+    models = psf if isinstance(psf, list | tuple) else [psf] * channels
+    pairs = zip(models, _headers(image, channels), strict=False)
+    return [
+        f"{_channel_name(image, channel, channels)} was taken in {mode!r} mode, but the recipe "
+        f"gives it a {model.microscope} PSF."
+        for channel, (model, header) in enumerate(pairs)
+        if isinstance(model, Optics)
+        and (mode := header.get("microscope", model.microscope)) != model.microscope
+    ]
+
+
+def _headers(image: Metadata, channels: int) -> list[dict[str, Any]]:
+    """If --axes has changed the number of channels, what they all shared still holds."""
+    if len(image.optics) == channels:
+        return list(image.optics)
+    first, *others = image.optics or [{}]
+    return [{k: v for k, v in first.items() if all(o.get(k) == v for o in others)}] * channels
+
+
+def _channel_name(image: Metadata, channel: int, channels: int) -> str:
+    if channels == 1:
+        return "The image"
+    named = len(image.channel_names) == channels and image.channel_names[channel]
+    return f"Channel {named!r}" if named else f"Channel {channel + 1} of {channels}"

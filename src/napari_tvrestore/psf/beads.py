@@ -41,6 +41,20 @@ def from_beads(
         The voxel size, which gives `fwhm` its unit. By default voxels.
     shape : sequence of int, optional
         Of the PSF, made odd. By default six FWHM, or what the image has room for.
+
+    Returns
+    -------
+    Beads
+        The averaged `psf`, its `fwhm` along each axis, the centres of the beads `used`, and how
+        many were left out as `clumped` or `at_border`.
+
+    Examples
+    --------
+    >>> points = np.zeros((80, 80))
+    >>> points[[20, 30, 60], [20, 60, 35]] = 1000
+    >>> beads = from_beads(ndimage.gaussian_filter(points, 1.5), spacing=(0.1, 0.1))
+    >>> len(beads.used), np.round(beads.fwhm, 2)
+    (3, array([0.35, 0.35]))
     """
     beads = checks.real_array("image", image).astype(np.float32)
     if beads.ndim not in (2, 3) or min(beads.shape) < 5 or not np.isfinite(beads).all():

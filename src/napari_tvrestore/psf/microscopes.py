@@ -17,14 +17,14 @@ if TYPE_CHECKING:
     from .optics import Optics
 
 # Wavelengths as multiples of the emission's, after GFP: 488, 920 and 592 nm for 520 nm.
-_EXCITATION, _TWO_PHOTON_EXCITATION, _DEPLETION = 0.93, 1.77, 1.14
+_EXCITATION, TWO_PHOTON_EXCITATION, _DEPLETION = 0.93, 1.77, 1.14
 _RINGS_PER_AIRY_RADIUS = 32
 
 
 def main_beam(optics: Optics) -> Beam:
     """The beam that sets the PSF's scale: the emission, or a two-photon microscope's laser."""
     if optics.microscope == "two-photon":
-        return _beam(optics, optics.excitation or _TWO_PHOTON_EXCITATION * optics.wavelength)
+        return _beam(optics, optics.excitation or TWO_PHOTON_EXCITATION * optics.wavelength)
     return _beam(optics, optics.wavelength)
 
 

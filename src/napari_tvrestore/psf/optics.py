@@ -112,6 +112,11 @@ class Optics(PSFModel):
         checks.number("sheet", self.sheet, above=True)
         checks.one_of("microscope", self.microscope, MICROSCOPES)
         checks.one_of("theory", self.theory, THEORIES)
+        if self.microscope == "two-photon" and (self.excitation or 2000) < self.wavelength:
+            raise ValueError(
+                f"excitation={self.excitation:g} nm is shorter than the emission, which two "
+                "photons cannot be. Give the wavelength of the laser, such as 920."
+            )
         checks.one_of("extent", self.extent, EXTENTS)
         checks.number("pinhole_spacing", self.pinhole_spacing, 1, 20)
         if self.depletion is not None:

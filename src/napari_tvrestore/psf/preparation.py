@@ -10,12 +10,16 @@ from scipy import ndimage
 from ..kernels.arrays import Array
 from ..model import checks
 from . import geometry
+from .limits import LONGEST_SIDE, check_size
 
 _KEPT_LIGHT = 0.995  # Along each axis.
 _SMALL = 33  # A kernel no longer than this is too cheap to be worth cropping.
+_LARGEST_ZOOM = 200  # Either way. A wrong unit is off by 1000 or more.
 
 
 class Prepared(NamedTuple):
+    """The kernel `psf`, and the `steps` that made it, in words."""
+
     psf: Array
     steps: tuple[str, ...]
 
@@ -48,6 +52,13 @@ def prepare(
     -------
     Prepared
         The kernel `psf`, and the `steps` that were taken, in words.
+
+    Examples
+    --------
+    >>> y, x = np.ogrid[-12:9, -10:11]
+    >>> bead = 100 + 900 * np.exp(-(y**2 + x**2) / 4)
+    >>> prepare(bead).steps[:2]
+    ('subtracted a background of 100', 'centred it, by -2, 0 voxels')
     """
     kernel, steps = checks.real_array("psf", psf).astype(float), []
     if not np.isfinite(kernel).all():
@@ -73,6 +84,11 @@ def prepare(
     if old is not None and new is not None:
         zoom = new[-kernel.ndim :] / old[-kernel.ndim :]
         zoom[(abs(zoom - 1) < 0.002) | (np.array(kernel.shape) == 1)] = 1
+        if zoom.max() > _LARGEST_ZOOM or zoom.min() < 1 / _LARGEST_ZOOM:
+            raise ValueError(
+                f"The PSF's spacing ({_listed(old)}) is too far from the image's ({_listed(new)}) "
+                "to resample it. Give both in the same unit."
+            )
     elif measured and new is not None:
         steps.append("assumed it has the image's voxel size")
     kernel = _regridded(kernel, peak, zoom, shape, measured, steps)
@@ -156,6 +172,8 @@ def _regridded(
         halves.append(half if image_shape is None else min(half, image_shape[axis] - 1))
         cropped |= (halves[-1] + 0.5) * zoom[axis] < distance.max()
     if shift.any() or cropped or (zoom != 1).any():
+        for sides in (kernel.shape, [2 * half + 1 for half in halves]):
+            check_size(sides, "Resampling psf to the image's spacing", LONGEST_SIDE)
         kernel = geometry.resample(kernel, middle, list(zoom), halves).clip(0)
     steps.append(f"cropped to {_listed(kernel.shape)}" if cropped else "")
     return kernel
