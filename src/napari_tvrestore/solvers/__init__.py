@@ -6,6 +6,7 @@ from .bregman import Bregman
 from .ftvd import FTVd
 from .irn import IRN
 from .mfista import MFISTA
+from .richardson_lucy import RichardsonLucy
 from .tvis import TVIS
 
 __all__ = [
@@ -17,10 +18,12 @@ __all__ = [
     "Bregman",
     "FTVd",
     "Iterate",
+    "RichardsonLucy",
     "Solver",
     "State",
 ]
 
 SOLVERS: dict[str, Solver] = {
-    solver.name: solver for solver in (Automatic(), TVIS(), IRN(), FTVd(), Bregman(), MFISTA())
+    solver.name: solver
+    for solver in (Automatic(), TVIS(), IRN(), FTVd(), Bregman(), MFISTA(), RichardsonLucy())
 }
