@@ -33,7 +33,6 @@ _LEAST_SEEN = 1e-3
 # A pixel that reached the background could never leave it, so a step keeps this much of its light.
 _LEAST_KEPT = 0.05
 _DARKEST = 1e-6  # Of the image's range: what the transforms can tell from zero.
-_STALL = 0.02  # The least that the later half of the iterations must take off the data term.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -96,7 +95,7 @@ class RichardsonLucy(Solver):
         seen = blur.adjoint(np.ones_like(data) if trusted is None else trusted.astype(np.float32))
         np.maximum(seen, _LEAST_SEEN * (seen.max() or 1), out=seen)
         state.image, state.duals = _flat_start(problem), {}
-        plain, misfits = copy(state.image), []
+        plain, progress = copy(state.image), []
         predicted = blur.forward(state.image)
         for momentum in momenta() if self.accelerated else repeat(0.0):
             _relative_excess(predicted, data, trusted)
@@ -106,11 +105,20 @@ class RichardsonLucy(Solver):
             if not tol:
                 yield Iterate(lambda: state.image, measure=measure)
                 continue
-            misfits.append(misfit := measure())
-            gap = max(_residual_correlation(problem, predicted), 0)
-            stalled = len(misfits) > 8 and misfit > (1 - _STALL) * misfits[len(misfits) // 2]
-            done = gap <= tol or stalled or misfit <= problem.rounding_floor
+            misfit, gap = measure(), max(_residual_correlation(problem, predicted), 0)
+            progress.append((misfit, gap / max(1 - gap, 1e-9)))
+            done = gap <= tol or _has_stalled(progress) or misfit <= problem.rounding_floor
             yield Iterate(lambda: state.image, misfit, gap, done)
+
+
+def _has_stalled(progress: list[tuple[float, float]]) -> bool:
+    """With a PSF that is a little wrong, the residual never turns white.
+
+    `progress` holds the data term, and the residual's correlated part over its white one. In
+    the later half of a healthy run, the first halves or the second falls by a quarter.
+    """
+    (misfit, structure), (old_misfit, old_structure) = progress[-1], progress[len(progress) // 2]
+    return len(progress) > 12 and misfit > old_misfit / 2 and structure > 0.75 * old_structure
 
 
 def _residual_correlation(problem: Problem, predicted: Array) -> float:
