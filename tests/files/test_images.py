@@ -12,8 +12,8 @@ from hypothesis import strategies as st
 from PIL import Image
 
 from napari_tvrestore.files import writing
+from napari_tvrestore.files.formats.bioio import open_bioio
 from napari_tvrestore.files.metadata import Metadata
-from napari_tvrestore.files.other_formats import open_vendor
 from napari_tvrestore.files.reading import open_image
 from napari_tvrestore.files.writing import Conversion, write_image
 
@@ -135,7 +135,7 @@ OME_WITH_OPTICS = """<?xml version="1.0" encoding="UTF-8"?>
  SamplesPerPixel="1"/><TiffData PlaneCount="2"/></Pixels></Image></OME>"""
 
 
-@pytest.mark.parametrize("reader", [open_image, open_vendor])
+@pytest.mark.parametrize("reader", [open_image, lambda path: open_bioio(path)[0]])
 def test_optics_from_ome_metadata(tmp_path, reader):
     path = tmp_path / "a.ome.tif"
     tifffile.imwrite(path, STACK[:2], description=OME_WITH_OPTICS.encode(), metadata=None, **GREY)
@@ -221,7 +221,7 @@ def test_an_npy_of_objects_is_never_unpickled(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("name", "module", "extra"), [("a.nii", "nibabel", "nifti"), ("a.nd2", "bioio", "vendor")]
+    ("name", "module", "extra"), [("a.nii", "nibabel", "nifti"), ("a.nd2", "nd2", "vendor")]
 )
 def test_a_missing_extra_is_named(tmp_path, monkeypatch, name, module, extra):
     monkeypatch.setitem(sys.modules, module, None)

@@ -7,7 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import basic_indices
 
-from napari_tvrestore.files import lazy, tiff
+from napari_tvrestore.files import lazy
+from napari_tvrestore.files.formats import tiff_pages
 from napari_tvrestore.files.metadata import Metadata
 from napari_tvrestore.files.reading import open_image
 from napari_tvrestore.files.writing import write_image
@@ -30,7 +31,7 @@ WRITERS = {
 @pytest.mark.parametrize("name", WRITERS)
 def test_any_slice_of_any_file(tmp_path, monkeypatch, name, block):
     monkeypatch.setattr(lazy, "_BLOCK", block)
-    monkeypatch.setattr(tiff, "_SMALL", block)
+    monkeypatch.setattr(tiff_pages, "_SMALL", block)
     WRITERS[name](tmp_path / name)
     image = open_image(tmp_path / name).lazy()
     for index in np.s_[...], np.s_[1, 1:4, 7:30, 3:17], np.s_[:, -1, ::-3, 5]:

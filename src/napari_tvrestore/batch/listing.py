@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from ..files.ome_zarr import is_zarr
+from ..files.formats import is_zarr
 from ..files.reading import reader_for
 
 _MARK = "_restored"

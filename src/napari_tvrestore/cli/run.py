@@ -17,7 +17,7 @@ from ..batch.listing import Item, list_inputs, name_outputs, protect
 from ..batch.order import Order
 from ..batch.workers import connected
 from ..files.atomic import check_target
-from ..files.ome_zarr import is_zarr
+from ..files.formats import is_zarr
 from ..files.recipe_format import CHOICE_FLAGS, Settings, decode_argument
 from ..files.recipes import load_recipe, write_recipe
 from ..files.writing import names_an_image

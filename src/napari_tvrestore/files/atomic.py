@@ -2,12 +2,15 @@
 
 import os
 import shutil
-import tempfile
+import time
+import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from .ome_zarr import is_zarr
+from .formats import is_zarr
+
+_PATIENCE = (0.05, 0.2, 0.5, 1.0)  # Seconds between tries.
 
 
 def check_target(path: Path, *, overwrite: bool) -> None:
@@ -27,9 +30,9 @@ def check_target(path: Path, *, overwrite: bool) -> None:
 def atomic(path: Path, *, overwrite: bool, scratch: Path | None = None) -> Iterator[Path]:
     """A draft path beside `path`, or in `scratch`. It takes `path`'s place if all goes well."""
     check_target(path, overwrite=overwrite)
-    workspace = Path(
-        tempfile.mkdtemp(prefix=".tvrestore-", suffix=".partial", dir=scratch or path.parent)
-    )
+    # Not `mkdtemp`: on Windows, the result would inherit a folder's private permissions.
+    workspace = (scratch or path.parent) / f".tvrestore-{uuid.uuid4().hex[:12]}.partial"
+    workspace.mkdir()
     draft, old = workspace / "new", workspace / "old"
     try:
         yield draft
@@ -38,8 +41,8 @@ def atomic(path: Path, *, overwrite: bool, scratch: Path | None = None) -> Itera
                 os.fsync(file.fileno())
         check_target(path, overwrite=overwrite)
         if os.path.lexists(path) and (path.is_dir() or draft.is_dir()):
-            path.rename(old)  # A folder cannot be replaced in one step.
-        draft.replace(path)
+            _move(path, old, path)  # A folder cannot be replaced in one step.
+        _move(draft, path, path)
     except BaseException:
         if os.path.lexists(old) and not os.path.lexists(path):
             old.rename(path)
@@ -47,3 +50,19 @@ def atomic(path: Path, *, overwrite: bool, scratch: Path | None = None) -> Itera
     finally:
         if os.path.lexists(path) or not os.path.lexists(old):
             shutil.rmtree(workspace, ignore_errors=True)
+
+
+def _move(source: Path, target: Path, result: Path) -> None:
+    """Windows moves no open file, and its virus scanner opens each new one for a moment."""
+    for pause in (*_PATIENCE, None):
+        try:
+            source.replace(target)
+        except PermissionError as error:
+            if pause is None:
+                raise ValueError(
+                    f"Cannot replace {result}: it is read-only, or open in another program. "
+                    "Close it there, or choose another name."
+                ) from error
+            time.sleep(pause)
+        else:
+            return

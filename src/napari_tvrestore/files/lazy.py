@@ -1,7 +1,7 @@
 """Arrays whose pixels stay on disk until they are sliced."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from itertools import product
 from pathlib import Path
 from typing import Any
@@ -91,6 +91,43 @@ def rearranged(image: Any, order: Sequence[int | None]) -> LazyArray:
         return np.asarray(image[own]).transpose(kept).reshape(extent(index))
 
     return LazyArray(tuple(1 if a is None else image.shape[a] for a in order), image.dtype, read)
+
+
+def by_planes(
+    shape: tuple[int, ...], dtype: Any, lead: int, plane: Callable[[tuple[int, ...], Window], Any]
+) -> LazyArray:
+    """`plane` gets an index along the first `lead` axes, and a window of the others."""
+
+    def read(index: Window) -> Array:
+        out = np.empty(extent(index), dtype)
+        for offsets in np.ndindex(out.shape[:lead]):
+            position = tuple(span.start + i for span, i in zip(index, offsets, strict=False))
+            out[offsets] = plane(position, index[lead:])
+        return out
+
+    return LazyArray(shape, dtype, read)
+
+
+def picked(image: Any, fixed: Mapping[int, int]) -> LazyArray:
+    """`image` at one index along each of the axes in `fixed`, which it then lacks."""
+    kept = [axis for axis in range(len(image.shape)) if axis not in fixed]
+
+    def read(index: Window) -> Array:
+        spans = {axis: slice(i, i + 1) for axis, i in fixed.items()}
+        spans |= dict(zip(kept, index, strict=True))
+        return np.asarray(image[tuple(spans[a] for a in sorted(spans))]).reshape(extent(index))
+
+    return LazyArray(tuple(image.shape[axis] for axis in kept), image.dtype, read)
+
+
+def merged(image: Any, count: int) -> LazyArray:
+    """`image` with its first `count` axes as one."""
+    lead = tuple(image.shape[:count])
+
+    def plane(position: tuple[int, ...], window: Window) -> Any:
+        return image[(*map(int, np.unravel_index(position[0], lead)), *window)]
+
+    return by_planes((math.prod(lead), *image.shape[count:]), image.dtype, 1, plane)
 
 
 def stacked(arrays: list[Any]) -> LazyArray:

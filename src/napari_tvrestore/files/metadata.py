@@ -30,6 +30,9 @@ _MICROMETRES = {
     for plural in ("", "s")[: 1 + (len(spelling) > 3)]
 }
 _SECONDS = {
+    "ns": 1e-9,
+    "nanosecond": 1e-9,
+    "microsecond": 1e-6,
     "us": 1e-6,
     "μs": 1e-6,
     "ms": 1e-3,
@@ -43,6 +46,8 @@ _SECONDS = {
     "h": 3600,
     "hr": 3600,
     "hour": 3600,
+    "d": 86400,
+    "day": 86400,
 }
 # What screens and printers write when nobody calibrated anything.
 _DEFAULT_DOTS_PER_INCH = (1, 2.54, 72, 96, 100, 120, 144, 150, 200, 300, 600)
@@ -75,7 +80,9 @@ class Metadata:
         The objective's model, the image's name, and its date in ISO 8601.
     magnification : float or None
     affine : tuple of tuple of float, or None
-        For NIfTI and DICOM, the 4×4 matrix from (x, y, z) indices to RAS+ millimetres.
+        For NIfTI and DICOM, the 4×4 matrix from (x, y, z) indices to RAS+ coordinates.
+    affine_space : str
+        What those coordinates refer to, in NIfTI's words, such as "scanner" or "mni".
     recipe : str or None
         How this package made the image.
     notes : tuple of str
@@ -105,6 +112,7 @@ class Metadata:
     magnification: float | None = None
     other_axes: tuple[str, ...] = ()
     affine: tuple[tuple[float, ...], ...] | None = None
+    affine_space: str = ""
 
     @property
     def transmitted(self) -> tuple[bool, ...]:
@@ -130,6 +138,16 @@ class Metadata:
             optics=self.optics[index : index + 1],
         )
 
+    def consistent(self) -> "Metadata":
+        """Without the lists that do not have one entry for each channel or frame."""
+        lists: dict[str, Any] = {
+            name: tuple(values) if len(values) == self.length("C") and any(values) else ()
+            for name in ("channel_names", "channel_colours", "optics")
+            for values in [getattr(self, name)]
+        }
+        stamps = self.time_stamps if len(self.time_stamps) == self.length("T") else ()
+        return replace(self, time_stamps=stamps, **lists)
+
     @property
     def has_alpha(self) -> bool:
         return self.rgb and self.axes.endswith("C") and self.shape[-1] == 4
@@ -150,12 +168,15 @@ class Metadata:
 class ImageFile:
     """One image: its header, and a way to get an array that reads the pixels as it is sliced.
 
-    `files` lists all that hold it, if that is not just the path that was opened.
+    `files` lists all that hold its pixels, if that is not just the path that was opened, and
+    `sidecars` those that only describe it. `index` is its place in a set of several files.
     """
 
     metadata: Metadata
     lazy: Callable[[], Any]
     files: tuple[Path, ...] = ()
+    sidecars: tuple[Path, ...] = ()
+    index: int = 0
 
     def load(self) -> Array:
         return np.asarray(self.lazy()[...])
@@ -187,7 +208,8 @@ def micrometres(value: Any, unit: Any) -> float | None:
 
 
 def seconds(value: Any, unit: Any) -> float | None:
-    return _positive(value, _SECONDS.get(_spelling(unit)))
+    word = _spelling(unit)
+    return _positive(value, _SECONDS.get(word) or _SECONDS.get(word.removesuffix("s")))
 
 
 def pixel_size(resolution: float, unit: Any) -> float | None:

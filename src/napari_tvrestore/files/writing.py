@@ -3,6 +3,7 @@
 from collections import deque
 from collections.abc import Callable, Generator, Iterator
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -15,25 +16,33 @@ from .extras import require
 from .layout import named_axes
 from .lazy import LazyArray
 from .metadata import Metadata
-from .ome_zarr import write_zarr
-from .tiff import write_imagej, write_ome_tiff
+from .writers import ome_zarr
+from .writers.nifti import write_nifti
+from .writers.tiff import write_imagej, write_ome_tiff
 
 Writer = Callable[[Path, Any, Metadata], Iterator[None]]
 
 _WRITERS: dict[tuple[str, ...], Writer] = {
     (".ome.tif", ".ome.tiff"): write_ome_tiff,
     (".tif", ".tiff"): write_imagej,
-    (".zarr",): write_zarr,
+    (".zarr",): ome_zarr.write_zarr,
+    (".nii",): partial(write_nifti, packed=False),
+    (".nii.gz",): partial(write_nifti, packed=True),
 }
 
 
 def writer_for(path: Path) -> Writer:
+    """A missing package is reported now, before any work is done."""
     for endings, writer in _WRITERS.items():
         if path.name.lower().endswith(endings):
-            if writer is write_zarr:
-                require("zarr", "zarr", "OME-Zarr")
+            if writer is ome_zarr.write_zarr:
+                ome_zarr.libraries()
+            elif endings[0].startswith(".nii"):
+                require("nibabel", "nifti", "NIfTI")
             return writer
-    raise ValueError(f"Cannot write {path}: end its name in .ome.tif, .tif (ImageJ) or .ome.zarr.")
+    raise ValueError(
+        f"Cannot write {path}: end its name in .ome.tif, .tif (ImageJ), .ome.zarr, .nii or .nii.gz."
+    )
 
 
 def names_an_image(path: Path) -> bool:
@@ -51,12 +60,18 @@ def writing(
     writer = writer_for(path)
     with atomic(path, overwrite=overwrite, scratch=scratch) as draft:
         try:
-            axes = named_axes(metadata.axes)
-            channels = image.shape[axes.index("C")] if "C" in axes else 1
-            names = metadata.channel_names if len(metadata.channel_names) == channels else ()
-            yield from writer(draft, image, replace(metadata, axes=axes, channel_names=names))
+            yield from writer(draft, image, fitted(metadata, image.shape))
         except (ValueError, OSError) as error:
-            raise ValueError(f"Cannot write {path}: {error}.") from error
+            raise ValueError(f"Cannot write {path}: {str(error).rstrip('.')}.") from error
+
+
+def fitted(metadata: Metadata, shape: tuple[int, ...]) -> Metadata:
+    """With a name for every axis, and only what still holds for an image of `shape`."""
+    axes = metadata.axes
+    others = metadata.other_axes if len(metadata.other_axes) == axes.count("I") else ()
+    letters = iter(named_axes(axes.replace("I", "") if others else axes))
+    axes = "".join(a if others and a == "I" else next(letters) for a in axes)
+    return replace(metadata, shape=tuple(shape), axes=axes, other_axes=others).consistent()
 
 
 class Conversion:

@@ -1,0 +1,58 @@
+"""The part of a header that a format has no place for, which our files carry as JSON."""
+
+import json
+from dataclasses import replace
+from functools import cache
+from typing import Any
+
+from .metadata import Metadata
+
+KEY = "napari-tvrestore header"
+NIFTI_CODE = 6  # Of an extension that holds a comment.
+_FIELDS = (
+    "name",
+    "acquired",
+    "position",
+    "time_stamps",
+    "channel_colours",
+    "optics",
+    "objective",
+    "magnification",
+    "affine",
+    "affine_space",
+)
+
+
+def packed(metadata: Metadata, *also: str, without: str = "") -> str:
+    """Empty if there is nothing to carry. `also` names further fields."""
+    values = {name: getattr(metadata, name) for name in (*_FIELDS, *also) if name != without}
+    for name in ("channel_colours", "optics"):
+        values[name] = any(values[name]) and values[name]
+    values = {name: value for name, value in values.items() if value}
+    return json.dumps(values, default=float) if values else ""
+
+
+def unpacked(metadata: Metadata, text: Any) -> Metadata:
+    """Adds what still fits the image, which another program may have cut since."""
+    if not text:
+        return metadata
+    try:
+        values = json.loads(text)
+        checked = _checker().validate_python({"shape": (), "axes": ""} | values)
+    except (ValueError, TypeError):
+        return metadata
+    lengths = dict.fromkeys(("channel_names", "channel_colours", "optics"), metadata.length("C"))
+    lengths["time_stamps"] = metadata.length("T")
+    fitting: dict[str, Any] = {
+        name: getattr(checked, name)
+        for name in values.keys() & {*_FIELDS, "recipe", "channel_names"}
+        if name not in lengths or len(values[name]) == lengths[name]
+    }
+    return replace(metadata, **fitting)
+
+
+@cache
+def _checker() -> Any:
+    from pydantic import TypeAdapter
+
+    return TypeAdapter(Metadata)

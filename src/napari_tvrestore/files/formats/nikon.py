@@ -1,0 +1,127 @@
+"""Nikon's ND2, through the nd2 package."""
+
+import math
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+from datetime import UTC, datetime, timedelta
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ...estimate.patches import Window
+from ...kernels.arrays import Array
+from ..extras import require
+from ..lazy import LazyArray, by_planes
+from ..metadata import ImageFile, Metadata, known, micrometres, seconds
+from . import headers
+from .assembly import SAMPLE, OnDemand, assemble
+
+_DIMS = {"P": "position", "S": SAMPLE, "U": "loop"}
+_JULIAN_1970 = 2440587.5
+
+
+def open_nd2(path: Path) -> Sequence[ImageFile]:
+    with _opened(path) as file:
+        return OnDemand(range(file.sizes.get("P", 1)), partial(_image, path))
+
+
+def _opened(path: Path) -> Any:
+    return require("nd2", "vendor", "ND2").ND2File(path)
+
+
+def _image(path: Path, position: int) -> ImageFile:
+    with _opened(path) as file:
+        sizes, dtype = dict(file.sizes), file.dtype
+        loops = {axis: n for axis, n in sizes.items() if axis not in "CYXS"}
+        planned, notes = tuple(loops.values()), []
+        if loops and (count := file.attributes.sequenceCount) < math.prod(planned):
+            outer = next(iter(loops))
+            sizes[outer] = count // math.prod(planned[1:])
+            if not sizes[outer] or (outer == "P" and position >= sizes[outer]):
+                raise ValueError("its acquisition was stopped before this image was complete")
+            notes.append(f"Only {count} of the {math.prod(planned)} planned frames were recorded.")
+        header = Metadata(tuple(sizes.values()), "", rgb="S" in sizes, notes=tuple(notes))
+        header = _with_channels(_with_loops(header, file, position), file)
+        frames = [
+            np.ravel_multi_index([{"P": position, "T": t}.get(a, 0) for a in loops], planned)
+            for t in range(sizes.get("T", 1))
+            if loops
+        ]
+        header = _with_frames(header, file, frames or [0])
+
+    def read(index: Window) -> Array:
+        # Opened anew each time: nd2 maps the file, and what it has read counts as our memory.
+        with _opened(path) as file:
+
+            def plane(place: tuple[int, ...], window: Window) -> Array:
+                frame = file.read_frame(np.ravel_multi_index(place, planned) if place else 0)
+                return np.array(frame.reshape(header.shape[len(loops) :])[window])
+
+            return by_planes(header.shape, dtype, len(loops), plane)[index]
+
+    fixed = {list(sizes).index("P"): position} if "P" in sizes else {}
+    dims = [_DIMS.get(axis, axis) for axis in sizes]
+    pixels = partial(LazyArray, header.shape, dtype, read)
+    return assemble(header, dims, pixels, fixed=fixed, tidy=True)
+
+
+def _with_loops(header: Metadata, file: Any, position: int) -> Metadata:
+    for loop in file.experiment:
+        if loop.type == "XYPosLoop" and position < len(loop.parameters.points):
+            header = replace(header, name=loop.parameters.points[position].name or "")
+        elif loop.type == "TimeLoop":
+            header = replace(header, time_step=seconds(loop.parameters.periodMs, "ms"))
+    return header
+
+
+def _with_channels(header: Metadata, file: Any) -> Metadata:
+    """Files from before 2008 say little, and nd2 gives that in another form."""
+    channels = getattr(file.metadata, "channels", None)
+    if not channels:
+        return header
+    volume, lens = channels[0].volume, channels[0].microscope
+    sizes = zip("XYZ", volume.axesCalibration, volume.axesCalibrated, strict=True)
+    colours = [channel.channel.color for channel in channels]
+    return replace(
+        header,
+        spacing=known({a: micrometres(size, "µm") for a, size, is_set in sizes if is_set}),
+        channel_names=tuple(channel.channel.name for channel in channels),
+        channel_colours=tuple(headers.colour(c.r, c.g, c.b) for c in colours),
+        optics=tuple(map(_optics, channels)),
+        objective=lens.objectiveName or "",
+        magnification=micrometres(lens.objectiveMagnification, "µm"),
+    )
+
+
+def _optics(channel: Any) -> dict[str, Any]:
+    lens, emission = channel.microscope, channel.channel.emissionLambdaNm
+    flags, na = lens.modalityFlags or (), lens.objectiveNumericalAperture
+    plain = "widefield" if "camera" in flags else None
+    return headers.optics(
+        headers.modality(*flags) or plain,
+        na=na,
+        immersion=lens.immersionRefractiveIndex,
+        wavelength=emission,
+        excitation=channel.channel.excitationLambdaNm,
+        pinhole=headers.airy_units(
+            lens.pinholeDiameterUm, lens.objectiveMagnification, na, emission
+        ),
+    )
+
+
+def _with_frames(header: Metadata, file: Any, frames: list[Any]) -> Metadata:
+    with suppress(AttributeError, IndexError, KeyError, OverflowError):
+        records = [file.frame_metadata(int(frame)).channels[0] for frame in frames]
+        stage, days = records[0].position.stagePositionUm, records[0].time.absoluteJulianDayNumber
+        stamps = [record.time.relativeTimeMs / 1000 for record in records]
+        header = replace(
+            header,
+            position=headers.place(Z=stage.z, Y=stage.y, X=stage.x),
+            **headers.timing(stamps, header.time_step),
+        )
+        moment = datetime.fromtimestamp(0, UTC) + timedelta(days - _JULIAN_1970)
+        header = replace(header, acquired=headers.date(moment.isoformat(timespec="seconds")))
+    return header

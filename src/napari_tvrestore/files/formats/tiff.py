@@ -1,0 +1,176 @@
+"""The images in a TIFF of any kind."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import tifffile
+
+from ...kernels.arrays import Array
+from .. import carried
+from ..metadata import UNKNOWN, ImageFile, Metadata
+from . import micro_manager, ome_sets, scanimage, tiff_headers
+from .assembly import SAMPLE, assemble
+from .ome_xml import with_carried, with_ome
+from .tiff_pages import contiguous, opened, page_table, scattered
+
+_PLACES = ("position", "tile", "mosaic", "row", "column")  # Each is an image of its own.
+_EXTRAS = ("label", "macro", "thumbnail", "overview")  # The small pictures of a slide scanner.
+
+
+def open_tiff(path: Path) -> Sequence[ImageFile]:
+    with opened(path) as tiff:
+        if not tiff.pages:
+            raise ValueError("it holds no image, or is truncated")
+        if micro_manager.wrote(tiff):
+            return _micro_manager(tiff, path)
+        if (found := ome_sets.described_by(tiff, path)) is None:
+            return _plain(tiff)
+    return _ome(found)
+
+
+def open_companion(path: Path) -> Sequence[ImageFile]:
+    """The OME-XML of a set of TIFFs, in a file of its own."""
+    return _ome(ome_sets.companion(path))
+
+
+def _plain(tiff: tifffile.TiffFile) -> list[ImageFile]:
+    if tiff.is_scanimage and not (tiff.is_imagej or tiff.is_shaped):
+        header, dims, table = scanimage.layout(tiff)
+        pixels = partial(scattered, table, header.shape, tiff.pages.first.dtype)
+        return [assemble(header, dims, pixels, tidy=True)]
+    if not tiff.series:
+        raise ValueError("it holds no image, or is truncated")
+    wanted = tiff.series[:1] + [
+        series
+        for series in tiff.series[1:]
+        if not (series.keyframe.is_reduced or series.name.lower() in _EXTRAS or tiff.is_lsm)
+    ]
+    images = []
+    for series in wanted:
+        header = tiff_headers.described(_bare(series), tiff, series)
+        if appended := _appended(tiff, wanted, header):
+            return [appended]
+        images += _images(series, header)
+    if tiff.is_lsm:
+        return tiff_headers.at_lsm_positions(images, tiff)
+    text = (tiff.imagej_metadata or {}).get("Properties", {}).get(carried.KEY)
+    return [replace(i, metadata=carried.unpacked(i.metadata, text)) for i in images]
+
+
+def _ome(found: ome_sets.Description) -> list[ImageFile]:
+    images = []
+    with opened(found.member, omexml=found.numbered_xml(), is_shaped=False) as tiff:
+        if not tiff.series or tiff.series[0].kind != "ome":  # The XML does not fit the pages.
+            return _plain(tiff)
+        for series in tiff.series:
+            index = int(series.name)
+            header = with_ome(_bare(series), found.root, found.images[index])
+            header = tiff_headers.with_resolution(header, series.keyframe)
+            if len(found.images) == 1 and (appended := _appended(tiff, tiff.series, header)):
+                return [appended]
+            for image in _images(series, replace(header, notes=found.notes)):
+                header = with_carried(image.metadata, found.root)
+                files, sidecars = found.files_of(index), found.sidecars
+                images.append(ImageFile(header, image.lazy, files, sidecars, index))
+        if lost := len(found.chosen) - len(tiff.series):
+            images = _noted(images, f"{lost} image(s) that the header lists have no pixels.")
+    return images
+
+
+def _micro_manager(tiff: tifffile.TiffFile, path: Path) -> list[ImageFile]:
+    """A position in a file of its own is that file's image. Others come as a set."""
+    series = tiff.series[0]
+    acquisition = micro_manager.Acquisition(tiff, path)
+    table, dims = page_table(list(series), series.shape), acquisition.dims(_dims(series))
+    base, images = acquisition.header(_bare(series)), []
+    places = [axis for axis, name in enumerate(dims) if name in _PLACES]
+    inner = [name for name in dims if name not in _PLACES]
+    for index, place in enumerate(np.ndindex(*(table.shape[axis] for axis in places))):
+        part = np.moveaxis(table, places, range(len(places)))[(*place, ...)]
+        if not any(page is not None for page in part.flat):
+            continue
+        shape = part.shape + series.shape[table.ndim :]
+        part, header = _recorded(part, inner, replace(base, shape=shape))
+        pixels = partial(scattered, part, header.shape, series.dtype)
+        image = assemble(acquisition.at_place(header, part, inner), inner, pixels)
+        files = {Path(page.parent.filehandle.path) for page in part.flat if page is not None}
+        images.append(
+            replace(image, files=tuple(sorted(files)), sidecars=acquisition.sidecars, index=index)
+        )
+    mine = ome_sets.connected([image.files for image in images], path.resolve())
+    return _noted([images[i] for i in mine], *ome_sets.elsewhere(len(images) - len(mine)))
+
+
+def _noted(images: list[ImageFile], *notes: str) -> list[ImageFile]:
+    return [
+        replace(i, metadata=replace(i.metadata, notes=i.metadata.notes + notes)) for i in images
+    ]
+
+
+def _bare(series: Any) -> Metadata:
+    rgb = series.axes.endswith("S") and series.keyframe.photometric in (2, 6)
+    name = series.name if series.kind != "ome" else ""
+    return Metadata(tuple(series.shape), "", rgb=rgb and series.shape[-1] in (3, 4), name=name)
+
+
+def _dims(series: Any) -> list[str]:
+    own = {"S": SAMPLE, "I": UNKNOWN, "Q": UNKNOWN} | {letter: letter for letter in "TCZYX"}
+    if series.kind == "lsm":
+        own["P"] = "position"
+    elif series.kind in ("ome", "ndtiff"):
+        own["Q"] = "other"
+    return [own.get(a) or tifffile.TIFF.AXES_NAMES.get(a, UNKNOWN) for a in series.axes]
+
+
+def _images(series: Any, header: Metadata) -> list[ImageFile]:
+    dims = _dims(series)
+    if series.dataoffset is not None and not series.is_multifile:
+        pixels = partial(contiguous, series.parent, series)
+    else:
+        table, header = _recorded(page_table(list(series), series.shape), dims, header)
+        pixels = partial(scattered, table, header.shape, series.dtype)
+    places = [axis for axis, name in enumerate(dims) if name in _PLACES]
+    images = []
+    for place in np.ndindex(*(header.shape[axis] for axis in places)):
+        fixed = dict(zip(places, place, strict=True))
+        name = " ".join([header.name, *(f"{dims[a]} {i}" for a, i in fixed.items())]).strip()
+        images.append(assemble(replace(header, name=name), dims, pixels, fixed=fixed))
+    return images
+
+
+def _recorded(table: Array, dims: list[str], header: Metadata) -> tuple[Array, Metadata]:
+    """An acquisition that was stopped early plans more frames than it has."""
+    present = np.array([page is not None for page in table.flat]).reshape(table.shape)
+    shape, notes = list(header.shape), list(header.notes)
+    if "T" in dims[: table.ndim] and present.any():
+        axis = dims.index("T")
+        if (count := int(np.nonzero(present)[axis].max()) + 1) < shape[axis]:
+            notes.append(f"Only {count} of the {shape[axis]} planned frames were recorded.")
+            table, present = (array.take(range(count), axis) for array in (table, present))
+            shape[axis] = count
+    if absent := int((~present).sum()):
+        notes.append(f"{absent} plane(s) were not recorded, and are read as zeros.")
+    return table, replace(header, shape=tuple(shape), notes=tuple(notes))
+
+
+def _appended(tiff: tifffile.TiffFile, wanted: list[Any], header: Metadata) -> ImageFile | None:
+    """A stack that was written plane by plane, so that each plane claims to be all there is."""
+    lead = wanted[0]
+    if (
+        tiff.is_lsm
+        or not tiff.pages.is_multipage
+        or any(s.shape != lead.keyframe.shape or s.dtype != lead.dtype for s in wanted)
+        or len({series.name for series in wanted}) > 1
+    ):
+        return None
+    pages = [page.aspage() for page in tiff.pages]
+    pages = [p for p in pages if (p.shape, p.dtype) == (lead.shape, lead.dtype)]
+    if len(pages) < 2:
+        return None
+    shape = (len(pages), *lead.shape)
+    pixels = partial(scattered, page_table(pages, shape), shape, lead.dtype)
+    return assemble(replace(header, shape=shape), [UNKNOWN, *_dims(lead)], pixels)
