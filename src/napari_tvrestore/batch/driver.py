@@ -19,7 +19,7 @@ _PREPARE, _FINISH = "prepare", "finish"
 
 @dataclass
 class Entry:
-    """One file. Its `state` ends as "restored", "done before", "planned" or "failed"."""
+    """One image. Its `state` ends as "restored", "done before", "planned" or "failed"."""
 
     item: Item
     state: str = "waiting"
@@ -90,7 +90,7 @@ class Batch:
     def _stage(self, number: int, step: str | Place, limit: int) -> Stage:
         entry = self.entries[number]
         if isinstance(step, tuple):
-            return partial(stages.restore, entry.item, step)
+            return partial(stages.restore, entry.item, step, self._order.mask)
         if step == _FINISH:
             return partial(stages.finish, entry.item, self._order)
         entry.state, self._began[number] = "running", time.monotonic()

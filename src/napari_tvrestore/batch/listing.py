@@ -1,80 +1,143 @@
 """Which files to restore, and where each result goes."""
 
-import glob
+import fnmatch
 import os
-from collections import Counter
-from collections.abc import Iterator, Sequence
-from pathlib import Path
+import re
+from collections.abc import Sequence
+from pathlib import Path, PurePath
 from typing import NamedTuple
 
-from ..files.formats import is_zarr
-from ..files.reading import reader_for
+from ..files.formats import ENDINGS, is_zarr
+from ..files.sources import Source, files_in, gather, is_collection
+from .workspace import Workspace
 
 _MARK = "_restored"
+_LONGEST_LABEL = 80  # Bytes. A file's name may have 255.
 
 
 class Item(NamedTuple):
+    """One image to restore. All but `output` are the fields of its `Source`."""
+
     source: Path
     output: Path
+    image: int = 0
+    parts: tuple[Path, ...] = ()
+    name: str = ""
+
+    @property
+    def place(self) -> Source:
+        return Source(self.source, self.image, self.parts, self.name)
+
+    @property
+    def label(self) -> str:
+        return self.source.name + f" [{self.name}]" * bool(self.name)
+
+    def absolute(self) -> "Item":
+        parts = tuple(part.absolute() for part in self.parts)
+        return self._replace(
+            source=self.source.absolute(), output=self.output.absolute(), parts=parts
+        )
 
 
 def list_inputs(names: Sequence[Path], output: Path) -> list[Path]:
-    """Each image once, from files, folders and patterns. A missing file stays, to be reported."""
+    """Each file once, from files, folders and patterns. A missing file stays, to be reported."""
     found: dict[Path, Path] = {}
     for name in names:
-        if not os.path.lexists(name) and glob.has_magic(str(name)):
-            matches = sorted(map(Path, glob.glob(str(name), recursive=True)))  # noqa: PTH207
-            paths = [p for match in matches for p in _images(match, output)]
-            if not paths:
-                raise ValueError(f"No image matches {name}.")
-        elif name.is_dir() and not is_zarr(name):
-            if not (paths := list(_images(name, output))):
-                raise ValueError(f"The folder {name} holds no image.")
-        else:
-            paths = [name]
+        paths = [name]
+        if is_collection(name):
+            paths = [path for path in files_in(name) if not _is_result(path, output)]
+        if not paths:
+            raise ValueError(
+                f"The folder {name} holds no image."
+                if name.exists()
+                else f"No image matches {name}."
+            )
         for path in paths:
             found.setdefault(path.resolve(), path)
     return list(found.values())
 
 
-def _images(path: Path, output: Path) -> Iterator[Path]:
-    """Leaves out hidden files, and this command's own results from an earlier start."""
-    if path.name.startswith(".") and path.name != "..":
-        return
-    if reader_for(path) is not None and not (path.is_dir() and not is_zarr(path)):
-        ours = _stem(path).endswith(_MARK) and output.resolve() in path.resolve().parents
-        if not ours and not any(map(is_zarr, path.parents)):
-            yield path
-    elif path.is_dir():
-        for entry in sorted(path.iterdir()):
-            if not (entry.is_symlink() and entry.is_dir() and not is_zarr(entry)):
-                yield from _images(entry, output)
+def _is_result(path: Path, output: Path) -> bool:
+    """Of this same command, from an earlier start."""
+    return _stem(path).endswith(_MARK) and output.resolve() in path.resolve().parents
 
 
-def name_outputs(sources: Sequence[Path], folder: Path, ending: str) -> list[Item]:
+def chosen(sources: Sequence[Source], wishes: Sequence[str]) -> list[int]:
+    """Which of them are meant by names, by patterns like "B/*", or by indices like "0,3-5"."""
+    found: set[int] = set()
+    for wish in wishes:
+        matches = [i for i, s in enumerate(sources) if s.name == wish and not wish.isdecimal()]
+        if not matches and re.fullmatch(r"\d+(-\d+)?(,\d+(-\d+)?)*", wish):
+            spans = [[int(end) for end in span.split("-")] for span in wish.split(",")]
+            inside = [[i for i, s in enumerate(sources) if e[0] <= s.image <= e[-1]] for e in spans]
+            matches = [i for span in inside for i in span] * all(inside)
+        matches = matches or [i for i, s in enumerate(sources) if fnmatch.fnmatchcase(s.name, wish)]
+        if not matches:
+            raise ValueError(f"No image is {wish!r}; `tvrestore list` shows those there are.")
+        found.update(matches)
+    return sorted(found)
+
+
+def name_outputs(inputs: Sequence[Path], folder: Path, ending: str) -> list[Item]:
+    """An item for each image in the files."""
+    return items_for(gather(inputs), folder, ending)
+
+
+def items_for(sources: Sequence[Source], folder: Path, ending: str) -> list[Item]:
     """Inputs of one name are told apart by their folders, and then by their endings."""
-    paths = [Path(os.path.abspath(source)) for source in sources]  # noqa: PTH100 (keeps links)
+    paths = {s.path: Path(os.path.abspath(s.path)) for s in sources}  # noqa: PTH100 (keeps links)
+    stems = dict(zip(paths, _stems(list(paths.values())), strict=True))
+    names = []
+    for source in sources:
+        stem = stems[source.path]
+        # Release 0.1 restored only the first image, under the file's name.
+        begun = (
+            not source.image and Workspace(folder / f"{stem}{_MARK}{ending}").is_of_first_release
+        )
+        names.append(Path(f"{stem}_{_safe(source.name)}") if source.name and not begun else stem)
+    return [
+        Item(source.path, folder / f"{name}{_MARK}{ending}", *source[1:])
+        for source, name in zip(sources, _numbered(names), strict=True)
+    ]
+
+
+def _stems(paths: list[Path]) -> list[Path]:
     names = [Path(_stem(path)) for path in paths]
     for clash in _clashes(names):
-        root = os.path.commonpath([paths[i].parent for i in clash])
-        for i in clash:
-            names[i] = paths[i].parent.relative_to(root) / names[i]
+        for i, parts in zip(clash, own_folders([paths[i].parent for i in clash]), strict=True):
+            names[i] = Path(*parts, names[i])
     for i in (i for clash in _clashes(names) for i in clash):
         names[i] = names[i].with_name(paths[i].name.replace(".", "_"))
+    return _numbered(names)
+
+
+def own_folders(folders: Sequence[PurePath]) -> list[tuple[str, ...]]:
+    """Each path below what all share. On different drives, that starts with the drive."""
+    named = [(_safe(f.drive), *f.parts[1:]) if f.drive else f.parts[1:] for f in folders]
+    columns = zip(*named, strict=False)
+    shared = next((i for i, c in enumerate(columns) if len(set(c)) > 1), min(map(len, named)))
+    return [parts[shared:] for parts in named]
+
+
+def _numbered(names: list[Path]) -> list[Path]:
     while clashes := _clashes(names):
-        for number, i in enumerate(clashes[0], 1):
-            names[i] = names[i].with_name(f"{names[i].name}_{number}")
-    return [
-        Item(source, folder / f"{name}{_MARK}{ending}")
-        for source, name in zip(sources, names, strict=True)
-    ]
+        for clash in clashes:
+            for number, i in enumerate(clash, 1):
+                names[i] = names[i].with_name(f"{names[i].name}_{number}")
+    return names
+
+
+def _safe(text: str) -> str:
+    """A name from a header, as part of a file's name on any system."""
+    plain = re.sub(r"[^\w+-]+", "_", text).strip("_")
+    return plain.encode()[-_LONGEST_LABEL:].decode(errors="ignore") or "image"
 
 
 def protect(inputs: list[Path], targets: list[Path]) -> None:
     """Raise if writing a target would change an input."""
     used = [path.resolve() for path in inputs if path.exists()]
     files = {(stat.st_dev, stat.st_ino) for stat in map(os.stat, used)}
-    stores, parents = set(filter(Path.is_dir, used)), {p for path in used for p in path.parents}
+    stores, parents = set(filter(is_zarr, used)), {p for path in used for p in path.parents}
     for target in targets:
         same = target.exists() and (target.stat().st_dev, target.stat().st_ino) in files
         if same or target.resolve() in parents or stores & set(target.resolve().parents):
@@ -84,10 +147,14 @@ def protect(inputs: list[Path], targets: list[Path]) -> None:
 def _clashes(names: list[Path]) -> list[list[int]]:
     """Letter case does not count, as on macOS and Windows."""
     keys = [str(name).casefold() for name in names]
-    repeated = [key for key, count in Counter(keys).items() if count > 1]
-    return [[i for i, key in enumerate(keys) if key == clash] for clash in repeated]
+    places: dict[str, list[int]] = {}
+    for index, key in enumerate(keys):
+        places.setdefault(key, []).append(index)
+    return [indices for indices in places.values() if len(indices) > 1]
 
 
 def _stem(path: Path) -> str:
+    if not path.name.lower().endswith((*ENDINGS, ".zarr")):
+        return path.name or "image"  # A folder's name, or a DICOM file's, may hold dots.
     inner = Path(path.stem)
-    return inner.stem if inner.suffix.lower() in (".ome", ".nii") else path.stem
+    return inner.stem if inner.suffix.lower() in (".ome", ".nii", ".companion") else path.stem

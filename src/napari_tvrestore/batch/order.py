@@ -3,6 +3,7 @@
 import copy
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -27,6 +28,7 @@ class Order:
     dtype: str = "float32"
     memory: int | None = None  # Bytes for each worker.
     overwrite: bool = False
+    mask: Path | None = None
 
     def for_image(self, header: Metadata) -> tuple[Settings, Metadata, list[str]]:
         """The arguments of `restore`, the result's header, and notes on both."""
@@ -39,7 +41,7 @@ class Order:
 
     def _describe(self, header: Metadata, settings: Settings, notes: list[str]) -> Metadata:
         """Settle the axes and the voxel size in `settings`, and return the output's metadata."""
-        given = self.axes or settings.get("axes")
+        given = self.axes or _recipe_axes(settings, header)
         if given is None and UNKNOWN in header.axes:
             given = _assumed_axes(header, notes)
         axes = Layout(given or header.axes, header.shape).axes
@@ -54,7 +56,10 @@ class Order:
             notes.append(
                 f"The recipe says the axes are {axes}, though the file says {header.axes}."
             )
-        metadata = replace(header, axes=labels)
+        same_others = all(
+            (a == "I") == (h == "I") for a, h in zip(labels, header.axes, strict=True)
+        )
+        metadata = replace(header, axes=labels, other_axes=header.other_axes * same_others)
         if self.spacing:
             letters = axes if len(self.spacing) == sum(a in "ZYX" for a in axes) else labels
             if len(self.spacing) != (count := sum(letter in "ZYX" for letter in letters)):
@@ -77,6 +82,22 @@ class Order:
             if not settings.calibrated and "Z" in axes:
                 notes.append("The voxel size is unknown, so voxels count as cubes; see --spacing.")
         return metadata
+
+
+def _recipe_axes(settings: Settings, header: Metadata) -> str | None:
+    """The viewer stacks its layers with C first, wherever the file has it."""
+    axes = settings.get("axes")
+    if not (isinstance(axes, str) and axes.startswith("C") and "C" in header.axes[1:]):
+        return axes
+    place = header.axes.index("C")
+    moved = axes[1 : place + 1] + "C" + axes[place + 1 :]
+    weights = settings.get("weight")
+    # A weight for each channel tells if the recipe corrects a header that has its axes swapped.
+    fits = not isinstance(weights, list | tuple) or len(weights) == header.length("C")
+    same = len(moved) == len(header.axes) and all(
+        a in (h, "I") for a, h in zip(moved, header.axes, strict=True)
+    )
+    return moved if same and fits else axes
 
 
 def _assumed_axes(header: Metadata, notes: list[str]) -> str:

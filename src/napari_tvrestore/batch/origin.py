@@ -2,18 +2,62 @@
 
 import hashlib
 import json
-from collections.abc import Generator
+from collections.abc import Generator, Iterable
+from contextlib import suppress
 from importlib import metadata
 from pathlib import Path
 from typing import Any
 
-from ..files.recipe_format import Settings, encode
+from ..files.metadata import ImageFile
+from ..files.recipe_format import Settings, decode, encode
+from ..files.sources import Source, files_in, is_collection
+from .order import Order
 
 Origin = dict[str, Any]
 
+_LARGE = 1 << 26  # Bytes. Such a file is hashed once, and not again for each of its positions.
+_digests: dict[Any, str] = {}
+# The fields of a microscope in release 0.1. Its default theory was another.
+_FIRST_OPTICS = (
+    "type na wavelength immersion sample_index depth microscope excitation sheet pinhole"
+)
 
-def origin_of(source: Path, settings: Settings, dtype: str) -> Generator[None, None, Origin]:
+
+def origin_of(
+    source: Source, file: ImageFile, settings: Settings, order: Order
+) -> Generator[None, None, Origin]:
     """By content, so that a copied input still counts and an edited one never does."""
+    files = file.files or source.parts or (source.path,)
+    main = source.path if source.path.is_file() else files[0]
+    others = [path for path in (*files, *file.sidecars) if not path.samefile(main)]
+    document = json.loads(encode(settings)) | {"dtype": order.dtype, "mask": None}
+    if mask := order.mask:
+        document["mask"] = yield from _of_all(files_in(mask) if is_collection(mask) else [mask])
+    return {
+        "sha256": (yield from _of_content(main)),
+        "others": (yield from _of_all(others)),
+        "image": file.index or source.image,
+        "software": metadata.version("napari-tvrestore"),
+        "asked": {
+            name: hashlib.sha256(json.dumps(document[name]).encode()).hexdigest()[:12]
+            for name in (*settings, "dtype", "mask")
+            if document.get(name) is not None or name in ("band_limit", "defects")
+        },
+    }
+
+
+def _of_all(paths: Iterable[Path]) -> Generator[None, None, str]:
+    digest = hashlib.sha256()
+    for path in paths:
+        digest.update((yield from _of_content(path)).encode())
+    return digest.hexdigest()[:16]
+
+
+def _of_content(source: Path) -> Generator[None, None, str]:
+    status = source.stat()
+    key = (source.resolve(), status.st_size, status.st_mtime_ns, status.st_ctime_ns)
+    if key in _digests:
+        return _digests[key]
     digest = hashlib.sha256()
     files = sorted(p for p in source.rglob("*") if p.is_file()) if source.is_dir() else [source]
     for path in files:
@@ -22,25 +66,37 @@ def origin_of(source: Path, settings: Settings, dtype: str) -> Generator[None, N
             while block := file.read(1 << 20):
                 digest.update(block)
                 yield
-    document = json.loads(encode(settings)) | {"dtype": dtype}
-    return {
-        "sha256": digest.hexdigest(),
-        "software": metadata.version("napari-tvrestore"),
-        "asked": {
-            name: hashlib.sha256(json.dumps(document[name]).encode()).hexdigest()[:12]
-            for name in (*settings, "dtype")
-            if document[name] is not None or name in ("band_limit", "defects")
-        },
-    }
+    if source.is_file() and status.st_size > _LARGE:
+        _digests[key] = digest.hexdigest()
+    return digest.hexdigest()
 
 
-def difference(earlier: Any, now: Origin) -> str | None:
-    """Completes "it was made …"."""
+def difference(earlier: Any, now: Origin, recipe: str, settings: Settings) -> str | None:
+    """Completes "it was made …". `recipe` is the earlier one, and `settings` are asked for now."""
     if not isinstance(earlier, dict) or not isinstance(earlier.get("asked"), dict):
         return "by something else"
-    if earlier.get("sha256") != now["sha256"]:
+    # Release 0.1 looked at one file, and at its first image.
+    before = {"others": now["others"], "image": 0} | earlier
+    if any(before.get(name) != now[name] for name in ("sha256", "others", "image")):
         return "from another input, or the input has changed since"
     names = sorted(earlier["asked"] | now["asked"])
-    if changed := [n for n in names if earlier["asked"].get(n) != now["asked"].get(n)]:
-        return f"with another recipe: {' and '.join(changed)} changed"
-    return None
+    changed = [name for name in names if earlier["asked"].get(name) != now["asked"].get(name)]
+    if changed and "others" not in earlier:
+        changed = [name for name in changed if name not in _agreeing(recipe, settings)]
+    return f"with another recipe: {' and '.join(changed)} changed" if changed else None
+
+
+def _agreeing(recipe: str, settings: Settings) -> set[str]:
+    """Release 0.1 spelled some settings otherwise, so its hashes differ though they do not."""
+    with suppress(ValueError):
+        then, now = (json.loads(encode(given)) for given in (decode(recipe), settings))
+        return {n for n in settings if _essence(then.get(n)) == _essence(now.get(n))}
+    return set()
+
+
+def _essence(value: Any) -> Any:
+    if isinstance(value, list):
+        return [_essence(part) for part in value]
+    if isinstance(value, dict) and value.get("type") == "optics":
+        return [*map(value.get, _FIRST_OPTICS.split()), value.get("theory") == "born-wolf"]
+    return value

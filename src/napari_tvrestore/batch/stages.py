@@ -18,10 +18,12 @@ import numpy as np
 
 from ..files.atomic import check_target
 from ..files.lazy import with_alpha, without_alpha
+from ..files.masks import mask_for
 from ..files.metadata import Metadata
-from ..files.reading import open_image
-from ..files.recipe_format import decode, encode
-from ..files.writing import Conversion, writer_for, writing
+from ..files.reading import open_image, open_source
+from ..files.recipe_format import Settings, decode, encode
+from ..files.sources import Source
+from ..files.writing import Conversion, fitted, writer_for, writing
 from ..planning import Plan, check, check_early, choose
 from ..tiling import (
     Place,
@@ -34,7 +36,7 @@ from ..tiling import (
     spoken_duration,
     tiling_for,
 )
-from .listing import Item
+from .listing import Item, protect
 from .order import Order
 from .origin import Origin, difference, origin_of
 from .workspace import Workspace
@@ -64,18 +66,21 @@ def prepare(
     writer_for(item.output)
     if not skip_done:
         check_target(item.output, overwrite=order.overwrite)
-    file, workspace = open_image(item.source), Workspace(item.output)
+    file, workspace = open_source(item.place), Workspace(item.output)
     settings, metadata, notes = order.for_image(file.metadata)
     if not (workspace.exists or item.output.exists()):
         check_disk(item.output, metadata.shape, order.dtype)
-    call = check(_pixels(file.lazy(), metadata), **settings)
-    origin = yield from origin_of(item.source, settings, order.dtype)
-    if skip_done and _is_done(item.output, origin, order.overwrite):
+    pixels = _pixels(file.lazy(), metadata)
+    call = check(pixels, mask=mask_for(order.mask, settings["axes"], pixels.shape), **settings)
+    _check_writable(item.output, metadata)
+    protect([*file.files, *file.sidecars], [item.output])
+    origin = yield from origin_of(item.place, file, settings, order)
+    if skip_done and _is_done(item.output, origin, settings, order.overwrite):
         if not dry:
             workspace.discard()
         return Prepared(None)
-    if _can_resume(workspace, origin, order.overwrite):
-        plan, tiling = _plan(item.source, workspace), workspace.tiling
+    if _can_resume(workspace, origin, settings, order.overwrite):
+        plan, tiling = _plan(item, workspace, order.mask), workspace.tiling
         if order.memory and (need := memory_needed(plan, tiling.block)) > order.memory:
             raise ValueError(
                 f"The unfinished work has tiles that need {spoken(need)}, over the memory limit "
@@ -101,15 +106,15 @@ def prepare(
     return _prepared(plan, tiling, list(tiling), notes)
 
 
-def restore(item: Item, place: Place) -> Generator[None, None, None]:
+def restore(item: Item, place: Place, mask: Path | None = None) -> Generator[None, None, None]:
     workspace = Workspace(item.output)
     if not workspace.has(place):  # A scheduler repeats the tasks of a worker that died.
-        plan = _plan(item.source, workspace)
+        plan = _plan(item, workspace, mask)
         workspace.put(place, (yield from restore_tile(plan, workspace.tiling, place)))
 
 
 def finish(item: Item, order: Order) -> Generator[None, None, Report]:
-    file, workspace = open_image(item.source), Workspace(item.output)
+    file, workspace = open_source(item.place), Workspace(item.output)
     job, (iterations, converged, flaws) = workspace.job, workspace.report()
     if not flaws.usable:
         workspace.discard()
@@ -147,28 +152,37 @@ def _pixels(image: Any, metadata: Metadata) -> Any:
     return without_alpha(image) if metadata.has_alpha else image
 
 
-def _plan(source: Path, workspace: Workspace) -> Plan:
-    job = workspace.job
-    return _remembered_plan(source, job["origin"]["sha256"], job["recipe"], workspace.tiling.shape)
+def _check_writable(output: Path, metadata: Metadata) -> None:
+    try:
+        fitted(metadata, metadata.shape)
+    except ValueError as error:
+        raise ValueError(f"Cannot write {output}: {error}.") from None
+
+
+def _plan(item: Item, workspace: Workspace, mask: Path | None) -> Plan:
+    job, shape = workspace.job, workspace.tiling.shape
+    return _remembered_plan(item.place, mask, json.dumps(job["origin"]), job["recipe"], shape)
 
 
 @lru_cache(maxsize=1)
-def _remembered_plan(source: Path, content: str, recipe: str, shape: tuple[int, ...]) -> Plan:
+def _remembered_plan(
+    source: Source, mask: Path | None, origin: str, recipe: str, shape: tuple[int, ...]
+) -> Plan:
     """Opening the file and computing a PSF can take longer than a tile."""
-    image = open_image(source).lazy()
+    image, settings = open_source(source).lazy(), decode(recipe)
     pixels = image if image.shape == shape else without_alpha(image)
-    return exhaust(choose(check(pixels, **decode(recipe))))
+    return exhaust(choose(check(pixels, mask=mask_for(mask, settings["axes"], shape), **settings)))
 
 
-def _is_done(output: Path, origin: Origin, overwrite: bool) -> bool:
+def _is_done(output: Path, origin: Origin, settings: Settings, overwrite: bool) -> bool:
     if not output.exists():
         return False
-    earlier = None
+    recipe, earlier = "", None
     with suppress(ValueError, KeyError, TypeError):
         file = open_image(output)
         file.lazy()  # Checks that it is whole.
-        earlier = json.loads(file.metadata.recipe or "")["origin"]
-    if (cause := difference(earlier, origin)) and not overwrite:
+        earlier = json.loads(recipe := file.metadata.recipe or "")["origin"]
+    if (cause := difference(earlier, origin, recipe, settings)) and not overwrite:
         raise ValueError(
             f"{output} exists already, and was made {cause}. Choose another folder, or replace "
             "it with --overwrite."
@@ -176,15 +190,12 @@ def _is_done(output: Path, origin: Origin, overwrite: bool) -> bool:
     return cause is None
 
 
-def _can_resume(workspace: Workspace, origin: Origin, overwrite: bool) -> bool:
+def _can_resume(workspace: Workspace, origin: Origin, settings: Settings, overwrite: bool) -> bool:
     if not workspace.exists:
         return False
     try:
-        earlier = workspace.job["origin"]
-        cause = difference(earlier, origin)
-        if cause is None and earlier["software"] != origin["software"]:
-            cause = f"with version {earlier['software']}, whose tiles may not match"
-        if cause:
+        # Another release's tiles match ours, since a recipe gives the same result in all.
+        if cause := difference(workspace.job["origin"], origin, workspace.job["recipe"], settings):
             raise ValueError(
                 f"Cannot resume: the unfinished work in {workspace.folder} was made {cause}. "
                 "Go back to that, or start again with --overwrite."

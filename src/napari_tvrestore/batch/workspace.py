@@ -2,6 +2,7 @@
 
 import json
 import shutil
+from contextlib import suppress
 from dataclasses import asdict
 from functools import cached_property
 from pathlib import Path
@@ -29,6 +30,12 @@ class Workspace:
     @property
     def exists(self) -> bool:
         return (self.folder / "job.json").is_file()
+
+    @property
+    def is_of_first_release(self) -> bool:
+        with suppress(ValueError):
+            return self.exists and "image" not in self.job.get("origin", {})
+        return False
 
     @cached_property
     def job(self) -> dict[str, Any]:

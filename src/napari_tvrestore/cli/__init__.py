@@ -6,7 +6,8 @@ from collections.abc import Sequence
 from importlib import metadata
 from typing import NoReturn
 
-from . import run_options, viewing
+from . import listing, run_options, viewing
+from .streams import tolerate_any_text
 
 
 class _Parser(argparse.ArgumentParser):
@@ -15,11 +16,13 @@ class _Parser(argparse.ArgumentParser):
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    tolerate_any_text()
     parser = _Parser("tvrestore", description="Total-variation image restoration.")
     parser.add_argument("--version", action="version", version=metadata.version("napari-tvrestore"))
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
     viewing.add_commands(commands)
     run_options.add_command(commands)
+    listing.add_command(commands)
     options = parser.parse_args(arguments)
     try:
         return int(options.action(options) or 0)

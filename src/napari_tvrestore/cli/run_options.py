@@ -1,4 +1,4 @@
-"""The options of ``tvrestore run``. Nothing heavy is imported until it runs."""
+"""The options of ``tvrestore run``."""
 
 import argparse
 from pathlib import Path
@@ -31,12 +31,17 @@ def add_command(commands: Any) -> None:
         required=True,
         type=Path,
         metavar="OUT",
-        help=".ome.tif, .tif (ImageJ), .ome.zarr, or a folder",
+        help=".ome.tif, .tif (ImageJ), .ome.zarr, .nii, .nii.gz, or a folder",
     )
     add(
         "--overwrite", action="store_true", help="replace results, and unfinished work, that differ"
     )
-    add("--format", default="ome.tif", choices=["ome.tif", "tif", "ome.zarr"], help="in a folder")
+    add(
+        "--format",
+        default="ome.tif",
+        choices=["ome.tif", "tif", "ome.zarr", "nii", "nii.gz"],
+        help="in a folder",
+    )
     add("-n", "--dry-run", action="store_true", help="check and plan, but write nothing")
     add(
         "--dtype",
@@ -59,6 +64,14 @@ def add_command(commands: Any) -> None:
     add("--scheduler", metavar="ADDRESS", help="use the workers of a dask.distributed scheduler")
 
     add = parser.add_argument_group("the image").add_argument
+    add(
+        "--image",
+        action="append",
+        metavar="WHICH",
+        help="of a file's positions, only these: 0,3-5, a name, or B/*; see `tvrestore list`",
+    )
+    add("--stack", action="store_true", help="the files are planes, channels or frames of a stack")
+    add("--mask", type=Path, metavar="FILE", help="an image that is 0 where pixels are left out")
     add("--axes", help="a letter of TCZYX for each axis, if the file does not say")
     add(
         "--spacing",

@@ -91,7 +91,7 @@ def open_images(path: Path) -> Sequence[ImageFile]:
     with _explained(path):
         if is_collection(path):
             if not (sources := gather(files_in(path), stack=True)):
-                raise ValueError("it holds no image")
+                raise ValueError("it holds no image" if path.exists() else "it matches no image")
             return OnDemand(sources, open_source)
         if not (images := open_file(path)):
             raise ValueError("it holds no image")

@@ -38,7 +38,7 @@ _MODES = {
 # The whole name must say so, for "trans-Golgi" and "S phase" are fluorescent.
 _TRANSMITTED_NAME = re.compile(
     r"(\d|x|w|ch|[ _-])*"
-    r"(bright|bf|dic|phase|ph[123c]|trans|transmitted|transmission|tl|td|t[ -]?pmt|esid|dia|oblique)"
+    r"(bright|bf|dic|phase|ph[123c]|trans(mitted|mission)?|tl|td|t[ -]?pmt|esid|dia|oblique)"
     r"(field|light|contrast|bright|phase|ph|dic|bf|led|lamp|pmt|detector|t\d|\d|x|[ _-])*"
 )
 _RANGES = {
