@@ -1,0 +1,71 @@
+"""``--resolution`` and ``--report``, for an image that has been restored."""
+
+import argparse
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from ..evidence import Resolution, channel_name, measure, report
+from ..files.atomic import atomic, check_target
+from ..files.lazy import without_alpha
+from ..files.reading import open_image
+from ..files.recipes import load_recipe
+from ..planning import Plan, check, choose
+from ..tiling import exhaust
+
+
+def check_report(options: argparse.Namespace, outputs: Sequence[Path]) -> None:
+    """Raise before any work is done if the page could not be written."""
+    if isinstance(options.report, Path):
+        if len(outputs) > 1:
+            raise ValueError("--report FILE takes one input; leave the name out to get one each.")
+        check_target(options.report, overwrite=options.overwrite)
+
+
+def give_evidence(
+    options: argparse.Namespace,
+    image: Any,
+    output: Path,
+    *,
+    title: str,
+    remarks: Sequence[str] = (),
+    mask: Any = None,
+) -> list[str]:
+    """Do what `options` ask for the raw `image` and its result. Returns the lines to print."""
+    result, settings = open_image(output), load_recipe(output)
+    restored = result.lazy()
+    if result.metadata.has_alpha:
+        image, restored = without_alpha(image), without_alpha(restored)
+    plan = exhaust(choose(check(image, mask=mask, **settings)))
+    found = [_resolution(plan, channel) for channel in range(plan.stack.layout.channels)]
+    names, unit = result.metadata.channel_names, _unit(settings)
+    lines = [
+        f"{channel_name(channel, names)}: " * (len(found) > 1)
+        + (entry if isinstance(entry, str) else entry.describe(unit))
+        for channel, entry in enumerate(found)
+    ]
+    if not options.report:
+        return lines
+    page = options.report if isinstance(options.report, Path) else Path(f"{output}.html")
+    if page.exists() and not options.overwrite:
+        return [*lines, f"{page} exists already, and was kept; replace it with --overwrite."]
+    text = report(
+        plan, restored, found, title=title, remarks=remarks, channel_names=names, unit=unit
+    )
+    with atomic(page, overwrite=options.overwrite) as draft:
+        draft.write_text(text, encoding="utf-8", errors="replace")
+    return [*lines, f"Wrote {page}."]
+
+
+def _resolution(plan: Plan, channel: int) -> Resolution | str:
+    """The result is written already, so an image that cannot be measured is no failure."""
+    try:
+        return exhaust(measure(plan, channel))
+    except ValueError as error:
+        return str(error)
+
+
+def _unit(settings: Any) -> str:
+    if settings.calibrated:
+        return "µm"
+    return "units" if settings.get("spacing") else "px"
