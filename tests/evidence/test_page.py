@@ -9,6 +9,8 @@ import tifffile
 from PIL import Image
 from scipy import ndimage
 
+from napari_tvrestore.batch.driver import Entry
+from napari_tvrestore.batch.listing import Item
 from napari_tvrestore.cli import main
 from napari_tvrestore.cli.evidence import give_evidence
 
@@ -42,7 +44,7 @@ def stack(tmp_path):
     return image
 
 
-def test_the_page_shows_the_result_and_escapes_the_users_text(stack, tmp_path):
+def test_the_page_shows_the_result_and_escapes_the_users_text(stack, tmp_path, capsys):
     output = tmp_path / "out.ome.tif"
     flags = [
         "--psf-sigma",
@@ -56,8 +58,11 @@ def test_the_page_shows_the_result_and_escapes_the_users_text(stack, tmp_path):
         "-q",
     ]
     assert main(["run", str(tmp_path / "in.ome.tif"), "-o", str(output), *flags]) == 0
-    options = argparse.Namespace(report=True, overwrite=False)
-    lines = give_evidence(options, stack, output, title=MARKUP, remarks=[MARKUP])
+    flags = dict.fromkeys(("resolution", "overwrite", "dry_run", "quiet", "mask"))
+    options = argparse.Namespace(report=True, **flags)
+    entries = [Entry(Item(tmp_path / "in.ome.tif", output, name=MARKUP), "restored", MARKUP)]
+    give_evidence(options, entries)
+    lines = capsys.readouterr().out.splitlines()
     assert lines[1].startswith("b: Resolution: lateral 0.")
     page = Page(tmp_path / "out.ome.tif.html")
     assert "script" not in page.tags
@@ -68,4 +73,5 @@ def test_the_page_shows_the_result_and_escapes_the_users_text(stack, tmp_path):
     assert [p.shape for p in page.pictures] == ([(40, 48), (10, 48)] * 3 + [(11, 11), (7, 11)]) * 2
     for picture, image in ((page.pictures[0], stack), (page.pictures[2], tifffile.imread(output))):
         assert max(np.corrcoef(picture.ravel(), z.ravel())[0, 1] for z in image[0]) > 0.98
-    assert "was kept" in give_evidence(options, stack, output, title="")[-1]
+    give_evidence(options, entries)
+    assert "was kept" in capsys.readouterr().out

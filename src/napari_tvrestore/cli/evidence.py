@@ -5,44 +5,52 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from ..batch.driver import Entry
+from ..batch.listing import Item
 from ..evidence import Resolution, channel_name, measure, report
 from ..files.atomic import atomic, check_target
 from ..files.lazy import without_alpha
-from ..files.reading import open_image
+from ..files.masks import mask_for
+from ..files.reading import open_image, open_source
 from ..files.recipes import load_recipe
 from ..planning import Plan, check, choose
 from ..tiling import exhaust
+from .streams import printable
 
 
-def check_report(options: argparse.Namespace, outputs: Sequence[Path]) -> None:
+def check_report(options: argparse.Namespace, items: Sequence[Item]) -> None:
     """Raise before any work is done if the page could not be written."""
     if isinstance(options.report, Path):
-        if len(outputs) > 1:
+        if len(items) > 1:
             raise ValueError("--report FILE takes one input; leave the name out to get one each.")
         check_target(options.report, overwrite=options.overwrite)
 
 
-def give_evidence(
-    options: argparse.Namespace,
-    image: Any,
-    output: Path,
-    *,
-    title: str,
-    remarks: Sequence[str] = (),
-    mask: Any = None,
-) -> list[str]:
-    """Do what `options` ask for the raw `image` and its result. Returns the lines to print."""
+def give_evidence(options: argparse.Namespace, entries: Sequence[Entry]) -> None:
+    """Print the resolution and write the page of each result, as far as `options` ask."""
+    if not (options.resolution or options.report) or options.dry_run:
+        return
+    for entry in entries:
+        if entry.state in ("restored", "done before"):
+            lines = _evidence(options, entry)
+            for line in lines if options.resolution or not options.quiet else ():
+                print(printable(f"{entry.item.label}: " * (len(entries) > 1) + line))
+
+
+def _evidence(options: argparse.Namespace, entry: Entry) -> list[str]:
+    output = entry.item.output
     result, settings = open_image(output), load_recipe(output)
-    restored = result.lazy()
+    image, restored = open_source(entry.item.place).lazy(), result.lazy()
     if result.metadata.has_alpha:
         image, restored = without_alpha(image), without_alpha(restored)
+    mask = mask_for(options.mask, settings["axes"], image.shape)
     plan = exhaust(choose(check(image, mask=mask, **settings)))
     found = [_resolution(plan, channel) for channel in range(plan.stack.layout.channels)]
     names, unit = result.metadata.channel_names, _unit(settings)
     lines = [
         f"{channel_name(channel, names)}: " * (len(found) > 1)
-        + (entry if isinstance(entry, str) else entry.describe(unit))
-        for channel, entry in enumerate(found)
+        + (own if isinstance(own, str) else own.describe(unit))
+        for channel, own in enumerate(found)
     ]
     if not options.report:
         return lines
@@ -50,7 +58,13 @@ def give_evidence(
     if page.exists() and not options.overwrite:
         return [*lines, f"{page} exists already, and was kept; replace it with --overwrite."]
     text = report(
-        plan, restored, found, title=title, remarks=remarks, channel_names=names, unit=unit
+        plan,
+        restored,
+        found,
+        title=entry.item.label,
+        remarks=[entry.message, *entry.notes],
+        channel_names=names,
+        unit=unit,
     )
     with atomic(page, overwrite=options.overwrite) as draft:
         draft.write_text(text, encoding="utf-8", errors="replace")
