@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 import napari_tvrestore as tv
 from napari_tvrestore.kernels import pointwise
 from napari_tvrestore.kernels.elementwise import elementwise, elementwise_peak
-from napari_tvrestore.tracing import Kernel, across, clip, kernel, log, over_root, sqrt, where
+from napari_tvrestore.tracing import across, clip, compiler, kernel, log, over_root, sqrt, where
 from napari_tvrestore.tracing.cache import cached
 from napari_tvrestore.tracing.machine import Machine
 
@@ -21,8 +21,8 @@ lengths = st.integers(1, 70)
 
 
 @kernel
-def neighbours(out, values, wraps):
-    for x in across(values.shape[0], wraps=wraps):
+def neighbours(start, stop, out, values, wraps):
+    for x in across(stop, start, wraps=wraps):
         out[0, x], out[1, x] = values[x.moved(-1)], values[x.moved(1)]
 
 
@@ -30,7 +30,7 @@ def neighbours(out, values, wraps):
 def test_neighbours_at_any_length_and_nothing_written_beyond(length, wraps):
     values, memory = np.arange(length, dtype=np.float32), np.full(2 * length + 64, -1, np.float32)
     out = memory[32:-32].reshape(2, length)
-    neighbours(out, values, wraps)
+    neighbours.bind(out, values, wraps)(0, length)
     padded = np.pad(values, 1, "wrap" if wraps else "edge")
     np.testing.assert_array_equal(out, [padded[:-2], padded[2:]])
     assert (memory == -1).sum() == 64
@@ -96,7 +96,7 @@ def test_what_a_kernel_cannot_take_is_refused():
         with pytest.raises(TypeError, match="cannot take an array of"):
             pointwise.total(values.astype(dtype))
     with pytest.raises(TypeError, match="not known yet"):
-        kernel(lambda number: 1 if number > 0 else 0)(1.0)
+        kernel(lambda start, stop: 1 if start > 0 else 0).bind()
 
 
 def restorations():
@@ -110,14 +110,20 @@ def restorations():
     ]
 
 
+def test_numpy_gives_the_same_result(monkeypatch):
+    compiled = restorations()
+    monkeypatch.setattr(compiler, "machine", None)
+    np.testing.assert_allclose(compiled, restorations(), atol=1e-4)
+
+
 @on_x86
 @pytest.mark.parametrize(("cpu", "features", "lanes"), [("x86-64", "", 4), ("haswell", "+avx2", 8)])
 def test_older_processors_give_the_same_result(monkeypatch, cpu, features, lanes):
-    if Kernel.machine.lanes <= lanes:
+    if compiler.lanes() <= lanes:
         pytest.skip("this processor is no newer")
     expected = restorations()
-    monkeypatch.setattr(Kernel, "machine", Machine(cpu, features))
-    assert Kernel.machine.lanes == lanes
+    monkeypatch.setattr(compiler, "machine", Machine(cpu, features))
+    assert compiler.lanes() == lanes
     np.testing.assert_allclose(restorations(), expected, atol=1e-4)
 
 
@@ -126,7 +132,7 @@ def test_every_kernel_is_in_full_width_vectors(monkeypatch):
     listings, machine = [], Machine.host()
     load = machine.load
     monkeypatch.setattr(machine, "load", lambda c: listings.append(machine.assembly(c)) or load(c))
-    monkeypatch.setattr(Kernel, "machine", machine)
+    monkeypatch.setattr(compiler, "machine", machine)
     restorations()
     register = {16: "zmm", 8: "ymm", 4: "xmm"}[machine.lanes]
     assert len(listings) > 10

@@ -10,12 +10,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from ..tracing import address
+from ..tracing import PAGE, address
 from .threads import run_over
 
 Array = NDArray[Any]
 
-_PAGE = 4096  # Bytes.
 _WORTH_KEEPING = 1 << 22  # Bytes. The C library recycles smaller blocks well enough.
 _LOOSEST_FIT = 1.3
 
@@ -51,13 +50,13 @@ def aligned_empty(shape: tuple[int, ...], dtype: DTypeLike = np.float32) -> Arra
     a little apart in it, as consecutive allocations do, can double a kernel's time.
     """
     count = math.prod(shape)
-    size = np.dtype(dtype).itemsize * count + _PAGE
+    size = np.dtype(dtype).itemsize * count + PAGE
     if size < _WORTH_KEEPING:
         memory = np.empty(size, np.uint8)
-        return np.ndarray(shape, dtype, memory, -address(memory) % _PAGE)
+        return np.ndarray(shape, dtype, memory, -address(memory) % PAGE)
     memory = _recycled(size)
     # NumPy makes this the base of all its views, so it lives for as long as any of them.
-    flat = np.frombuffer(memory.data, dtype, count, -address(memory) % _PAGE)
+    flat = np.frombuffer(memory.data, dtype, count, -address(memory) % PAGE)
     weakref.finalize(flat, _keep, memory)
     return flat.reshape(shape)
 

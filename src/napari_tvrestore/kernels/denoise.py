@@ -15,7 +15,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..tracing import Buffer, Total, Value, clip, kernel, maximum, minimum, span, when
+from ..tracing import (
+    Buffer,
+    Total,
+    Value,
+    clip,
+    kernel,
+    maximum,
+    minimum,
+    require,
+    rows_at_once,
+    span,
+)
 from . import threads
 from .arrays import Array
 from .differences import Differences, Operator
@@ -99,10 +110,10 @@ class DenoisingSweep:
     def objectives(self) -> tuple[float, float]:
         """The primal and the dual objective. The minimum lies between them."""
         self.flush()
-        sums = np.zeros((self._slabs, 2))
+        sums = np.zeros((2, self._slabs))
         task = _objectives.bind(self._problem, sums)
         threads.run_over(task, self._slabs, 2 * self._work)
-        primal, dual = sums.sum(axis=0)
+        primal, dual = sums.sum(axis=1)
         return float(primal), float(dual)
 
 
@@ -117,18 +128,31 @@ def _sweep(
     band_height: Value,
 ) -> None:
     """Each stage covers the slabs from `start` to `stop`, less its margins at the two ends."""
+    stencils = _checked_stencils(problem)
     groups, _, slabs, *_ = problem.image.shape
-    last = reaches.shape[0] - 1
+    steps.require_shape(steps.shape[0], 2)
+    for table in (reaches, margins):
+        table.require_shape(2 * steps.shape[0], 2)
+    require((last := reaches.shape[0] - 1) > 0)
+    stride = rows_at_once() if len(problem.image.shape) == 4 else 1
     for group in span(0, groups):
-        for band in _bands(problem.image, reaches, band_height):
-            for front in span(start, stop - margins[last, 1] + reaches[last, 1]):
+        for band in _bands(problem.image, reaches, maximum(band_height, rows_at_once())):
+            for front in span(start, stop - margins[last, 1] + reaches[last, 1], stride):
                 for iteration in span(0, steps.shape[0]):
                     for half, update in enumerate((_ascend, _descend)):
                         stage = 2 * iteration + half
-                        slab, margin = front - reaches[stage, 1], margins[stage]
-                        with when((slab >= start + margin[0]) & (slab < stop - margin[1])):
+                        top, margin = front - reaches[stage, 1], margins[stage]
+                        first = maximum(top, start + margin[0])
+                        for slab in stencils.slabs(first, minimum(top + stride, stop - margin[1])):
                             step = steps[iteration, half]
                             update(problem, group, slab % slabs, band(stage), step)
+
+
+def _checked_stencils(problem: _Problem) -> Differences:
+    stencils = Differences(problem.operator, problem.image)
+    problem.data.require_shape(*problem.image.shape)
+    problem.field.require_shape(*stencils.field_shape)
+    return stencils
 
 
 def _bands(image: Buffer, reaches: Buffer, height: Value) -> Iterator[Callable[[Value], _Band]]:
@@ -148,7 +172,7 @@ def _bands(image: Buffer, reaches: Buffer, height: Value) -> Iterator[Callable[[
 
 def _ascend(problem: _Problem, group: Value, slab: Value, band: _Band, step: Value) -> None:
     image, field = problem.image[group], problem.field[group]
-    stencils = Differences(problem.operator, image, step)
+    stencils = Differences(problem.operator, problem.image, step)
     for point in stencils.points(slab, band):
         ascended = stencils.ascended(image, field, point, problem.weight, rough=problem.rough)
         for channel, components in ascended:
@@ -156,7 +180,7 @@ def _ascend(problem: _Problem, group: Value, slab: Value, band: _Band, step: Val
 
 
 def _descend(problem: _Problem, group: Value, slab: Value, band: _Band, step: Value) -> None:
-    stencils = Differences(problem.operator, problem.image[group])
+    stencils = Differences(problem.operator, problem.image)
     for channel in stencils.channels():
         data, image, field = (array[group, channel] for array in problem[1:4])
         for point in stencils.points(slab, band):
@@ -171,17 +195,17 @@ def _bounded(value: Value, problem: _Problem) -> Value:
 
 @kernel
 def _objectives(start: Value, stop: Value, problem: _Problem, sums: Buffer) -> None:
-    stencils = Differences(problem.operator, problem.image[0])
-    for group in span(0, problem.image.shape[0]):
+    stencils = _checked_stencils(problem)
+    sums.require_shape(2, problem.image.shape[2])
+    for group, slab in stencils.grouped_slabs(start, stop):
         data, image, field = (array[group] for array in problem[1:4])
-        for slab in span(start, stop):
-            primal, dual = Total(), Total()
-            for point in stencils.points(slab):
-                primal.add(point[-1], problem.weight * stencils.length(image, point))
-                for channel in stencils.channels():
-                    f, force = data[channel, *point], stencils.adjoint(field[channel], point)
-                    error, best = image[channel, *point] - f, _bounded(f - force, problem)
-                    primal.add(point[-1], 0.5 * error * error)
-                    dual.add(point[-1], 0.5 * (best - f) * (best - f) + best * force)
-            sums[slab, 0] += primal.result()
-            sums[slab, 1] += dual.result()
+        primal, dual = Total(), Total()
+        for point in stencils.points(slab):
+            primal.add(point[-1], problem.weight * stencils.length(image, point))
+            for channel in stencils.channels():
+                f, force = data[channel, *point], stencils.adjoint(field[channel], point)
+                error, best = image[channel, *point] - f, _bounded(f - force, problem)
+                primal.add(point[-1], 0.5 * error * error)
+                dual.add(point[-1], 0.5 * (best - f) * (best - f) + best * force)
+        primal.add_to(sums[0], slab)
+        dual.add_to(sums[1], slab)

@@ -21,7 +21,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..tracing import (
-    FLOAT,
     Buffer,
     Index,
     Operand,
@@ -29,8 +28,10 @@ from ..tracing import (
     Value,
     Variable,
     across,
-    as_value,
+    each,
+    require,
     span,
+    zero,
 )
 from . import norms
 from .arrays import Array
@@ -64,6 +65,7 @@ class Pattern:
     norm: Norm
     edge: Edge
     coupled: bool
+    ndim: int
 
     @cached_property
     def derivatives(self) -> list[Orders]:
@@ -74,15 +76,16 @@ _pattern = cache(Pattern)
 
 
 class Operator(NamedTuple):
-    """A kernel's argument: the components from `first` on, with a coefficient for each term."""
+    """A kernel's argument: components from `first` on, of so many `components` in all."""
 
     pattern: Pattern
     coefficients: Any
-    first: Any = 0
+    first: Any
+    components: Any
 
     def with_norm(self, norm: Norm) -> "Operator":
         old = self.pattern
-        return self._replace(pattern=_pattern(old.terms, norm, old.edge, old.coupled))
+        return self._replace(pattern=_pattern(old.terms, norm, old.edge, old.coupled, old.ndim))
 
 
 def operators(weights: Array, norm: Norm, edge: Edge, coupled: bool) -> list[Operator]:
@@ -100,16 +103,27 @@ def operators(weights: Array, norm: Norm, edge: Edge, coupled: bool) -> list[Ope
         part = slice(first, first + size)
         terms = tuple(tuple(map(tuple, np.argwhere(mask).tolist())) for mask in used[part])
         coefficients = weights[part][used[part]].astype(np.float32)
-        found.append(Operator(_pattern(terms, norm, edge, coupled), coefficients, first))
+        pattern = _pattern(terms, norm, edge, coupled, weights.ndim - 1)
+        found.append(Operator(pattern, coefficients, first, len(weights)))
     return found
 
 
 class Differences:
-    """scale·L within a kernel, on the grid of `image`."""
+    """scale·L within a kernel, on the grid of `images`, which are (group, channel, *grid)."""
 
-    def __init__(self, operator: Operator, image: Buffer, scale: Operand = 1) -> None:
+    def __init__(self, operator: Operator, images: Buffer, scale: Operand = 1) -> None:
         self.pattern, self._first = operator.pattern, operator.first
-        self._channels, *self._grid = image.shape
+        self._groups, self._channels, *self._grid = images.shape
+        self.field_shape = *images.shape[:-1], operator.components, images.shape[-1]
+        self.staged_shape = self._channels, len(self.pattern.derivatives), self._grid[-1]
+        images.require_shape(
+            self._groups,
+            self._channels if self.pattern.coupled else 1,
+            *(self._grid + [0] * self.pattern.ndim)[: self.pattern.ndim],
+        )
+        for length in images.shape:
+            require(length > 0)
+        operator.coefficients.require_shape(sum(map(len, self.pattern.terms)))
         self._wraps = self.pattern.edge is Edge.WRAP
         self._terms: list[dict[Orders, Value]] = []
         for terms in self.pattern.terms:
@@ -121,13 +135,24 @@ class Differences:
     def channels(self) -> Iterator[Operand]:
         return span(0, self._channels) if self.pattern.coupled else iter([0])
 
+    def slabs(self, start: Value, stop: Value) -> Iterator[Value]:
+        """Loop over the first axis of the grid. In a plane, its slabs are rows."""
+        return each(start, stop) if len(self._grid) == 2 else span(start, stop)
+
+    def grouped_slabs(self, start: Value, stop: Value) -> Iterator[tuple[Value, Value]]:
+        """Those slabs in every group."""
+        require((start >= 0) & (stop <= self._grid[0]))
+        for group in span(0, self._groups):
+            for slab in self.slabs(start, stop):
+                yield group, slab
+
     def rows(self, slab: Value, band: tuple[Value, Value] | None = None) -> Iterator[Row]:
         """Those of a slab. In a volume, a `band` picks a range of them, which may wrap around."""
         first, height = Index(slab, self._grid[0], self._wraps), self._grid[1]
         if len(self._grid) == 2:
             yield (first,)
             return
-        for row in span(*band or (0, height)):
+        for row in each(*band or (0, height)):
             yield first, Index(row % height if band else row, height, self._wraps)
 
     def along(self, row: Row) -> Iterator[Point]:
@@ -259,4 +284,4 @@ class Differences:
 
 
 def _sum(values: Sequence[Value]) -> Value:
-    return reduce(add, values) if values else as_value(0, FLOAT).spread()
+    return reduce(add, values) if values else zero()

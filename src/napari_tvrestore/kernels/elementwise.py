@@ -2,12 +2,11 @@
 
 from collections.abc import Callable, Iterator
 from functools import reduce, wraps
-from operator import add
 from typing import Any
 
 import numpy as np
 
-from ..tracing import Buffer, Kernel, Lanes, Total, Value, across, maximum, minimum, span, where
+from ..tracing import Buffer, Kernel, Lanes, Total, Value, across, minimum, require, span, where
 from . import threads
 
 _SHARES = 64  # Each has a sum of its own, whichever thread takes it.
@@ -18,15 +17,15 @@ _Body = Callable[..., Value | None]
 def elementwise(body: _Body) -> Callable[..., float]:
     """Call ``body(x, *arguments)`` at all positions x, and sum what it returns, in float64.
 
-    It sees its arrays flattened, also those in tuples. They are contiguous. Any that is shorter
-    than the first is repeated, as when one serves all channels.
+    It sees its arrays flattened, also those in tuples. They are contiguous, and have the shape of
+    the first. Those that lack its leading axes are repeated, as when one serves all channels.
     """
-    return _reduction(body, add, sum)
+    return _reduction(body, peak=False)
 
 
 def elementwise_peak(body: _Body) -> Callable[..., float]:
     """Like `elementwise`, but gives the largest value, or else zero."""
-    return _reduction(body, maximum, max)
+    return _reduction(body, peak=True)
 
 
 def at(x: Lanes, argument: Buffer | Value) -> Value:
@@ -34,15 +33,16 @@ def at(x: Lanes, argument: Buffer | Value) -> Value:
     return argument[x] if isinstance(argument, Buffer) else argument
 
 
-def _reduction(
-    body: _Body, combine: Callable[[Value, Value], Value], finish: Callable[[list[float]], float]
-) -> Callable[..., float]:
+def _reduction(body: _Body, *, peak: bool) -> Callable[..., float]:
+    @wraps(body)
     def loop(start: Value, stop: Value, results: Buffer, *arguments: Any) -> None:
         sizes = [buffer.shape[0] for buffer in _buffers(arguments)]
         period = reduce(minimum, sizes)
+        require(period > 0)
+        results.require_shape(_SHARES)
         chunks = (period + _CHUNK - 1) // _CHUNK
         for share in span(start, stop):
-            total = Total(combination=combine)
+            total = Total(peak=peak)
             first, last = (chunks * edge // _SHARES * _CHUNK for edge in (share, share + 1))
             for repeat in span(0, where(first < last, sizes[0] // period, 0)):
                 parts = _repeated(arguments, repeat, period)
@@ -52,6 +52,7 @@ def _reduction(
             results[share] = total.result()
 
     compiled = Kernel(loop, flat=True)
+    finish: Callable[[list[float]], float] = max if peak else sum
 
     @wraps(body)
     def run(*arguments: Any) -> float:

@@ -3,15 +3,15 @@
 Images are (channel, *grid) and fields (channel, *grid[:-1], component, x), in contiguous float32.
 """
 
-from collections.abc import Callable, Iterator
-from functools import cached_property, partial, reduce
+from collections.abc import Iterator
+from functools import cached_property, reduce
 from operator import add, mul, sub
 from typing import Any
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ..tracing import FLOAT, Buffer, Kernel, Total, Value, kernel, span
+from ..tracing import FLOAT, Buffer, Kernel, Total, Value, kernel, require
 from . import threads
 from .arrays import Array, aligned_empty, zeros
 from .differences import Differences, Edge, Operator, Point, operators
@@ -138,25 +138,16 @@ class Stencils:
         total = self.grouped(total)
         views = [None if array is None else self.grouped(array) for array in arrays]
         shape = total.shape[1], len(self.operators[0].pattern.derivatives), total.shape[-1]
-
-        def task(run: Callable[..., None], start: int, stop: int) -> None:
-            run(start, stop, aligned_empty(shape))
-
         for operator in self.operators:
-            run = loop.bind(operator, total, *views, *rest)
-            threads.run_apart(partial(task, run), total.shape[2], total.size * len(self.weights))
-
-
-def _slabs(start: Value, stop: Value, image: Buffer) -> Iterator[tuple[Value, Value]]:
-    for group in span(0, image.shape[0]):
-        for slab in span(start, stop):
-            yield group, slab
+            task = loop.bind(operator, total, *views, *rest, scratch=shape)
+            threads.run_apart(task, total.shape[2], total.size * len(self.weights))
 
 
 def _scattering(
     stencils: Differences, slab: Value, staged: Buffer, total: Buffer
 ) -> Iterator[Point]:
     """Each point of a slab. What the caller stages there is added to `total`, row by row."""
+    staged.require_shape(*stencils.staged_shape)
     for row in stencils.rows(slab):
         yield from stencils.along(row)
         for channel in stencils.channels():
@@ -165,8 +156,9 @@ def _scattering(
 
 @kernel
 def _forward(start: Value, stop: Value, operator: Operator, image: Buffer, field: Buffer) -> None:
-    stencils = Differences(operator, image[0])
-    for group, slab in _slabs(start, stop, image):
+    stencils = Differences(operator, image)
+    field.require_shape(*stencils.field_shape)
+    for group, slab in stencils.grouped_slabs(start, stop):
         for channel in stencils.channels():
             for point in stencils.points(slab):
                 components = stencils.apply(image[group, channel], point)
@@ -175,8 +167,9 @@ def _forward(start: Value, stop: Value, operator: Operator, image: Buffer, field
 
 @kernel
 def _lengths(start: Value, stop: Value, operator: Operator, image: Buffer, lengths: Buffer) -> None:
-    stencils = Differences(operator, image[0])
-    for group, slab in _slabs(start, stop, image):
+    stencils = Differences(operator, image)
+    lengths.require_shape(image.shape[0], 1, *image.shape[2:])
+    for group, slab in stencils.grouped_slabs(start, stop):
         for point in stencils.points(slab):
             lengths[group, 0, *point] = stencils.length(image[group], point)
 
@@ -185,8 +178,9 @@ def _lengths(start: Value, stop: Value, operator: Operator, image: Buffer, lengt
 def _adjoint(
     start: Value, stop: Value, staged: Buffer, operator: Operator, total: Buffer, field: Buffer
 ) -> None:
-    stencils = Differences(operator, total[0])
-    for group, slab in _slabs(start, stop, total):
+    stencils = Differences(operator, total)
+    field.require_shape(*stencils.field_shape)
+    for group, slab in stencils.grouped_slabs(start, stop):
         for point in _scattering(stencils, slab, staged, total[group]):
             for channel in stencils.channels():
                 stencils.stage(staged[channel], point, stencils.read(field[group, channel], point))
@@ -202,11 +196,15 @@ def _add_weighted(
     image: Buffer,
     weights: Buffer,
 ) -> None:
-    stencils = Differences(operator, total[0])
-    for group, slab in _slabs(start, stop, total):
+    stencils, is_field = Differences(operator, total), len(weights.shape) > len(total.shape)
+    image.require_shape(*total.shape)
+    groups, _, *rest = stencils.field_shape if is_field else total.shape
+    weights.require_shape(groups, weights.shape[1], *rest)
+    require(weights.shape[1] > 0)  # Coupled channels share the first's.
+    for group, slab in stencils.grouped_slabs(start, stop):
         for point in _scattering(stencils, slab, staged, total[group]):
             shared = weights[group, 0]
-            if len(weights.shape) > len(image.shape):
+            if is_field:
                 factors = stencils.read(shared, point)
             else:
                 factors = [shared[point]] * len(operator.pattern.terms)
@@ -229,8 +227,14 @@ def _dual_step(
     sums: Buffer,
 ) -> None:
     step, relaxation, extrapolation = rates
-    stencils, ascent = Differences(operator, pull[0]), Differences(operator, pull[0], step)
-    for group, slab in _slabs(start, stop, pull):
+    stencils, ascent = Differences(operator, pull), Differences(operator, pull, step)
+    image.require_shape(*pull.shape)
+    sums.require_shape(pull.shape[2])
+    if dual is not None:
+        dual.require_shape(*stencils.field_shape)
+    if isinstance(radius, Buffer):
+        radius.require_shape(*pull.shape[2:])
+    for group, slab in stencils.grouped_slabs(start, stop):
         moved, field = Total(FLOAT), None if dual is None else dual[group]
         for point in _scattering(stencils, slab, staged, pull[group]):
             for channel, new in ascent.ascended(image[group], field, point, radius):
@@ -241,7 +245,7 @@ def _dual_step(
                     stencils.write(field[channel], point, _plus(old, relaxation, change))
                     new = _plus(new, extrapolation, change)
                 stencils.stage(staged[channel], point, new)
-        sums[slab] += moved.result()
+        moved.add_to(sums, slab)
 
 
 def _plus(start: Components, factor: Value, change: Components) -> Components:

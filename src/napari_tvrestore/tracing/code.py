@@ -3,16 +3,27 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from enum import IntEnum
 from itertools import count
 
 _current: ContextVar["Code"] = ContextVar("code")
 
 
-class Code:
-    """`lanes` is the length of its vectors. Its `parameters` come in one C structure."""
+class Failure(IntEnum):
+    """What the function returns when it ends early. Otherwise it returns zero."""
 
-    def __init__(self, lanes: int) -> None:
-        self.lanes = lanes
+    MISMATCH = 1
+    OUT_OF_BOUNDS = 2
+
+
+class Code:
+    """`lanes` is the length of its vectors. Its `parameters` come in one C structure.
+
+    If it is `checked`, it tests every index before using it.
+    """
+
+    def __init__(self, lanes: int, checked: bool = False) -> None:
+        self.lanes, self.checked = lanes, checked
         self.parameters: list[str] = []
         self._numbers = count()
         self._variables: list[str] = []
@@ -52,6 +63,10 @@ class Code:
     def label(self, name: str) -> None:
         self.do(f"{name.removeprefix('%')}:")
 
+    def require(self, condition: object, failure: Failure) -> None:
+        self.do(f"br {condition}, label {(onward := self.fresh_name())}, label %{failure.name}")
+        self.label(onward)
+
     def call(self, result: str, intrinsic: str, *arguments: str) -> str:
         """The instruction that calls one of LLVM's functions. Each argument is "type name"."""
         kinds = ", ".join(argument.rpartition(" ")[0] for argument in arguments)
@@ -60,10 +75,16 @@ class Code:
 
     def source(self, name: str) -> str:
         structure = f"%Parameters = type {{ {', '.join(self.parameters)} }}"
-        head = f"define void @{name}(ptr %given) nounwind {{"
-        lines = [head, *self._variables, *self._body, "ret void", "}"]
+        head = f"define i32 @{name}(ptr %given) nounwind {{"
+        exits = [f"{failure.name}: ret i32 {failure.value}" for failure in Failure]
+        lines = [head, *self._variables, *self._body, "ret i32 0", *exits, "}"]
         return "\n".join([structure, *self._declarations.values(), *lines])
 
 
 def code() -> Code:
     return _current.get()
+
+
+def evaluating() -> bool:
+    """Whether the kernel is computing on NumPy's arrays, rather than writing code."""
+    return _current.get(None) is None

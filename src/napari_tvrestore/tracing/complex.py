@@ -22,7 +22,7 @@ class Complex:
     def bits(self) -> Value:
         lanes = code().lanes
         pairs = shuffle(self.real, self.imag, alternating())
-        bits = code().compute(f"bitcast <{2 * lanes} x float> {pairs} to <{lanes} x {INT}>")
+        bits = code().compute(f"bitcast <{2 * lanes} x float> {pairs} to <{lanes} x i64>")
         return Value(bits, INT, True)
 
     def conjugate(self) -> "Complex":

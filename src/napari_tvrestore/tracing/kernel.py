@@ -1,116 +1,190 @@
-"""Calling traced functions with NumPy arrays."""
+"""The one place where Python enters a kernel."""
 
 import ctypes
+import inspect
+import math
 import struct
-import threading
-from collections.abc import Callable
-from functools import update_wrapper
+from collections.abc import Callable, Iterator
+from functools import lru_cache, update_wrapper
 from typing import Any
 
 import numpy as np
 
+from . import compiler
 from .buffers import ELEMENTS, Buffer
-from .code import Code, code
-from .machine import Machine
+from .code import Code, Failure, code
+from .control import MismatchError
+from .evaluation import ArrayBuffer, ScratchBuffer
 from .values import FLOAT, INT, Value
 
+PAGE = 4096  # Bytes.
 _NUMBERS = {int: INT, np.int64: INT, float: FLOAT, np.float32: FLOAT, np.float64: FLOAT}
-_FORMATS = {"ptr": "P", INT: "q", FLOAT: "f"}
-_PROTOTYPE = ctypes.CFUNCTYPE(None, ctypes.c_char_p)
+_FORMATS = {"ptr": "P", "i64": "q", "float": "f"}
+_PROTOTYPE = ctypes.CFUNCTYPE(ctypes.c_int32, ctypes.c_char_p)
 
+Task = Callable[[int, int], None]
+_Shape = tuple[int, ...]
 _Arguments = tuple[Any, ...]
-_Version = tuple[Callable[[bytes], None], Callable[..., bytes]]  # The code, and its packer.
+_Version = tuple[Callable[[bytes], int], Callable[..., bytes]]  # The code, and its packer.
 
-_compiling = threading.Lock()
+
+class NotCompiledError(Exception):
+    """A kernel that exists only as machine code could not be compiled."""
 
 
 class Kernel:
-    """A function that is compiled when first called, and then runs without the GIL.
+    """A function of ``(start, stop, ...)`` that is compiled on first use and runs without the GIL.
 
     Arrays, ints and floats (as float32) reach the machine code as arguments, also from within
     tuples. Anything else, such as None, a bool, an enum or a frozen dataclass, is a constant:
     the function sees it as it is, and is compiled again for each new one.
 
-    With `flat`, it sees every array as one axis.
+    With `flat`, it sees every array as one axis. The first is then for its results, and the
+    others must have the second's shape, or that of its last axes. Where nothing can be compiled,
+    NumPy evaluates the function, unless it is `compiled_only`.
     """
 
-    machine = Machine.host()
-
-    def __init__(self, function: Callable[..., None], *, flat: bool = False) -> None:
+    def __init__(
+        self, function: Callable[..., None], *, flat: bool = False, compiled_only: bool = False
+    ) -> None:
         update_wrapper(self, function)
-        self._function, self._flat = function, flat
-        self._versions: dict[_Arguments, _Version] = {}
+        self._function, self._flat, self._compiled_only = function, flat, compiled_only
+        self._versions: dict[_Arguments, _Version | None] = {}
 
-    def __call__(self, *arguments: Any) -> None:
-        self.bind()(*arguments)
+    def bind(self, *arguments: Any, scratch: _Shape = ()) -> Task:
+        """A task that calls the function with its own `start` and `stop`, and these `arguments`.
 
-    def bind(self, *last: Any) -> Callable[..., None]:
-        """Like `partial`, but for the last arguments. Only the first are unpacked at each call."""
-        shared: list[float] = []
-        shared_key: list[Any] = [self.machine]
-        self._unpack(last, shared, shared_key)
+        With a `scratch` shape, each call gets a float32 buffer of its own before the arguments.
+        """
+        numbers: list[float] = []
+        shapes: list[_Shape] = []
+        parts: list[Any] = [compiler.machine, len(scratch)]
+        self._unpack(arguments, numbers, shapes, parts)
+        if self._flat and not _repeats(*shapes[1:]):
+            raise self._error(Failure.MISMATCH, arguments)
+        try:
+            version = self._versions[key := tuple(parts)]
+        except KeyError:
+            version = self._compile(key, arguments, scratch)
+        if version is None:
+            if self._compiled_only:
+                raise NotCompiledError
+            return lambda start, stop: self._evaluate(start, stop, arguments, scratch)
+        run, pack = version
 
-        def call(*first: Any) -> None:
-            numbers: list[float] = []
-            key: list[Any] = []
-            self._unpack(first, numbers, key)
-            whole = (*key, *shared_key)
-            run, pack = self._versions.get(whole) or self._compiled(whole, first + last)
-            run(pack(*numbers, *shared))
+        def task(start: int, stop: int) -> None:
+            if scratch:
+                memory = np.empty(4 * math.prod(scratch) + PAGE, np.uint8)
+                aligned = -(-address(memory) // PAGE) * PAGE
+                failure = run(pack(start, stop, aligned, *scratch, *numbers))
+            else:
+                failure = run(pack(start, stop, *numbers))
+            if failure:  # Naming the arguments here also keeps their memory alive.
+                raise self._error(Failure(failure), arguments)
 
-        return call
+        return task
 
-    def _unpack(self, arguments: _Arguments, numbers: list[float], key: list[Any]) -> None:
+    def _unpack(
+        self, arguments: _Arguments, numbers: list[float], shapes: list[_Shape], key: list[Any]
+    ) -> None:
         """Append what the machine code gets of `arguments`, and what it is compiled for."""
         for argument in arguments:
             if kind := _NUMBERS.get(type(argument)):
                 numbers.append(argument)
                 key.append(kind)
             elif isinstance(argument, np.ndarray):
-                shape = (argument.size,) if self._flat else argument.shape
+                shapes.append(shape := argument.shape)
+                if self._flat:
+                    shape = (argument.size,)
                 numbers += (address(argument), *shape)
-                key += (len(shape), argument.dtype)
+                key += (len(shape), argument.dtype, argument.flags.writeable)
             elif isinstance(argument, tuple):
                 key += (tuple, len(argument))
-                self._unpack(argument, numbers, key)
+                self._unpack(argument, numbers, shapes, key)
             else:
                 key += (type(argument), argument)
 
-    def _compiled(self, key: _Arguments, arguments: _Arguments) -> _Version:
-        with _compiling:
-            if key not in self._versions:
-                traced = self._trace(arguments)
-                layout = struct.Struct("".join(_FORMATS[kind] for kind in traced.parameters))
-                function = _PROTOTYPE(self.machine.load(traced))
-                self._versions[key] = function, layout.pack
-        return self._versions[key]
+    def _compile(self, key: _Arguments, arguments: _Arguments, scratch: _Shape) -> _Version | None:
+        def trace(traced: Code) -> None:
+            leading = (0, 0, np.empty(scratch, FLOAT)) if scratch else (0, 0)
+            with traced.recording():
+                self._function(*self._stand_in(leading + arguments, _traced, _traced))
 
-    def _trace(self, arguments: _Arguments) -> Code:
-        with (traced := Code(self.machine.lanes)).recording():
-            self._function(*self._stand_in(arguments))
-        return traced
+        try:
+            compiled = compiler.compiled(trace)
+        except MismatchError:
+            raise self._error(Failure.MISMATCH, arguments) from None
+        version = None
+        if compiled:
+            entry, parameters = compiled
+            version = _PROTOTYPE(entry), struct.Struct("".join(map(_FORMATS.get, parameters))).pack
+        self._versions[key] = version
+        return version
 
-    def _stand_in(self, argument: Any) -> Any:
+    def _evaluate(self, start: int, stop: int, arguments: _Arguments, scratch: _Shape) -> None:
+        stand_ins = self._stand_in(arguments, ArrayBuffer.of, lambda n: _NUMBERS[type(n)](n))
+        try:
+            with np.errstate(all="ignore"):  # As in the machine code, which computes both branches.
+                self._function(
+                    start, stop, *[ScratchBuffer.of(scratch)][: len(scratch)], *stand_ins
+                )
+        except MismatchError:
+            raise self._error(Failure.MISMATCH, arguments) from None
+
+    def _stand_in(
+        self, argument: Any, for_array: Callable[[Any], Buffer], for_number: Callable[[Any], Any]
+    ) -> Any:
         if isinstance(argument, np.ndarray):
             if argument.dtype.type not in ELEMENTS or not argument.dtype.isnative:
                 raise TypeError(f"A kernel cannot take an array of {argument.dtype}.")
-            pointer, shape = code().parameter("ptr"), (0,) if self._flat else argument.shape
-            return Buffer(pointer, argument.dtype.type, self._stand_in(shape))
+            return for_array(argument.reshape(-1) if self._flat else argument)
         if isinstance(argument, tuple):
-            return getattr(argument, "_make", tuple)(map(self._stand_in, argument))
-        kind = _NUMBERS.get(type(argument))
-        return Value(code().parameter(kind), kind) if kind else argument
+            entries = (self._stand_in(entry, for_array, for_number) for entry in argument)
+            return getattr(argument, "_make", tuple)(entries)
+        return for_number(argument) if type(argument) in _NUMBERS else argument
+
+    def _error(self, failure: Failure, arguments: _Arguments) -> Exception:
+        name = inspect.unwrap(self).__name__.strip("_")
+        shapes = ", ".join(str(array.shape) for array in _arrays(arguments))
+        if failure is Failure.OUT_OF_BOUNDS:
+            return IndexError(f"The kernel {name!r} went outside an array. It got {shapes}.")
+        return ValueError(f"The arrays given to the kernel {name!r} do not fit together: {shapes}.")
 
 
 def kernel(function: Callable[..., None]) -> Kernel:
+    """The decorator for a `Kernel` without options."""
     return Kernel(function)
 
 
 def address(array: Any) -> int:
-    """Of a contiguous array's first byte."""
+    """The address of a contiguous array's first byte."""
     try:
         return ctypes.addressof(ctypes.c_char.from_buffer(array))  # Far quicker than NumPy's way.
     except (TypeError, ValueError):  # It is read-only, empty or scattered.
         if not array.flags.c_contiguous:
             raise ValueError("A kernel's arrays must be contiguous.") from None
         return int(array.ctypes.data)
+
+
+def _traced(argument: Any) -> Any:
+    """The stand-in for an array or a number, as the next parameters of the machine code."""
+    if isinstance(argument, np.ndarray):
+        pointer = code().parameter("ptr")
+        shape = tuple(map(_traced, argument.shape))
+        return Buffer(pointer, argument.dtype.type, shape, argument.flags.writeable)
+    return Value.parameter(_NUMBERS[type(argument)])
+
+
+@lru_cache(maxsize=256)
+def _repeats(*shapes: _Shape) -> bool:
+    """Whether all have the first shape, or else one that it repeats along its leading axes."""
+    first, *others = dict.fromkeys(tuple(n for n in shape if n != 1) for shape in shapes)
+    return len(others) <= 1 and all(first[len(first) - len(part) :] == part for part in others)
+
+
+def _arrays(argument: Any) -> Iterator[Any]:
+    if isinstance(argument, np.ndarray):
+        yield argument
+    elif isinstance(argument, tuple):
+        for entry in argument:
+            yield from _arrays(entry)

@@ -1,20 +1,24 @@
 """Numbers that are known only when the machine code runs, and arithmetic on them.
 
 As in NumPy, the wider of two types wins, a Python number takes the other's type, and a single
-number spreads to fill a vector.
+number spreads to fill a vector. The functions here also take NumPy's own arrays and numbers.
 """
 
 import math
 import struct
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NoReturn, TypeAlias
+from typing import Any, NoReturn, TypeAlias
 
-from .code import code
+import numpy as np
 
-BOOL, INT, FLOAT, DOUBLE = _WIDENING = ("i1", "i64", "float", "double")
-_SUFFIXES = {BOOL: "i1", "i8": "i8", INT: "i64", FLOAT: "f32", DOUBLE: "f64"}
-_CASTS = {BOOL: "uitofp", INT: "sitofp", FLOAT: "fpext", DOUBLE: "fptrunc"}
+from .code import code, evaluating
+
+BOOL, BYTE, INT, FLOAT, DOUBLE = np.bool_, np.uint8, np.int64, np.float32, np.float64
+NAMES: dict[type, str] = {BOOL: "i1", BYTE: "i8", INT: "i64", FLOAT: "float", DOUBLE: "double"}
+_WIDENING = list(NAMES)
+_SUFFIXES = NAMES | {FLOAT: "f32", DOUBLE: "f64"}
+_CASTS: dict[type, str] = {BOOL: "uitofp", INT: "sitofp", FLOAT: "fpext", DOUBLE: "fptrunc"}
 
 Operand: TypeAlias = "Value | float"
 _Operator: TypeAlias = Callable[["Value", Operand], "Value"]
@@ -34,10 +38,10 @@ def _operator(on_integers: str, on_floats: str = "", *, reflected: bool = False)
 
 @dataclass(frozen=True, eq=False)
 class Value:
-    """One number, or a vector of them. `element` is the type of each, as LLVM names it."""
+    """One number, or a vector of them. `element` is the NumPy type of each."""
 
     name: str
-    element: str
+    element: type
     is_vector: bool = False
 
     # Products may fuse with sums, but nothing is reordered, and infinity keeps its meaning.
@@ -56,6 +60,11 @@ class Value:
     __and__ = __rand__ = _operator("and")
     __lshift__ = _operator("shl")
     __rshift__ = _operator("ashr")
+
+    @classmethod
+    def parameter(cls, element: type) -> "Value":
+        """The next parameter of the machine code."""
+        return cls(code().parameter(NAMES[element]), element)
 
     def __neg__(self) -> "Value":
         return 0 - self
@@ -80,7 +89,8 @@ class Value:
 
     @property
     def kind(self) -> str:
-        return f"<{code().lanes} x {self.element}>" if self.is_vector else self.element
+        name = NAMES[self.element]
+        return f"<{code().lanes} x {name}>" if self.is_vector else name
 
     @property
     def suffix(self) -> str:
@@ -94,7 +104,7 @@ class Value:
     def through(self, intrinsic: str) -> "Value":
         return self.like(code().call(self.kind, f"{intrinsic}.{self.suffix}", str(self)))
 
-    def astype(self, element: str, cast: str = "") -> "Value":
+    def astype(self, element: type, cast: str = "") -> "Value":
         """Converted to a floating type, or by another `cast` of LLVM's."""
         if element == self.element:
             return self
@@ -111,13 +121,20 @@ class Value:
         )
 
 
-def as_value(operand: Operand, element: str) -> Value:
+def as_value(operand: Operand, element: type) -> Value:
     if isinstance(operand, Value):
         return operand.astype(element)
+    if evaluating():
+        return _by_numpy(element, operand)
     if element not in (FLOAT, DOUBLE):
         return Value(str(int(operand)), element)
     rounded = struct.unpack("f", struct.pack("f", operand))[0] if element == FLOAT else operand
     return Value(f"0x{struct.pack('>d', rounded).hex()}", element)
+
+
+def zero(element: type = FLOAT) -> Value:
+    """A vector of zeros."""
+    return as_value(0, element) if evaluating() else as_value(0, element).spread()
 
 
 def alike(*operands: Operand) -> list[Value]:
@@ -131,6 +148,8 @@ def alike(*operands: Operand) -> list[Value]:
 
 
 def where(condition: Value, chosen: Operand, other: Operand) -> Value:
+    if evaluating():
+        return _by_numpy(np.where, condition, chosen, other)
     a, b = alike(chosen, other)
     if condition.is_vector:
         a, b = a.spread(), b.spread()
@@ -138,10 +157,14 @@ def where(condition: Value, chosen: Operand, other: Operand) -> Value:
 
 
 def minimum(first: Value, second: Operand) -> Value:
+    if evaluating():
+        return _by_numpy(np.fmin, first, second)
     return where(first < second, first, second)
 
 
 def maximum(first: Value, second: Operand) -> Value:
+    if evaluating():
+        return _by_numpy(np.fmax, first, second)
     return where(first > second, first, second)
 
 
@@ -150,7 +173,7 @@ def clip(value: Value, low: Operand, high: Operand) -> Value:
 
 
 def sqrt(value: Value) -> Value:
-    return value.through("sqrt")
+    return _by_numpy(np.sqrt, value) if evaluating() else value.through("sqrt")
 
 
 def over_root(numerator: Operand, square: Value, *, rough: bool = False) -> Value:
@@ -158,6 +181,8 @@ def over_root(numerator: Operand, square: Value, *, rough: bool = False) -> Valu
 
     It is good to a few units in the last place. If `rough`, it may be up to 2⁻¹³ too small.
     """
+    if evaluating():
+        return numerator / sqrt(square)
     if code().lanes != 16:  # Only AVX-512 has an estimate so close. LLVM refines the others.
         one, root = alike(1.0, sqrt(square))
         return numerator * square.like(f"fdiv fast {one}, {root.name}")
@@ -171,6 +196,8 @@ def over_root(numerator: Operand, square: Value, *, rough: bool = False) -> Valu
 def log(value: Value) -> Value:
     """In float64, to 10⁻¹¹. LLVM's own does not vectorise: this is 2·atanh's series."""
     value = value.astype(DOUBLE)
+    if evaluating():
+        return _by_numpy(np.log, value)
     exponent = ((value * math.sqrt(2)).astype(INT, "bitcast") >> 52) - 1023
     mantissa = (value.astype(INT, "bitcast") - (exponent << 52)).astype(DOUBLE, "bitcast")
     z = (mantissa - 1) / (mantissa + 1)
@@ -178,3 +205,8 @@ def log(value: Value) -> Value:
     for power in range(13, 0, -2):
         series = series * (z * z) + 1 / power
     return 2 * z * series + exponent.astype(DOUBLE) * math.log(2)
+
+
+def _by_numpy(function: Any, *operands: Any) -> Any:
+    """To a type checker, NumPy's arrays pass for values."""
+    return function(*operands)

@@ -1,4 +1,4 @@
-"""One axis at a time: by our kernels where they suit, and by SciPy otherwise."""
+"""One axis at a time: by our kernels where they suit and compile, and by SciPy otherwise."""
 
 from itertools import count
 from typing import Any
@@ -22,19 +22,21 @@ def fast_length(least: int) -> int:
 
 def rfft(image: Array, spectrum: Array, length: int) -> None:
     """Along the last axis, padded to `length`, into the first rows of `spectrum`."""
-    if _suits(image, -1, length, real=True):
-        along_rows(real_plan(length, False, False), image, spectrum.view(np.float32))
-    else:
-        spectrum[*map(slice, image.shape[:-1])] = _by_scipy("rfft", image, n=length)
+    if _suits(image, -1, length, real=True) and along_rows(
+        real_plan(length, False, False), image, spectrum.view(np.float32)
+    ):
+        return
+    spectrum[*map(slice, image.shape[:-1])] = _by_scipy("rfft", image, n=length)
 
 
 def irfft(spectrum: Array, image: Array, length: int) -> None:
     """The reverse, of which `image` gets as much as it has room for."""
-    if _suits(image, -1, length, real=True):
-        along_rows(real_plan(length, True, False), spectrum.view(np.float32), image)
-    else:
-        rows = spectrum[*map(slice, image.shape[:-1])]
-        image[:] = _by_scipy("irfft", rows, n=length)[..., : image.shape[-1]]
+    if _suits(image, -1, length, real=True) and along_rows(
+        real_plan(length, True, False), spectrum.view(np.float32), image
+    ):
+        return
+    rows = spectrum[*map(slice, image.shape[:-1])]
+    image[:] = _by_scipy("irfft", rows, n=length)[..., : image.shape[-1]]
 
 
 def fft(spectrum: Array, axis: int, filled: tuple[int, ...], *, inverse: bool = False) -> None:
@@ -44,11 +46,10 @@ def fft(spectrum: Array, axis: int, filled: tuple[int, ...], *, inverse: bool = 
     its inverse. The rest counts as zero.
     """
     length, kept = spectrum.shape[axis], filled[axis]
-    if _suits(spectrum, axis, length, real=False):
-        known, wanted = (length, kept) if inverse else (kept, length)
-        along_columns(
-            complex_plan(length, inverse), spectrum, axis, filled[axis - 1], known, wanted
-        )
+    known, wanted = (length, kept) if inverse else (kept, length)
+    if _suits(spectrum, axis, length, real=False) and along_columns(
+        complex_plan(length, inverse), spectrum, axis, filled[axis - 1], known, wanted
+    ):
         return
     lines = spectrum[*map(slice, filled[:axis])]
     if not inverse:
@@ -59,14 +60,16 @@ def fft(spectrum: Array, axis: int, filled: tuple[int, ...], *, inverse: bool = 
 def dct(source: Array, target: Array, axis: int, *, inverse: bool = False) -> None:
     """The orthonormal DCT-II. `target` must be `source`, except along the last axis."""
     length = source.shape[axis]
-    if not _suits(source, axis, length, real=True):
-        options = {"axis": axis, "norm": "ortho", "overwrite_x": target is source}
-        _assign(target, _by_scipy("idct" if inverse else "dct", source, **options))
-    elif axis == source.ndim - 1:
-        along_rows(real_plan(length, inverse, True), source, target)
-    else:
+    if _suits(source, axis, length, real=True):
         plan = real_plan(length, inverse, True)
-        along_columns(plan, target, axis, source.shape[axis - 1], length, length)
+        if axis == source.ndim - 1:
+            done = along_rows(plan, source, target)
+        else:
+            done = along_columns(plan, target, axis, source.shape[axis - 1], length, length)
+        if done:
+            return
+    options = {"axis": axis, "norm": "ortho", "overwrite_x": target is source}
+    _assign(target, _by_scipy("idct" if inverse else "dct", source, **options))
 
 
 def _suits(array: Array, axis: int, length: int, *, real: bool) -> bool:

@@ -7,21 +7,21 @@ from functools import reduce
 from operator import add, mul
 from typing import Any
 
-from ...tracing import Buffer, Complex, Operand, Value, Variable, nth_vector, span, when
+from ...tracing import Buffer, Complex, Operand, Value, Variable, equal, nth_vector, span, when
 from .plans import RADICES, Mix, Plan
 
 
 class Slots:
-    """Of a buffer shaped (slot, lane)."""
+    """A buffer with one axis, seen as a row of vectors."""
 
     def __init__(self, buffer: Buffer) -> None:
-        self._first = buffer[0]
+        self._buffer = buffer
 
     def get(self, slot: Operand) -> Any:
-        return self._first[nth_vector(slot)]
+        return self._buffer[nth_vector(slot)]
 
     def set(self, slot: Operand, value: Any) -> None:
-        self._first[nth_vector(slot)] = value
+        self._buffer[nth_vector(slot)] = value
 
     def pair(self, slot: Operand) -> Any:
         return Complex(self.get(slot), self.get(slot + 1))
@@ -38,7 +38,7 @@ def transform(plan: Plan, slots: Slots) -> None:
     for index in span(0, plan.radices.shape[0]):
         radix = plan.radices[index]
         for known in RADICES:
-            with when((radix >= known) & (radix <= known)):
+            with when(equal(radix, known)):
                 _split(slots, plan.twiddles, block.get(), known)
         block.set(block.get() // radix)
     _mix(plan.after, slots, 2 * length)

@@ -1,6 +1,10 @@
-"""Transforming every line of an array, as many at a time as a vector has lanes."""
+"""Transforming every line of an array, as many at a time as a vector has lanes.
+
+The functions here return whether they could be compiled. If not, they have changed nothing.
+"""
 
 import math
+from functools import partial
 
 import numpy as np
 
@@ -8,49 +12,55 @@ from ...tracing import (
     Buffer,
     Kernel,
     Lanes,
+    NotCompiledError,
     Value,
     across,
-    kernel,
+    lanes,
     minimum,
+    require,
     span,
     transposed,
     vector_at,
 )
 from .. import threads
-from ..arrays import Array, aligned_empty
+from ..arrays import Array
 from .butterflies import Slots, transform
 from .plans import Plan
 
 _WEIGHT = 2  # A sample here is as much work as so many in a simple kernel.
 
 
-def along_rows(plan: Plan, source: Array, target: Array) -> None:
+def along_rows(plan: Plan, source: Array, target: Array) -> bool:
     """Along the last axis of float32 arrays. Only the rows that both have are done.
 
     A short source is padded with zeros, and a short target gets the first results.
     """
     source, target = (a.reshape((1,) * (4 - a.ndim) + a.shape) for a in (source, target))
     shared = tuple(map(min, source.shape[:3], target.shape[:3]))
-    tiles = -(-math.prod(shared) // Kernel.machine.lanes)
-    _run(_rows, plan, tiles, source.size, source, target, shared)
+    tiles = -(-math.prod(shared) // lanes())
+    return _run(_rows, plan, tiles, source.size, source, target, shared)
 
 
-def along_columns(plan: Plan, array: Array, axis: int, used: int, known: int, wanted: int) -> None:
+def along_columns(plan: Plan, array: Array, axis: int, used: int, known: int, wanted: int) -> bool:
     """In place, along another axis, in the first `used` places of the axis before it.
 
     Samples from `known` on count as zero, and results from `wanted` on are left out.
     """
     view = array.reshape(-1, *array.shape[axis - 1 : axis + 1], math.prod(array.shape[axis + 1 :]))
-    tiles = len(view) * used * -(-view.shape[3] // Kernel.machine.lanes)
-    _run(_columns, plan, tiles, array.nbytes // 4, view, used, known, wanted)
+    tiles = len(view) * used * -(-view.shape[3] // lanes())
+    return _run(_columns, plan, tiles, array.nbytes // 4, view, used, known, wanted)
 
 
-def _run(loop: Kernel, plan: Plan, tiles: int, samples: int, *arguments: object) -> None:
-    run, shape = loop.bind(plan, *arguments), (plan.slots, Kernel.machine.lanes)
-    threads.run_over(lambda a, b: run(a, b, aligned_empty(shape)), tiles, _WEIGHT * samples)
+def _run(loop: Kernel, plan: Plan, tiles: int, samples: int, *arguments: object) -> bool:
+    try:
+        task = loop.bind(plan, *arguments, scratch=(plan.slots * lanes(),))
+    except NotCompiledError:
+        return False
+    threads.run_over(task, tiles, _WEIGHT * samples)
+    return True
 
 
-@kernel
+@partial(Kernel, compiled_only=True)
 def _rows(
     start: Value,
     stop: Value,
@@ -60,12 +70,17 @@ def _rows(
     target: Buffer,
     shared: tuple[Value, Value, Value],
 ) -> None:
-    slots, lanes = Slots(scratch), range(Kernel.machine.lanes)
+    slots = Slots(scratch)
     channels, slabs, height = shared
+    require((source.shape[3] <= plan.samples) & (target.shape[3] <= plan.results))
+    for array in (source, target):
+        for used, length in zip(shared, array.shape[:-1], strict=True):
+            require((used > 0) & (used <= length))
 
     def rows(array: Buffer, tile: Value) -> list[Buffer]:
         """The last tile makes up its number by repeating a row."""
-        indices = [minimum(tile * len(lanes) + i, channels * slabs * height - 1) for i in lanes]
+        last = channels * slabs * height - 1
+        indices = [minimum(tile * lanes() + lane, last) for lane in range(lanes())]
         return [array[i // height // slabs, i // height % slabs, i % height] for i in indices]
 
     for tile in span(start, stop):
@@ -80,7 +95,7 @@ def _rows(
         lines = rows(target, tile)
         for x in across(target.shape[3]):
             _prefetch_next_tile(lines, x)
-            columns = [plan.scale * slots.get(plan.picks[x.start + lane]) for lane in lanes]
+            columns = [plan.scale * slots.get(plan.picks[x.start + i]) for i in range(lanes())]
             for line, values in zip(lines, transposed(columns), strict=True):
                 line[x] = values
 
@@ -91,7 +106,7 @@ def _prefetch_next_tile(lines: list[Buffer], x: Lanes) -> None:
         lines[0].prefetch((lines[0].shape[0] + x.start + lane) * len(lines))
 
 
-@kernel
+@partial(Kernel, compiled_only=True)
 def _columns(
     start: Value,
     stop: Value,
@@ -102,18 +117,20 @@ def _columns(
     known: Value,
     wanted: Value,
 ) -> None:
-    slots, lanes, width = Slots(scratch), Kernel.machine.lanes, array.shape[3]
+    slots, (blocks, planes, length, width) = Slots(scratch), array.shape
     is_complex = array.dtype is np.complex64
     read, write = (slots.pair, slots.set_pair) if is_complex else (slots.get, slots.set)
-    tiles_across = (width + lanes - 1) // lanes
+    tiles_across = (width + lanes() - 1) // lanes()
+    require((used <= planes) & (stop <= blocks * used * tiles_across))
+    require((known <= minimum(length, plan.samples)) & (wanted <= minimum(length, plan.results)))
     for tile in span(start, stop):
-        outer, left = tile // tiles_across, tile % tiles_across * lanes
+        outer, left = tile // tiles_across, tile % tiles_across * lanes()
         plane = array[outer // used, outer % used]
         for x in vector_at(left, width):
             for index in span(0, known):
                 write(plan.places[index], plane[index, x])
                 # Each cache line of the next tile.
-                for ahead in range(2 * lanes, 3 * lanes, 8 if is_complex else 16):
+                for ahead in range(2 * lanes(), 3 * lanes(), 8 if is_complex else 16):
                     plane[index].prefetch(left + ahead - 1)
         for index in span(known, plan.samples):
             for part in range(1 + is_complex):

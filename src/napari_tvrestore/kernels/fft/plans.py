@@ -35,6 +35,7 @@ class Plan(NamedTuple):
     picks: Any
     scale: Any
     samples: Any  # How many go in.
+    results: Any  # How many come out.
     slots: Any
 
 
@@ -126,5 +127,6 @@ def _plan(length: int, inverse: bool, places: Array, before: Mix, after: Mix, pi
         picks=np.append(picks, unused),
         scale=1 / length if inverse else 1.0,
         samples=len(places),
+        results=len(picks),
         slots=4 * length + 3,
     )
