@@ -176,10 +176,10 @@ def _cause(error: Exception) -> str:
     if isinstance(error, OSError) and error.errno and error.filename:
         return f"{error.strerror} ({error.filename})"
     detail = f"{type(error).__name__}: {text}" if text else type(error).__name__
-    if isinstance(error, _FAULTS) or any(word in text for word in ("support", "requires")):
-        return f"the library that reads this format failed on it ({detail})"
     if isinstance(error, EOFError | struct.error | zlib.error) or any(
         word in text.lower() for word in ("truncated", "corrupt", "greater than file size")
     ):
         return f"it is truncated or damaged ({text})"
+    if isinstance(error, _FAULTS) or any(word in text for word in ("support", "requires")):
+        return f"the library that reads this format failed on it ({detail})"
     return f"it is truncated, or of a kind that its reader does not know ({detail})"

@@ -69,7 +69,7 @@ def gather(paths: Sequence[Path], *, stack: bool = False) -> list[Source]:
             continue
         names, files = _contents(path)
         taken |= files
-        if stack and len(names) == 1 and len(files) < 2 and path.is_file():
+        if stack and len(names) == 1 and not files and path.is_file():
             loose.append(path)
         else:
             sources += _named(path, (), names)

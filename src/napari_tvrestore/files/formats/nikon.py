@@ -79,7 +79,11 @@ def _with_loops(header: Metadata, file: Any, position: int) -> Metadata:
 
 def _with_channels(header: Metadata, file: Any) -> Metadata:
     """Files from before 2008 say little, and nd2 gives that in another form."""
-    channels = getattr(file.metadata, "channels", None)
+    try:
+        channels = getattr(file.metadata, "channels", None)
+    except Exception as error:  # The pixels are still good.
+        note = f"The nd2 package could not read the calibration and the channels ({error})."
+        return replace(header, notes=(*header.notes, note))
     if not channels:
         return header
     volume, lens = channels[0].volume, channels[0].microscope
@@ -113,7 +117,7 @@ def _optics(channel: Any) -> dict[str, Any]:
 
 
 def _with_frames(header: Metadata, file: Any, frames: list[Any]) -> Metadata:
-    with suppress(AttributeError, IndexError, KeyError, OverflowError):
+    with suppress(Exception):  # As in `_with_channels`, which has said so.
         records = [file.frame_metadata(int(frame)).channels[0] for frame in frames]
         stage, days = records[0].position.stagePositionUm, records[0].time.absoluteJulianDayNumber
         stamps = [record.time.relativeTimeMs / 1000 for record in records]

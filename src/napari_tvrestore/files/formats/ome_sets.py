@@ -35,7 +35,9 @@ class Description:
         self.sidecars = (holder,) * (holder != self.member)
 
     def files_of(self, index: int) -> tuple[Path, ...]:
-        return tuple(self._files[index])
+        """Empty if the file stands alone."""
+        alone = self._files[index] == [self._holder] and not self.notes
+        return () if alone else tuple(self._files[index])
 
     def numbered_xml(self) -> str:
         """For tifffile: the chosen images alone, each with its index as its name.

@@ -74,8 +74,8 @@ def _ome(found: ome_sets.Description) -> list[ImageFile]:
                 return [appended]
             for image in _images(series, replace(header, notes=found.notes)):
                 header = with_carried(image.metadata, found.root)
-                files, sidecars = found.files_of(index), found.sidecars
-                images.append(ImageFile(header, image.lazy, files, sidecars, index))
+                files = found.files_of(index)
+                images.append(ImageFile(header, image.lazy, files, found.sidecars, index))
         if lost := len(found.chosen) - len(tiff.series):
             images = _noted(images, f"{lost} image(s) that the header lists have no pixels.")
     return images

@@ -1,0 +1,344 @@
+"""A sample of every format, with what is in it. The last of a source's images is compared."""
+
+import json
+import struct
+from pathlib import Path
+from typing import NamedTuple
+
+import h5py
+import imagecodecs
+import nibabel
+import numpy as np
+import pydicom
+import tifffile
+import zarr
+from PIL import Image
+from pylibCZIrw import czi
+
+from tests.files import instruments
+
+WHOLE = np.random.default_rng(0).integers(0, 4000, (2, 3, 5, 2, 12, 14), np.uint16)  # PTZCYX.
+TZCYX, TCZYX, ZYX = WHOLE[-1], WHOLE[-1].swapaxes(1, 2), WHOLE[-1, 0, :, 0]
+RGB = np.moveaxis(ZYX[:3], 0, -1).astype(np.uint8)
+PLANE, VOXEL, NAMES = {"Y": 0.1, "X": 0.1}, {"Z": 0.3, "Y": 0.1, "X": 0.1}, ("GFP", "lamp")
+
+
+class Truth(NamedTuple):
+    path: Path
+    pixels: np.ndarray
+    axes: str
+    spacing: dict = {}  # noqa: RUF012
+    step: float | None = None
+    names: tuple = ()
+    count: int = 1
+
+
+def ome_tiff(folder, image=WHOLE):
+    fields = {f"PhysicalSize{axis}": size for axis, size in VOXEL.items()}
+    fields |= {"axes": "TZCYX", "TimeIncrement": 2.5, "Channel": {"Name": list(NAMES)}}
+    with tifffile.TiffWriter(folder / "a.ome.tif") as tiff:
+        for position in image:
+            tiff.write(
+                position, metadata=dict(fields), compression="zlib", photometric="minisblack"
+            )
+    return Truth(folder / "a.ome.tif", TZCYX, "TZCYX", VOXEL, 2.5, NAMES, 2)
+
+
+def ome_set(folder):
+    instruments.ome_set(folder / "set", WHOLE[:, 0, :, 0], companion=False)
+    return Truth(folder / "set", ZYX, "ZYX", VOXEL | {"Y": 0.2, "X": 0.2}, None, ("GFP",), 2)
+
+
+def ome_companion(folder):
+    instruments.ome_set(folder / "set", WHOLE[:, 0, :, 0], companion=True)
+    spacing = VOXEL | {"Y": 0.2, "X": 0.2}
+    return Truth(folder / "set/set.companion.ome", ZYX, "ZYX", spacing, None, ("GFP",), 2)
+
+
+def imagej(folder):
+    fields = {"axes": "TZCYX", "unit": "um", "spacing": 0.3, "finterval": 2.5, "Labels": NAMES * 15}
+    tifffile.imwrite(folder / "a.tif", TZCYX, imagej=True, resolution=(10, 10), metadata=fields)
+    return Truth(folder / "a.tif", TZCYX, "TZCYX", VOXEL, 2.5, NAMES)
+
+
+def appended_tiff(folder):
+    for plane in ZYX:
+        tifffile.imwrite(folder / "a.tif", plane, append=True)
+    return Truth(folder / "a.tif", ZYX, "?YX")
+
+
+def lsm(folder):
+    image = TZCYX[:, :, 0].swapaxes(0, 1)
+    instruments.lsm(folder / "a.lsm", image)
+    return Truth(folder / "a.lsm", image, "ZCYX", VOXEL)
+
+
+def micro_manager(folder):
+    for p in range(2):
+        instruments.mm_stack(folder / f"a_MMStack_Pos{p}.ome.tif", WHOLE[p, :, 0, 0], p, 2)
+    return Truth(folder, TZCYX[:, 0, 0], "TYX", PLANE, 2.5, ("GFP",), 2)
+
+
+def scanimage_frames(folder):
+    instruments.scanimage(
+        folder / "a.tif", TZCYX[:, 0].reshape(-1, 12, 14), hStackManager__framesPerSlice=1
+    )
+    return Truth(folder / "a.tif", TZCYX[:, 0], "TCYX", PLANE, 0.5)
+
+
+def scanimage_volumes(folder):
+    instruments.scanimage(
+        folder / "a.tif",
+        TZCYX.reshape(-1, 12, 14),
+        hStackManager__numSlices=4,
+        hStackManager__stackZStepSize=0.3,
+        hFastZ__enable="true",
+        hFastZ__numDiscardFlybackFrames=1,
+    )
+    return Truth(folder / "a.tif", TCZYX[:, :, :4], "TCZYX", VOXEL, 2.5)
+
+
+def plane_folder(folder):
+    for p, t, z, c in np.ndindex(2, 3, 2, 2):
+        name = f"cell1_s{p}_z{9 + z}_{['DAPI', 'GFP'][c]}_t{t:03}.tif"
+        tifffile.imwrite(folder / name, WHOLE[p, t, z, c], resolution=(1e5, 1e5), resolutionunit=3)
+    return Truth(folder / "*.tif", TCZYX[:, :, :2], "TCZYX", PLANE, None, ("DAPI", "GFP"), 2)
+
+
+def nd2(folder, image=WHOLE):
+    instruments.nd2(folder / "a.nd2", image.swapaxes(0, 1))
+    return Truth(folder / "a.nd2", TCZYX, "TCZYX", VOXEL, 2.5, NAMES, 2)
+
+
+def czi_scenes(folder, image=WHOLE):
+    with czi.create_czi(str(folder / "a.czi")) as file:
+        for p, t, z, c in np.ndindex(image.shape[:4]):
+            place = {"T": t, "Z": z, "C": c}
+            file.write(image[p, t, z, c].copy(), location=(5 * p, 0), plane=place, scene=p)
+        names = dict(enumerate(NAMES))
+        file.write_metadata(channel_names=names, scale_x=1e-7, scale_y=1e-7, scale_z=3e-7)
+    return Truth(folder / "a.czi", TCZYX, "TCZYX", VOXEL, None, NAMES, 2)
+
+
+def czi_colour(folder):
+    with czi.create_czi(str(folder / "a.czi")) as file:
+        file.write(RGB[..., ::-1].copy())
+    return Truth(folder / "a.czi", RGB, "YXC")
+
+
+def lif(folder, image=WHOLE):
+    instruments.lif(folder / "a.lif", image)
+    return Truth(folder / "a.lif", TCZYX, "TCZYX", VOXEL, 2.5, NAMES, 2)
+
+
+def deltavision(folder, image=WHOLE):
+    instruments.deltavision(folder / "a.dv", image[-1])
+    return Truth(folder / "a.dv", TCZYX, "TCZYX", VOXEL, 2.5, ("520 nm", "600 nm"))
+
+
+def mrc(folder, image=WHOLE):
+    import mrcfile
+
+    mrcfile.write(folder / "a.mrc", image[-1, 0, :, 0], voxel_size=(1000, 1000, 3000))
+    return Truth(folder / "a.mrc", ZYX, "ZYX", VOXEL)
+
+
+def imaris(folder, image=WHOLE):
+    def describe(name, **values):
+        for key, value in values.items():
+            file.require_group(name).attrs[key] = np.frombuffer(str(value).encode(), "S1")
+
+    frames, depth, channels, height, width = image.shape[1:]
+    with h5py.File(folder / "a.ims", "w") as file:
+        for t, c in np.ndindex(frames, channels):
+            name = f"DataSet/ResolutionLevel 0/TimePoint {t}/Channel {c}"
+            file[f"{name}/Data"] = np.pad(image[-1, t, :, c], (0, 3))
+            describe(name, ImageSizeX=width, ImageSizeY=height, ImageSizeZ=depth)
+            describe(f"DataSetInfo/Channel {c}", Name=NAMES[c], LSMEmissionWavelength="520 nm")
+            stamp = {f"TimePoint{t + 1}": f"2024-01-01 10:00:{2.5 * t:06.3f}"}
+            describe("DataSetInfo/TimeInfo", **stamp)
+        describe("DataSetInfo/Image", ExtMin0=1, ExtMin1=0, ExtMin2=0, NumericalAperture=1.4)
+        describe("DataSetInfo/Image", ExtMax0=2.4, ExtMax1=1.2, ExtMax2=1.5, Unit="um")
+    return Truth(folder / "a.ims", TCZYX, "TCZYX", VOXEL, 2.5, NAMES, 1)
+
+
+def hdf5(folder, image=WHOLE):
+    with h5py.File(folder / "a.h5", "w") as file:
+        file["a table"], file["first"] = np.zeros((100, 3)), ZYX[0]
+        data = file.create_dataset("raw/cells", data=image[-1], compression="lzf")
+        data.attrs["element_size_um"] = np.float32([0.3, 0.1, 0.1])
+        data.attrs["axistags"] = json.dumps({"axes": [{"key": key} for key in "tzcyx"]})
+    return Truth(folder / "a.h5", TZCYX, "TZCYX", VOXEL, count=2)
+
+
+def dicom_series(folder, image=WHOLE):
+    """The files have no ending, and neither their names nor their numbers are in order."""
+    for series, volume in enumerate(image[:, 0, :, 0]):
+        for z, plane in enumerate(volume):
+            tags = pydicom.Dataset()
+            tags.set_pixel_data(plane, "MONOCHROME2", 16)
+            tags.SOPClassUID, tags.SeriesInstanceUID = pydicom.uid.CTImageStorage, f"1.2.{series}"
+            tags.SeriesNumber, tags.InstanceNumber = series, -z
+            tags.ImagePositionPatient = [10, 20, 3 * z]
+            tags.ImageOrientationPatient, tags.PixelSpacing = [1, 0, 0, 0, 1, 0], [0.5, 0.8]
+            tags.RescaleSlope, tags.RescaleIntercept = 1 + z, -1024
+            tags.save_as(folder / f"IM{series}{z * 3 % 5}{z}", enforce_file_format=True)
+    pixels = ZYX * np.arange(1.0, 6)[:, None, None] - 1024
+    return Truth(folder, pixels.astype("f4"), "ZYX", {"Z": 3000, "Y": 500, "X": 800}, count=2)
+
+
+def _pyramid(group, image, units=True):
+    kinds = zip("tczyx", ["time", "channel", "space", "space", "space"], strict=True)
+    axes = [{"name": name, "type": kind} for name, kind in kinds]
+    for axis in axes[2:] * units:
+        axis["unit"] = "micrometer"
+    scale = [{"type": "scale", "scale": [2.5, 1, 0.3, 0.1, 0.1]}]
+    group["0"] = image.swapaxes(1, 2)
+    return {
+        "multiscales": [
+            {"axes": axes, "datasets": [{"path": "0", "coordinateTransformations": scale}]}
+        ],
+        "omero": {"channels": [{"label": name} for name in NAMES]},
+    }
+
+
+def zarr_plate(folder, image=WHOLE):
+    wells = [{"path": "A/1"}, {"path": "B/2"}]
+    plate = zarr.open_group(
+        folder / "a.zarr", zarr_format=2, attributes={"plate": {"wells": wells}}
+    )
+    for well, pixels in zip(wells, image, strict=True):
+        group = plate.create_group(well["path"], attributes={"well": {"images": [{"path": "0"}]}})
+        field = group.create_group("0")
+        field.attrs.update(_pyramid(field, pixels))
+    return Truth(folder / "a.zarr", TCZYX, "TCZYX", VOXEL, 2.5, NAMES, 2)
+
+
+def zarr_collection_without_units(folder):
+    root = zarr.open_group(folder / "a.zarr", attributes={"ome": {"bioformats2raw.layout": 3}})
+    for index, pixels in enumerate(WHOLE):
+        group = root.create_group(str(index))
+        group.attrs["ome"] = _pyramid(group, pixels, units=False)
+    return Truth(folder / "a.zarr", TCZYX, "TCZYX", VOXEL, 2.5, NAMES, 2)
+
+
+def zarr_0_6(folder):
+    group = zarr.open_group(folder / "a.zarr")
+    fields = _pyramid(group, TZCYX)
+    (pyramid,) = fields["multiscales"]
+    pyramid["coordinateSystems"] = [{"name": "physical", "axes": pyramid.pop("axes")}]
+    steps = pyramid["datasets"][0]["coordinateTransformations"]
+    steps[:] = [{"type": "sequence", "transformations": [*steps], "output": {"name": "physical"}}]
+    group.attrs["ome"] = fields | {"version": "0.6"}
+    return Truth(folder / "a.zarr", TCZYX, "TCZYX", VOXEL, 2.5, NAMES)
+
+
+def nifti(folder, image=WHOLE):
+    volume = nibabel.Nifti1Image(image[-1, :, :, 0].T, np.diag([-0.8, 0.5, 3, 1]))
+    volume.header.set_zooms((0.8, 0.5, 3, 2.5))
+    volume.header.set_xyzt_units("mm", "sec")
+    nibabel.save(volume, folder / "a.nii")
+    return Truth(folder / "a.nii", TZCYX[:, :, 0], "TZYX", {"Z": 3000, "Y": 500, "X": 800}, 2.5)
+
+
+def jpeg(folder):
+    Image.fromarray(RGB).save(folder / "a.JPG", dpi=(72, 72))
+    with Image.open(folder / "a.JPG") as picture:
+        return Truth(folder / "a.JPG", np.asarray(picture), "YXC")
+
+
+def png(folder):
+    Image.fromarray(ZYX[0]).save(folder / "a.png")
+    return Truth(folder / "a.png", ZYX[0], "YX")
+
+
+def npy(folder):
+    np.save(folder / "a.npy", ZYX)
+    return Truth(folder / "a.npy", ZYX, "?YX")
+
+
+# The real files, each read by other means than ours. The figures are their publishers'.
+
+
+def _nd2_frames(path, shape):
+    content, frames = path.read_bytes(), []
+    for index in range(shape[0]):
+        name = content.index(f"ImageDataSeq|{index}!".encode())
+        (room,) = struct.unpack_from("<I", content, name - 12)
+        frames.append(np.frombuffer(content, "<u2", shape[1] * shape[2], name + room + 8))
+    return np.reshape(frames, shape)
+
+
+def real_nd2_frames(folder):
+    path, spacing = folder / "example-timelapse.nd2", {"Y": 0.325, "X": 0.325}
+    return Truth(path, _nd2_frames(path, (53, 64, 64)), "TYX", spacing, 0.5, ("GFP 488 nm",))
+
+
+def real_nd2_stack(folder):
+    path, spacing = folder / "example-zstack.nd2", {"Z": 6, "Y": 0.3234, "X": 0.3234}
+    return Truth(path, _nd2_frames(path, (11, 128, 128)), "ZYX", spacing, None, ("FITC BP",))
+
+
+def real_czi_positions(folder):
+    import czifile
+
+    with czifile.CziFile(path := folder / "0T-4C-0Z-7pos.czi") as file:
+        blocks = [b for b in file.filtered_subblock_directory if b.start[b.axes.index("S")] == 6]
+        blocks.sort(key=lambda block: block.start[block.axes.index("C")])
+        # Zstandard after three bytes of header, with all low bytes before the high ones.
+        packed = [imagecodecs.zstd_decode(b.data_segment().data(raw=True)[3:]) for b in blocks]
+    low, high = np.frombuffer(b"".join(packed), "u1").reshape(4, 2, 32, 32).swapaxes(0, 1)
+    pixels = low + 256 * high.astype("u2")
+    names = ("AF647", "AF568", "AF488", "DAPI")
+    return Truth(path, pixels, "CYX", {"Y": 0.6205, "X": 0.6205}, None, names, 7)
+
+
+def real_czi_colour(folder):
+    import czifile
+
+    pixels = czifile.imread(path := folder / "RGB-8bit.czi").squeeze()
+    assert pixels.mean((0, 1)).round(1).tolist() == [13.8, 28.0, 14.8]
+    return Truth(path, pixels, "YXC", {"Y": 1.0833, "X": 1.0833})
+
+
+def real_lif(folder):
+    import liffile
+
+    pixels = liffile.imread(path := folder / "xz-example.lif", image=2)
+    return Truth(path, pixels, "CZX", {"Z": 0.1027, "X": 0.1027}, None, ("FITC", "TRITC"), 3)
+
+
+def real_deltavision(folder):
+    import mrc
+
+    pixels, spacing = mrc.imread(str(folder / "toxo.dv")), {"Z": 0.3, "Y": 0.1326, "X": 0.1326}
+    return Truth(folder / "toxo.dv", pixels, "CZYX", spacing, None, ("525 nm", "632 nm"))
+
+
+def real_ndtiff(folder):
+    """By what each page says of itself, and not by the index."""
+    pixels, names = np.zeros((8, 2, 16, 64, 64), np.uint16), ("DAPI", "FITC")
+    with tifffile.TiffFile(next((folder / "ndtiff").glob("*.tif"))) as tiff:
+        for page in tiff.pages:
+            at = page.tags[51123].value["Axes"]
+            pixels[at["time"], names.index(at["channel"]), at["z"]] = page.asarray()
+    return Truth(folder / "ndtiff", pixels, "TCZYX", {"Z": 0.4, "Y": 1, "X": 1}, 0.39, names)
+
+
+def real_hdf5(folder):
+    with h5py.File(folder / "example.h5") as file:
+        return Truth(folder / "example.h5", file["imaging"][...], "YX?")
+
+
+def scanner_ct(_):
+    """A real slice that comes with pydicom."""
+    tags = pydicom.dcmread(path := Path(pydicom.examples.get_path("ct")))
+    pixels = pydicom.pixels.apply_modality_lut(tags.pixel_array, tags).astype("f4")
+    return Truth(path, pixels, "YX", {"Z": 5000, "Y": 661.468, "X": 661.468})
+
+
+SAMPLES = [
+    function
+    for name, function in list(globals().items())
+    if getattr(function, "__module__", "") == __name__ and name[0].islower()
+]
