@@ -152,5 +152,6 @@ def test_work_that_release_0_1_left_unfinished_resumes(command):
     line = "in.npy -o out.tif --axes TYX --spacing 0.1,0.1 --wavelength 520"
     assert "psf changed" in command(f"{line} --na 0.9", code=1)
     assert "Resumed after 1" in command(f"{line} --na 1.2")
-    expected = tv.read_image("whole.tif")
-    np.testing.assert_allclose(tv.read_image("out.tif"), expected, atol=1e-3 * np.ptp(expected))
+    command("in.npy -o again.tif --recipe whole.tif")
+    np.testing.assert_array_equal(tv.read_image("out.tif")[0], tv.read_image("whole.tif")[0])
+    np.testing.assert_array_equal(tv.read_image("out.tif")[1], tv.read_image("again.tif")[1])

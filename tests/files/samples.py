@@ -285,10 +285,9 @@ def real_czi_positions(folder):
     with czifile.CziFile(path := folder / "0T-4C-0Z-7pos.czi") as file:
         blocks = [b for b in file.filtered_subblock_directory if b.start[b.axes.index("S")] == 6]
         blocks.sort(key=lambda block: block.start[block.axes.index("C")])
-        # Zstandard after three bytes of header, with all low bytes before the high ones.
+        # Zstandard, after three bytes of header.
         packed = [imagecodecs.zstd_decode(b.data_segment().data(raw=True)[3:]) for b in blocks]
-    low, high = np.frombuffer(b"".join(packed), "u1").reshape(4, 2, 32, 32).swapaxes(0, 1)
-    pixels = low + 256 * high.astype("u2")
+    pixels = np.frombuffer(b"".join(packed), "<u2").reshape(4, 32, 32)
     names = ("AF647", "AF568", "AF488", "DAPI")
     return Truth(path, pixels, "CYX", {"Y": 0.6205, "X": 0.6205}, None, names, 7)
 
@@ -342,3 +341,5 @@ SAMPLES = [
     for name, function in list(globals().items())
     if getattr(function, "__module__", "") == __name__ and name[0].islower()
 ]
+# These take an image of any size, with the axes PTZCYX.
+SCALABLE = [sample for sample in SAMPLES if sample.__code__.co_argcount == 2]

@@ -19,13 +19,19 @@ pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning")
 def from_ome_tiff(path):
     ome_types.validate_xml(tifffile.tiffcomment(path))
     file = Reader(path)
-    pixels, (described,) = file.data, file.ome_metadata.images
-    axes = file.dims.order.replace("C", "c").replace("S", "C") if "S" in file.dims.order else None
-    sizes = {axis: getattr(file.physical_pixel_sizes, axis) for axis in "ZYX"}
-    names = tuple(channel.name for channel in described.pixels.channels if channel.name)
-    spacing = {axis: size for axis, size in sizes.items() if size}
-    step = described.pixels.time_increment
-    return Truth(path, pixels, axes or file.dims.order, spacing, step, names)
+    (described,) = file.ome_metadata.images
+    if described.pixels.size_y == 1:  # An XZ scan. bioio reads no such file, whoever wrote it.
+        pixels = tifffile.imread(path)[np.newaxis]
+        return Truth(path, pixels, "TCZYX", *_calibration(described.pixels))
+    axes = file.dims.order
+    axes = axes.replace("C", "c").replace("S", "C") if "S" in axes else axes
+    return Truth(path, file.data, axes, *_calibration(described.pixels))
+
+
+def _calibration(pixels):
+    sizes = {axis: getattr(pixels, f"physical_size_{axis.lower()}") for axis in "ZYX"}
+    names = tuple(channel.name for channel in pixels.channels if channel.name)
+    return {axis: size for axis, size in sizes.items() if size}, pixels.time_increment, names
 
 
 def from_imagej(path):

@@ -1,5 +1,7 @@
 """Slices read from disk, against the same slices in memory."""
 
+import tracemalloc
+
 import numpy as np
 import pytest
 import tifffile
@@ -12,6 +14,7 @@ from napari_tvrestore.files.formats import tiff_pages
 from napari_tvrestore.files.metadata import Metadata
 from napari_tvrestore.files.reading import open_image
 from napari_tvrestore.files.writing import write_image
+from tests.files import samples
 
 IMAGE = np.random.default_rng(0).integers(0, 999, (2, 5, 33, 18), np.uint16)
 GREY = {"photometric": "minisblack"}
@@ -42,3 +45,19 @@ def test_any_slice_of_any_file(tmp_path, monkeypatch, name, block):
 def test_indexing_is_numpys(index, order):
     shuffled = lazy.rearranged(IMAGE.transpose(order), np.argsort(order).tolist())
     np.testing.assert_array_equal(shuffled[index], IMAGE[index], strict=True)
+
+
+@pytest.mark.parametrize("sample", samples.SCALABLE, ids=lambda sample: sample.__name__)
+@pytest.mark.filterwarnings("ignore::DeprecationWarning")
+def test_a_plane_costs_the_memory_of_a_plane(tmp_path, sample):
+    """benchmarks/files.py measures the whole process, at ten times the size."""
+    stack = np.zeros((2, 1, 24, 2, 256, 256), np.uint16)
+    image = open_image(sample(tmp_path, stack).path, -1).lazy()
+    image[(0,) * (image.ndim - 2)]
+    tracemalloc.start()
+    try:
+        plane = image[(-1,) * (image.ndim - 2)]
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert peak < 10 * plane.nbytes

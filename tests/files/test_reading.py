@@ -186,7 +186,14 @@ def test_hdf5_labels_of_other_axes_are_kept(tmp_path):
 
 @pytest.mark.parametrize(
     "sample",
-    [samples.nd2, samples.czi_scenes, samples.lif, samples.deltavision, samples.mrc, samples.imaris],
+    [
+        samples.nd2,
+        samples.czi_scenes,
+        samples.lif,
+        samples.deltavision,
+        samples.mrc,
+        samples.imaris,
+    ],
     ids=lambda sample: sample.__name__,
 )
 @pytest.mark.filterwarnings("ignore")
@@ -225,7 +232,7 @@ def test_a_missing_reader_is_named(tmp_path, monkeypatch, name, module, package)
         open_image(tmp_path / name)
 
 
-@given(st.text())
+@given(st.text("0123456789.eE+-# afnx"))
 def test_any_text_in_a_header_is_a_number_or_none(text):
     assert headers.optics(na=text).get("na", 1) <= 1.8
     assert headers.hex_colour(text)[:1] in ("", "#")

@@ -19,6 +19,7 @@ from ..files.recipe_format import Settings
 from ..files.recipes import load_recipe, write_recipe
 from ..tiling import in_bytes, spoken_duration
 from .blur import chosen_psf
+from .evidence import check_report, give_evidence
 from .items import items_of
 from .setting_options import given_settings
 from .streams import print_table, printable
@@ -26,6 +27,7 @@ from .streams import print_table, printable
 
 def run(options: argparse.Namespace) -> int:
     items, to_folder = items_of(options)
+    check_report(options, items)
     batch = Batch(items, _order(options), skip_done=to_folder, dry=options.dry_run)
     try:
         with _interruptible(), connected(options.scheduler, options.workers) as workers:
@@ -40,6 +42,7 @@ def run(options: argparse.Namespace) -> int:
         _print_single(first, quiet=options.quiet)
     if options.save_recipe and first.recipe:
         write_recipe(first.recipe, options.save_recipe, overwrite=options.overwrite)
+    give_evidence(options, batch.entries)
     return int(any(entry.state == "failed" for entry in batch.entries))
 
 

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from .blur_options import add_blur_options
+from .evidence_options import add_evidence_options
 from .setting_options import add_setting_options
 from .values import numbers
 
@@ -84,6 +85,7 @@ def add_command(commands: Any) -> None:
 
     add_blur_options(parser)
     add_setting_options(parser)
+    add_evidence_options(parser)
 
 
 def _run(options: argparse.Namespace) -> int:

@@ -50,7 +50,7 @@ def as_channels(image: Any, metadata: Metadata) -> tuple[Any, Metadata]:
         for name, i in zip(metadata.other_axes, folded["C" in axes :], strict=True)
         for n in [metadata.shape[i]]
     ]
-    channels = list(product(range(count), *labels))
+    channels: list[Any] = list(product(range(count), *labels))
     return image, replace(
         metadata,
         shape=image.shape,

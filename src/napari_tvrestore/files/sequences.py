@@ -126,7 +126,8 @@ def _grid(name: str, dims: list[str], files: dict[tuple[Any, ...], Path]) -> Sta
             f"its names, such as {next(iter(files.values())).name}, ask for "
             f"{' × '.join(map(str, shape))} files, but there are {len(files)}"
         )
-    channels, notes = (), []
+    channels: tuple[str, ...] = ()
+    notes = []
     for letter, values in zip(dims, steps, strict=True):
         if letter == "C":
             channels = tuple(value for value in values if isinstance(value, str))

@@ -166,3 +166,9 @@ def exciting_line(lines: Iterable[float], emission: float) -> float | None:
     lines = list(lines)
     below = [line for line in lines if line < emission]
     return max(below or [line for line in lines if line > 690], default=None)
+
+
+def stopped_early(recorded: int, planned: int) -> tuple[str, ...]:
+    """A note, if it was."""
+    note = f"Only {recorded} of the {planned} planned frames were recorded."
+    return (note,) if recorded < planned else ()

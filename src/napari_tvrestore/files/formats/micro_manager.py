@@ -12,7 +12,7 @@ import tifffile
 from ...kernels.arrays import Array
 from ..metadata import Metadata, known, micrometres, seconds
 from . import headers
-from .headers import first, number
+from .headers import first, number, stopped_early
 from .ome_xml import with_ome
 from .tiff_pages import reopened
 
@@ -85,11 +85,13 @@ class Acquisition:
         index = first(plane, "PositionIndex")
         name = first(plane, "PositionName", "Position") or ("" if index is None else f"Pos{index}")
         lens = headers.optics(na=na, immersion=headers.immersion_index(objective))
+        planned, frames = int(number(self._summary.get("Frames")) or 0), max(len(elapsed), 1)
         return replace(
             header,
+            notes=header.notes or stopped_early(frames, planned),
             spacing=known({"Z": micrometres(depth, "µm"), "Y": size, "X": size}) | header.spacing,
             name="" if name == "Default" else str(name),
-            position=headers.place(**{axis: _coordinate(plane, axis) for axis in "ZYX"}),
+            position=headers.place(1, **{axis: _coordinate(plane, axis) for axis in "ZYX"}),
             objective=objective,
             magnification=header.magnification or power,
             optics=header.optics if any(header.optics) else (lens,),

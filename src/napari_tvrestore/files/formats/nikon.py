@@ -36,13 +36,13 @@ def _image(path: Path, position: int) -> ImageFile:
     with _opened(path) as file:
         sizes, dtype = dict(file.sizes), file.dtype
         loops = {axis: n for axis, n in sizes.items() if axis not in "CYXS"}
-        planned, notes = tuple(loops.values()), []
+        planned, notes = tuple(loops.values()), list[str]()
         if loops and (count := file.attributes.sequenceCount) < math.prod(planned):
             outer = next(iter(loops))
             sizes[outer] = count // math.prod(planned[1:])
             if not sizes[outer] or (outer == "P" and position >= sizes[outer]):
                 raise ValueError("its acquisition was stopped before this image was complete")
-            notes.append(f"Only {count} of the {math.prod(planned)} planned frames were recorded.")
+            notes += headers.stopped_early(count, math.prod(planned))
         header = Metadata(tuple(sizes.values()), "", rgb="S" in sizes, notes=tuple(notes))
         header = _with_channels(_with_loops(header, file, position), file)
         frames = [

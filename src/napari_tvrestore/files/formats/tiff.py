@@ -14,6 +14,7 @@ from .. import carried
 from ..metadata import UNKNOWN, ImageFile, Metadata
 from . import micro_manager, ome_sets, scanimage, tiff_headers
 from .assembly import SAMPLE, assemble
+from .headers import stopped_early
 from .ome_xml import with_carried, with_ome
 from .tiff_pages import contiguous, opened, page_table, scattered
 
@@ -149,7 +150,7 @@ def _recorded(table: Array, dims: list[str], header: Metadata) -> tuple[Array, M
     if "T" in dims[: table.ndim] and present.any():
         axis = dims.index("T")
         if (count := int(np.nonzero(present)[axis].max()) + 1) < shape[axis]:
-            notes.append(f"Only {count} of the {shape[axis]} planned frames were recorded.")
+            notes += stopped_early(count, shape[axis])
             table, present = (array.take(range(count), axis) for array in (table, present))
             shape[axis] = count
     if absent := int((~present).sum()):

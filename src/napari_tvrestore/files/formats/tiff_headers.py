@@ -81,13 +81,11 @@ def _with_lsm(header: Metadata, info: dict[str, Any]) -> Metadata:
     lens = {"na": na, "immersion": headers.immersion_index(objective)}
     bands = [1e9 * np.mean(band) for band in info.get("ChannelWavelength", ())]
     count = int(info.get("DimensionChannels", 1))
+    detectors = detectors if len(detectors) == count else [({}, {})] * count
+    bands = bands if len(bands) == count else [0] * count
     optics = [
-        _lsm_optics(
-            *(detectors[channel] if len(detectors) == count else ({}, {})),
-            bands[channel] if len(bands) == count else 0,
-            lens,
-        )
-        for channel in range(count)
+        _lsm_optics(detector, track, band, lens)
+        for (detector, track), band in zip(detectors, bands, strict=True)
     ]
     stamps = np.asarray(info.get("TimeStamps", ()))[: int(info.get("DimensionTime", 1))]
     days = headers.number(scan.get("Sample0time")) or 0
