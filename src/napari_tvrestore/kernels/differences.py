@@ -21,14 +21,18 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..tracing import (
+    FLOAT,
     Buffer,
     Index,
+    Lanes,
     Operand,
     Position,
     Value,
     Variable,
     across,
+    as_value,
     each,
+    lanes,
     require,
     span,
     zero,
@@ -166,11 +170,24 @@ class Differences:
     def apply(self, image: Buffer, point: Point) -> Components:
         """L·image, for one channel."""
         found = {o: self._derivative(image.__getitem__, point, o) for o in self.pattern.derivatives}
-        components = [_sum([w * found[o] for o, w in terms.items()]) for terms in self._terms]
-        return self._without_overhang(components, point)
+        weighted = (
+            [w * found[o] for o, w in terms.items()] for terms in self._terms_in(point[:-1])
+        )
+        return self._without_overhang(list(map(_sum, weighted)), point[-1])
 
     def read(self, field: Buffer, point: Point) -> Components:
         return [self._component(field, component, point) for component in range(len(self._terms))]
+
+    def prefetch(self, field: Buffer, point: Point) -> None:
+        """As much of the next row as `point` covers of this one.
+
+        The processor cannot follow the many short streams that the components make.
+        """
+        *row, x = point
+        components, width = field.shape[-2:]
+        for component in range(count := len(self._terms)):
+            ahead = components * width + x.start * count + component * lanes()
+            field[*row, self._first].prefetch(ahead)
 
     def write(self, field: Buffer, point: Point, components: Components) -> None:
         for component, value in enumerate(components):
@@ -218,7 +235,8 @@ class Differences:
 
     def stage(self, staged: Buffer, point: Point, components: Components) -> None:
         """Put a row of components by for `scatter`. `staged` is (derivative, x)."""
-        pairs = list(zip(self._terms, self._without_overhang(components, point), strict=True))
+        components = self._without_overhang(components, point[-1])
+        pairs = list(zip(self._terms_in(point[:-1]), components, strict=True))
         for index, orders in enumerate(self.pattern.derivatives):
             shares = [terms[orders] * value for terms, value in pairs if orders in terms]
             staged[index, point[-1]] = _sum(shares)
@@ -261,16 +279,27 @@ class Differences:
             return at(-1) - here
         return position.unless_beyond(-1, at(-1)) - position.unless_beyond(1, here)
 
-    def _without_overhang(self, components: Components, point: Point) -> Components:
-        if self.pattern.edge is not Edge.OMIT:
-            return components
-        kept = []
-        for terms, value in zip(self._terms, components, strict=True):
-            for axis, position in enumerate(point):
-                for step in (1, -1)[: max((orders[axis] for orders in terms), default=0)]:
-                    value = position.unless_beyond(step, value)
-            kept.append(value)
-        return kept
+    def _terms_in(self, row: Row) -> list[dict[Orders, Value]]:
+        """With zeros for the components that this row omits, at no cost for each sample."""
+        found = []
+        for terms in self._terms:
+            kept = as_value(1, FLOAT)
+            for axis, index in enumerate(row):
+                kept = self._unless_omitted(kept, terms, axis, index)
+            found.append({orders: kept * weight for orders, weight in terms.items()})
+        return found
+
+    def _without_overhang(self, components: Components, x: Lanes) -> Components:
+        pairs = zip(components, self._terms, strict=True)
+        return [self._unless_omitted(value, terms, -1, x) for value, terms in pairs]
+
+    def _unless_omitted(
+        self, value: Value, terms: dict[Orders, Value], axis: int, position: Position
+    ) -> Value:
+        if self.pattern.edge is Edge.OMIT:
+            for step in (1, -1)[: max((orders[axis] for orders in terms), default=0)]:
+                value = position.unless_beyond(step, value)
+        return value
 
     def _pooled(
         self, components: Callable[[Operand], Components], least: float = 0.0

@@ -239,6 +239,7 @@ def _dual_step(
         for point in _scattering(stencils, slab, staged, pull[group]):
             for channel, new in ascent.ascended(image[group], field, point, radius):
                 if field is not None:
+                    stencils.prefetch(field[channel], point)
                     old = stencils.read(field[channel], point)
                     change = list(map(sub, new, old))
                     moved.add(point[-1], reduce(add, map(mul, change, change)))
