@@ -193,7 +193,7 @@ def _pyramid(group, image, units=True):
     for axis in axes[2:] * units:
         axis["unit"] = "micrometer"
     scale = [{"type": "scale", "scale": [2.5, 1, 0.3, 0.1, 0.1]}]
-    group["0"] = image.swapaxes(1, 2)
+    group.create_array("0", data=image.swapaxes(1, 2), chunks=(1, 1, 16, 256, 256))
     return {
         "multiscales": [
             {"axes": axes, "datasets": [{"path": "0", "coordinateTransformations": scale}]}

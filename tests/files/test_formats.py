@@ -18,12 +18,11 @@ pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning")
 
 def from_ome_tiff(path):
     ome_types.validate_xml(tifffile.tiffcomment(path))
-    file = Reader(path)
-    (described,) = file.ome_metadata.images
+    (described,) = ome_types.from_tiff(path).images
     if described.pixels.size_y == 1:  # An XZ scan. bioio reads no such file, whoever wrote it.
         pixels = tifffile.imread(path)[np.newaxis]
         return Truth(path, pixels, "TCZYX", *_calibration(described.pixels))
-    axes = file.dims.order
+    axes = (file := Reader(path)).dims.order
     axes = axes.replace("C", "c").replace("S", "C") if "S" in axes else axes
     return Truth(path, file.data, axes, *_calibration(described.pixels))
 
