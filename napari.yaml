@@ -33,6 +33,12 @@ contributions:
     - id: napari-tvrestore.write
       title: Save with axes, voxel size and recipe
       python_name: napari_tvrestore.widgets.saving:write_layers
+    - id: napari-tvrestore.read
+      title: Open with channels, voxel size and optics
+      python_name: napari_tvrestore.widgets.reading:get_reader
+    - id: napari-tvrestore.widefield_cell
+      title: Widefield cell with haze (3-D, two channels)
+      python_name: napari_tvrestore.widgets.reading:widefield_sample
     - id: napari-tvrestore.degraded_cell
       title: Blurred, noisy cell (2-D)
       python_name: napari_tvrestore.samples:degraded_cell
@@ -58,6 +64,10 @@ contributions:
       display_name: Degrade
     - command: napari-tvrestore.batch
       display_name: Batch
+  # Only formats that napari lacks: a second reader for TIFF would make it ask at every file.
+  readers:
+    - command: napari-tvrestore.read
+      filename_patterns: ["*.nd2", "*.czi", "*.lif", "*.dv", "*.r3d"]
   # Taking two layer types also ranks these after napari's own, which stays the default for .tif.
   writers:
     - command: napari-tvrestore.write
@@ -72,7 +82,14 @@ contributions:
       display_name: OME-Zarr
       layer_types: ["image+", "labels*"]
       filename_extensions: [".ome.zarr", ".zarr"]
+    - command: napari-tvrestore.write
+      display_name: NIfTI
+      layer_types: ["image+", "labels*"]
+      filename_extensions: [".nii", ".nii.gz"]
   sample_data:
+    - command: napari-tvrestore.widefield_cell
+      key: widefield
+      display_name: Widefield cell with haze (3-D, two channels)
     - command: napari-tvrestore.degraded_cell
       key: cell
       display_name: Blurred, noisy cell (2-D)

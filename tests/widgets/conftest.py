@@ -21,12 +21,17 @@ def unfold(control):
     fold.heading.setChecked(True)
 
 
+def result_of(widget):
+    return widget._work.outputs.layers("restored")[0]
+
+
 @pytest.fixture(scope="session")
 def shared_viewer(qapp):
     """A viewer takes longer to open and close than most tests take, so they share one."""
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("napari.settings._SETTINGS", NapariSettings(config_path=None))
         viewer = napari.Viewer()
+        viewer.window.set_geometry(0, 0, 1366, 768)
         gc.collect()
         gc.freeze()  # napari collects garbage whenever a layer goes, and would scan all this.
         yield viewer
@@ -95,7 +100,7 @@ def run(viewer, settle):
         widget.run.native.click()
         settle(widget)
         assert widget.status.value.startswith(("Done", "Reached")), widget.status.value
-        return viewer.layers[viewer.layers.index(widget.image.value) + 1]
+        return result_of(widget)
 
     return run
 
@@ -109,7 +114,7 @@ def run_endlessly(viewer, qtbot):
         widget.tol.value, widget.max_iter.value = 0, 10**9
         widget.run.native.click()
         qtbot.waitUntil(lambda: len(viewer.layers) > count, timeout=120_000)
-        return viewer.layers[viewer.layers.index(widget.image.value) + 1]
+        return result_of(widget)
 
     return start
 

@@ -38,8 +38,9 @@ def test_output_lies_exactly_on_its_input(viewer, image, dock, run):
 
 def test_colour_image_looks_like_its_input(viewer, image, dock, run):
     source = viewer.add_image((image[..., None] * [1, 0.6, 0.3]).clip(0, 255).astype(np.uint8))
+    widget = dock()
     before = viewer.screenshot(flash=False).mean(axis=(0, 1))
-    output = run(dock())
+    output = run(widget)
     assert output.rgb
     assert output.data.shape == source.data.shape
     np.testing.assert_allclose(viewer.screenshot(flash=False).mean(axis=(0, 1)), before, atol=3)
@@ -116,7 +117,11 @@ def test_every_choice_on_offer_works(any_widget, run):
     any_widget.weight.value = 1
     for control in any_widget._form.controls:
         options = [c for c in getattr(control, "choices", ()) if isinstance(c, str)]
-        if control.name != "psf" and options and control.name not in ("microscope", "theory"):
+        if (
+            control.name != "psf"
+            and options
+            and control.name not in ("microscope", "theory", "extent")
+        ):
             for option in (*options, control.value):
                 control.value = option
                 assert np.isfinite(run(any_widget).data).all()
@@ -136,7 +141,7 @@ def test_a_methods_own_options_are_live(viewer, image, dock, settle):
     widget.weight.value, widget.live.value = 20, True
     widget.alpha.value = alpha
     settle(widget)
-    removed = viewer.layers[1].data - image
+    removed = viewer.layers[-1].data - image
     assert removed[:, :38].std() < 0.1 < 5 < removed[:, 42:].std()
 
 
@@ -147,7 +152,7 @@ def test_bregman_measures_a_quiet_region_and_keeps_every_step(viewer, image, doc
     widget.quiet_region.value = viewer.add_shapes([corners], shape_type="rectangle")
     widget.weight.value = 200
     output = run(widget)
-    solver = widget._form._method.loader(viewer.layers[0], viewer.dims.point)()
+    solver = widget._form.method.loader(viewer.layers[0], viewer.dims.point)()
     assert solver.sigma == pytest.approx(image[:16, :20].std(), rel=0.1)
     steps = tv.restore(image, weight=200, solver=solver).iterates
     assert widget.outer_step.visible

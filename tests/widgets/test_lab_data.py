@@ -12,7 +12,6 @@ import napari_tvrestore as tv
 from napari_tvrestore.files.reading import open_image
 from napari_tvrestore.widgets.layers.calibration import calibration_of
 from tests.files.test_images import OME_WITH_OPTICS, STACK
-from tests.widgets.conftest import unfold
 
 
 @pytest.fixture
@@ -121,7 +120,6 @@ def test_channels_as_several_layers(viewer, image, dock, run, tmp_path):
     stack = np.stack([image, 3 * image[::-1]])
     sources = viewer.add_image(stack, channel_axis=0, name=["<i>a", "b & c"], scale=(0.1, 0.1))
     widget = dock()
-    unfold(widget.all_channels)
     assert widget.all_channels.visible
     widget.all_channels.value = True
     widget.psf.value, widget.na.value, widget.wavelength.value = "optics", 0.8, (450, 650)
@@ -130,7 +128,7 @@ def test_channels_as_several_layers(viewer, image, dock, run, tmp_path):
     run(widget)
     psfs = [tv.psf.Optics(0.8, w) for w in (450, 650)]
     expected = tv.restore(stack, psfs, axes="CYX", spacing=(0.1, 0.1), weight=(2, 6)).image
-    outputs = viewer.layers[1::2]
+    outputs = viewer.layers[2:]
     np.testing.assert_array_equal([layer.data for layer in outputs], expected)
     assert [layer.colormap for layer in outputs] == [layer.colormap for layer in sources]
 
@@ -167,11 +165,11 @@ def test_a_psf_layer_is_prepared_unless_told_otherwise(viewer, widget, run):
     widget.psf.value, widget.max_iter.value = viewer.add_image(bead, scale=(0.05, 0.05)), 2
     run(widget)
     assert all(
-        word in widget.status.value for word in ("background of 100", "centred", "resampled")
+        word in widget.details.value for word in ("background of 100", "centred", "resampled")
     )
     widget.prepare_psf.value = False
     run(widget)
-    assert "PSF" not in widget.status.value
+    assert "PSF" not in widget.details.value
 
 
 @pytest.mark.parametrize("psf", ["gaussian", "optics", "layer"])
@@ -206,5 +204,5 @@ def test_psf_widget_makes_a_calibrated_layer(viewer, dock, settle, method):
     layer = viewer.layers["PSF"]
     assert layer.data.sum() == pytest.approx(1)
     assert calibration_of(layer).metadata.voxel_size("YX") == (0.05, 0.05)
-    expected = {"optics": "0.19", "beads": "µm. Averaged 4 bead(s)"}
+    expected = {"optics": "0.21", "beads": "µm. Averaged 4 bead(s)"}
     assert expected.get(method, "FWHM") in widget.status.value

@@ -143,7 +143,7 @@ def test_a_stack_that_does_not_fit_goes_to_disk_in_tiles(viewer, stack, dock, ru
     widget.memory.value, widget.weight.value = "2MB", 4
     output = run(widget)
     (file,) = results_folder.glob("*.ome.tif")
-    assert str(file) in widget.status.value
+    assert str(file) in widget.details.value
     assert "on disk" in widget.estimate.value
     assert not isinstance(output.data, np.ndarray)
     whole = tv.restore(stack, **tv.load_recipe(file)).image

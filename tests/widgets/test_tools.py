@@ -68,24 +68,6 @@ def test_a_sweep_of_another_setting_gives_the_l_curve(viewer, widget, image, set
     assert (np.diff(widget.sweep_plot.curve.getOriginalDataset()[0]) > 0).all()
 
 
-def test_pin_flip_and_split(viewer, widget, image, run):
-    widget.weight.value = 3
-    result = run(widget)
-    first = result.data.copy()
-    widget.split.value = 25
-    np.testing.assert_array_equal(viewer.layers[-1].data, image[:, :20])
-    widget.flip.native.click()
-    assert (len(viewer.layers), result.visible) == (2, False)
-
-    widget.pin.native.click()
-    widget.weight.value = 30
-    run(widget)
-    widget.split.value = 50
-    np.testing.assert_array_equal(viewer.layers[-1].data, first[:, :40])
-    assert result.visible
-    assert result.data.std() < first.std()
-
-
 def test_the_table_of_solvers_and_its_export(viewer, widget, image, truth, settle, tmp_path):
     viewer.layers[0].name = '=HYPERLINK("x"), µ'
     widget.reference.value, widget.weight.value = viewer.add_image(truth), 8
@@ -95,7 +77,7 @@ def test_the_table_of_solvers_and_its_export(viewer, widget, image, truth, settl
     with (tmp_path / "a.csv").open(encoding="utf-8-sig", newline="") as file:
         rows = {row["Solver"]: row for row in csv.DictReader(file)}
     assert list(rows) == ["auto", "tvis", "irn", "ftvd", "bregman", "mfista"]
-    assert widget.table.shape[0] == 6
+    assert widget.table["Solver"] == ["Restore", "TVIS", "IRN", "FTVd", "Bregman", "MHOTV"]
     assert rows["auto"]["Image"] == "'" + viewer.layers[0].name
     assert float(rows["irn"]["Objective"]) == pytest.approx(
         float(rows["auto"]["Objective"]), rel=0.01

@@ -5,10 +5,10 @@ from pathlib import Path
 from typing import Any
 
 import napari
+from qtpy.QtWidgets import QApplication
 
-from ..files.reading import open_image, reader_for
-from ..tiling import default_limit
-from .layers.calibration import PATH_KEY, layer_settings
+from ..files.reading import reader_for
+from .reading import widefield_sample
 
 PLUGIN = "napari-tvrestore"
 
@@ -16,9 +16,12 @@ PLUGIN = "napari-tvrestore"
 def open_viewer(files: Sequence[Path]) -> tuple[napari.Viewer, Any]:
     """A viewer on `files`, or on the sample if there are none, and its Restore widget."""
     viewer = napari.Viewer(title="napari: TV Restore")
+    _, widget = viewer.window.add_plugin_dock_widget(PLUGIN, "Restore")
+    QApplication.processEvents()  # The canvas takes its size, so that the image can fill it.
     for path in files:
         try:
-            _open(viewer, path)
+            # napari's own readers drop the calibration, so they get only what ours cannot read.
+            (widget.open_file if reader_for(path) or path.is_dir() else viewer.open)(path)
         except Exception as error:
             viewer.close()
             cause = str(error)
@@ -26,24 +29,8 @@ def open_viewer(files: Sequence[Path]) -> tuple[napari.Viewer, Any]:
                 cause if str(path) in cause else f"Cannot open {path}: {cause}"
             ) from None
     if not files:
-        viewer.open_sample(PLUGIN, "cell")
-    _, widget = viewer.window.add_plugin_dock_widget(PLUGIN, "Restore")
-    if not files:
-        widget.psf.value = viewer.layers["Cell PSF"]
+        widget._opening.show(widefield_sample())
     return viewer, widget
-
-
-def _open(viewer: napari.Viewer, path: Path) -> None:
-    """napari's own readers drop the calibration, so they get only what ours cannot read."""
-    if reader_for(path) is None:
-        viewer.open(path)
-        return
-    file = open_image(path)
-    image, settings = file.lazy(), layer_settings(file.metadata)
-    settings["metadata"][PATH_KEY] = str(path.absolute())
-    if image.size * image.dtype.itemsize < default_limit() / 4:
-        image = image[...]
-    viewer.add_image(image, name=path.name.partition(".")[0] or path.name, **settings)
 
 
 def run(files: Sequence[Path]) -> None:

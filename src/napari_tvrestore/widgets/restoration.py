@@ -16,13 +16,16 @@ from ..files.lazy import extent
 from ..files.recipe_format import decode, encode
 from .forms.settings import SettingsForm
 from .layers.access import full_resolution
-from .layers.output import HISTORY, PREVIEW, RESIDUAL, RESULT, Outputs
+from .layers.outputs import Outputs
+from .layers.roles import HISTORY, PREVIEW, RESIDUAL, RESULT
 from .layers.viewport import LIVE_PIXELS, contains, visible_region
 from .qt.runner import Runner
 from .qt.status import Status
 from .work.messages import Finished, Forecast, Picture, Planned, Searching
 from .work.preview import preview
-from .work.session import Extras, Request, Session
+from .work.reports import details, headline
+from .work.request import Extras, Request, skipped_in
+from .work.session import Session
 from .work.streaming import Failed, Message, Messages
 from .work.whole import Destination, restore_whole
 
@@ -46,6 +49,7 @@ class Restoration:
         self.runner = Runner(self._receive, self._settled)
         self.extras: Callable[[], Extras] = Extras
         self.recipe: str | None = None
+        self.channel_names: list[str] = []
         self.live = False
         self._session = Session()
         self._request: Request | None = None
@@ -98,6 +102,7 @@ class Restoration:
         """One of Bregman's outer steps, with the recipe that repeats it."""
         if self._last is None or self._last.iterates is None or self.recipe is None:
             return
+        self.outputs.begin()
         settings = decode(self.recipe)
         self.recipe = self._encoded(settings | {"max_iter": step})
         self._show(self._last.iterates[step - 1], self._last.region, self.recipe)
@@ -115,8 +120,9 @@ class Restoration:
             self.status.say(str(error))
             return
         self._last = None
-        first = "Starting… The very first run also compiles the solver."
-        self.status.starting(first if self._plan is None else "Starting…")
+        self.form.input.picker.held = True
+        self.outputs.begin()
+        self.status.starting("Starting…")
         self.runner.submit(task)
         self.activity.emit()
 
@@ -128,9 +134,11 @@ class Restoration:
         request, sources = form.request(), form.input.sources()
         if sources != self.outputs.sources:
             self.stop()  # What is under way belongs in other layers.
-        self.outputs.select(sources, metadata := form.input.metadata())
-        calibrated = form.input.voxel is not None
-        self._place = Destination(results_folder(), sources[0].name, metadata, calibrated)
+        self.outputs.select(sources, form.input.headers())
+        self.outputs.redistributed = form.blur.psf.value is not None
+        self.channel_names, calibrated = form.input.names, form.input.voxel is not None
+        header = form.input.header()
+        self._place = Destination(results_folder(), sources[0].name, header, calibrated)
         self._request = request
         return request
 
@@ -185,7 +193,7 @@ class Restoration:
             case Searching(regularizer=name, weight=weight, trials=trials):
                 self.status.say(f"Searching: trial {trials}, {name} at strength {weight:.3g}.")
             case Planned():
-                self._plan = message
+                self._plan, self.outputs.skipped = message, skipped_in(message.recipe)
                 if message.revision == self.form.revision:
                     self.form.adopt(message.recipe)
             case Forecast():
@@ -210,7 +218,11 @@ class Restoration:
             if image is not None:
                 self.outputs.show(kind, image, outcome.region)
         self._last = None if outcome.iterates is None else outcome
-        self.status.finished(outcome, self._plan)
+        if outcome.history is not None:
+            self.outputs.go_to(HISTORY, len(outcome.history) - 1)
+        self.status.advance(headline(outcome, self._plan), 1)
+        notes = [*self._plan.notes, *outcome.notes]
+        self.status.explain(details(outcome, self._plan, self.channel_names), notes)
 
     def _show(self, image: Any, region: Window | None, recipe: str | None = None) -> None:
         if region is None:

@@ -9,6 +9,8 @@ from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QFrame, QScrollArea
 
 from ..layers.access import unwrapped
+from ..layers.calibration import note_split
+from ..layers.stage import stage_of
 from ..qt.controls import group
 
 _NARROWEST = 310  # Pixels: room for the longest label beside a usable control.
@@ -25,13 +27,18 @@ class Dock(Container):
         super().__init__(labels=False)
         self.margins = (4, 4, 4, 4)
         self.native.layout().setSpacing(4)
+        self._stage = stage_of(self._viewer)
         events = self._viewer.layers.events
+        events.removed.connect(self._note_removal)
         for event in (events.inserted, events.removed, events.reordered):
             event.connect(self.reset_choices)
 
     def __getattr__(self, name: str) -> Any:
         controls = self.__dict__.get("_controls", {})
         return controls[name] if name in controls else super().__getattr__(name)
+
+    def _note_removal(self, event: Any) -> None:
+        note_split(event.value)
 
     def _expose(self, controls: Iterable[Widget]) -> None:
         self._controls |= {control.name: control for control in controls}

@@ -9,7 +9,6 @@ from typing import Any, ClassVar
 import napari
 from magicgui.types import FileDialogMode
 from magicgui.widgets import CheckBox, FileEdit, PushButton, SpinBox, Table
-from napari.layers import Image
 
 from ...batch import driver
 from ...batch.listing import list_inputs, name_outputs, protect
@@ -18,9 +17,8 @@ from ...batch.workers import connected
 from ...files.recipe_format import Settings, decode
 from ...files.recipes import load_recipe
 from ...tiling import in_bytes, spoken_duration
-from ..layers.access import layer_choices
 from ..layers.calibration import recipe_of
-from ..layers.output import OUTPUT_KEY, PREVIEW, RESULT
+from ..layers.roles import PREVIEW, RESULT, kind_of
 from ..qt.controls import Choice, Typed, group
 from ..qt.lifetime import ClosingWatcher
 from ..qt.runner import Runner
@@ -65,7 +63,12 @@ class Batch(Dock):
                 name="recipe_file", label="File", tooltip="A recipe, or an image restored earlier."
             ),
             Choice(
-                [("OME-TIFF", "ome.tif"), ("ImageJ TIFF", "tif"), ("OME-Zarr", "ome.zarr")],
+                [
+                    ("OME-TIFF", "ome.tif"),
+                    ("ImageJ TIFF", "tif"),
+                    ("OME-Zarr", "ome.zarr"),
+                    ("NIfTI", "nii.gz"),
+                ],
                 name="format",
                 label="Format",
                 tooltip="Of the results.",
@@ -107,7 +110,16 @@ class Batch(Dock):
         table = Table(name="table")
         table.read_only = True
         table.native.verticalHeader().hide()
-        self._expose([*controls, *buttons, table, *self._status.widgets])
+        self._expose(
+            [
+                *controls,
+                *buttons,
+                table,
+                self._status.progress,
+                self._status.line,
+                self._status.estimate,
+            ]
+        )
         self.extend(
             [
                 group(controls),
@@ -135,12 +147,8 @@ class Batch(Dock):
             self.recipe.value = self._recipes(None)[0][1]
 
     def _recipes(self, _: Any) -> list[tuple[str, Any]]:
-        layers = layer_choices(self._viewer, Image)[::-1]
-        made = [
-            (f"As “{name}”", layer)
-            for name, layer in layers
-            if layer.metadata.get(OUTPUT_KEY) in (RESULT, PREVIEW)
-        ]
+        layers = [x for x in self._viewer.layers[::-1] if kind_of(x) in (RESULT, PREVIEW)]
+        made = [(f"As “{layer.name}”", layer) for layer in layers]
         return [*made, ("Automatic for each file", "auto"), ("From a file…", "file")]
 
     def _settings(self) -> Settings:
@@ -194,9 +202,7 @@ def _work(
         (share, seconds), text = batch.progress, batch.tally
         if seconds:
             text += f" About {spoken_duration(seconds)} left."
-        rows = [
-            (e.item.source.name, e.state, " ".join([e.message, *e.notes])) for e in batch.entries
-        ]
+        rows = [(e.item.label, e.state, " ".join([e.message, *e.notes])) for e in batch.entries]
         return _Progress(rows, text, share)
 
     with (

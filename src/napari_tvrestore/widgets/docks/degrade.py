@@ -1,5 +1,6 @@
 """The widget that blurs an image and adds noise."""
 
+import weakref
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
@@ -14,9 +15,11 @@ from ...files.metadata import Metadata
 from ...kernels.arrays import Array
 from ...model.psf import normalised
 from ..forms.input import InputForm
-from ..layers.access import full_resolution, layer_choices
-from ..layers.calibration import layer_settings, remembered
-from ..layers.output import lookalike
+from ..layers.access import full_resolution
+from ..layers.calibration import remembered
+from ..layers.output import COVERING, lookalike
+from ..layers.psfs import psf_layer
+from ..layers.roles import layer_choices
 from ..qt.controls import Choice, Numbers, as_tuple, group, plain_label
 from ..qt.runner import Runner
 from ..work.streaming import Failed, Message, Messages
@@ -51,9 +54,11 @@ class Degrade(Dock):
 
     def __init__(self, napari_viewer: "napari.Viewer | None" = None) -> None:
         super().__init__(napari_viewer)
-        self._input = InputForm(lambda: layer_choices(self._viewer, Image))
+        self._input = InputForm(self._viewer)
         self._input.image.tooltip = "The truth. It is never changed."
         self._runner = Runner(self._receive, lambda: None)
+        self._made: weakref.WeakSet[Image] = weakref.WeakSet()
+        self._input.picker.taken = lambda: [*self._made, self.blur.value]
         blurs = [(entry[0], name) for name, entry in _BLURS.items()]
         controls: list[Any] = [
             self._input.image,
@@ -107,8 +112,6 @@ class Degrade(Dock):
         self.blur.changed.connect(self._blur_chosen)
         self.noise.changed.connect(self._noise_chosen)
         self.run.changed.connect(self._start)
-        if isinstance(active := self._viewer.layers.selection.active, Image):
-            self.image.value = active
         for refresh in (self._image_chosen, self._blur_chosen, self._noise_chosen):
             refresh()
 
@@ -117,7 +120,7 @@ class Degrade(Dock):
         return self._runner.busy
 
     def _image_chosen(self) -> None:
-        self._input.read_layer()
+        self._input.take_layer()
         self._input.update()
         self.run.enabled = self.image.value is not None
 
@@ -173,19 +176,20 @@ class Degrade(Dock):
         if (kernel := message.kernel) is not None:
             space = "".join(a for a in metadata.axes if a in "ZYX")[-kernel.ndim :]
             header = Metadata(kernel.shape, space, metadata.spacing)
-            # The source's own scale and units: napari objects to layers whose units differ.
-            axes = [metadata.axes.index(letter) for letter in space]
-            scale, units = (
-                [values[axis] for axis in axes] for values in (source.scale, source.units)
-            )
-            place = {"scale": scale, "units": units, "metadata": remembered(header, scale)}
-            settings = layer_settings(header) | place
-            self._viewer.add_image(kernel, name=f"{source.name} PSF", visible=False, **settings)
+            name, axes = f"{source.name} PSF", metadata.axes
+            layer = psf_layer(self._viewer, kernel, header, name, source, axes)
+            layer.visible = False
+            self._stage.add(layer, self._viewer.layers.index(source))
         header = replace(metadata, shape=message.image.shape, recipe=None)
-        name = f"{source.name} degraded"
-        self._viewer.add_layer(
-            lookalike(source, message.image, name, metadata=remembered(header, source.scale))
+        blending = "additive" if source.blending == "additive" else COVERING
+        looks = {"metadata": remembered(header, source.scale), "blending": blending}
+        self._made.add(
+            layer := lookalike(source, message.image, f"{source.name} degraded", **looks)
         )
+        self._stage.add(layer)
+        for other in (source, *self._made):
+            other.visible = other is layer
+        self._stage.select([layer])
         self.status.value = (
             f"Restore the new layer, with “{source.name}” as the reference under Diagnose."
         )

@@ -7,7 +7,6 @@ from typing import Any
 import napari
 import numpy as np
 from magicgui.widgets import PushButton
-from napari.layers import Image
 
 from ... import psf
 from ...files.metadata import Metadata
@@ -18,8 +17,8 @@ from ...psf.base import GaussianModel
 from ...stacks import Layout
 from ..forms.input import InputForm
 from ..forms.optics import OpticsForm
-from ..layers.access import full_resolution, layer_choices
-from ..layers.calibration import layer_settings
+from ..layers.access import full_resolution
+from ..layers.psfs import psf_layer
 from ..qt.controls import Choice, Numbers, as_tuple, group, plain_label
 from ..qt.runner import Runner
 from ..work.streaming import Failed, Message, Messages
@@ -58,7 +57,7 @@ class PSF(Dock):
 
     def __init__(self, napari_viewer: "napari.Viewer | None" = None) -> None:
         super().__init__(napari_viewer)
-        self._input = InputForm(lambda: layer_choices(self._viewer, Image))
+        self._input = InputForm(self._viewer)
         self._input.image.tooltip = "The beads, or the image that the PSF is for."
         self._optics = OpticsForm()
         self._runner = Runner(self._receive, self._finished)
@@ -92,8 +91,6 @@ class PSF(Dock):
         for control in (self.method, self.microscope, self.axes):
             control.changed.connect(self._refresh)
         self.run.changed.connect(self._start)
-        if isinstance(active := self._viewer.layers.selection.active, Image):
-            self.image.value = active
         self._image_chosen()
 
     @property
@@ -101,7 +98,7 @@ class PSF(Dock):
         return self._runner.busy
 
     def _image_chosen(self) -> None:
-        self._input.read_layer()
+        self._input.take_layer()
         if self._input.calibration is None:
             self.axes.display("ZYX")
         else:
@@ -131,6 +128,7 @@ class PSF(Dock):
         def task(_: Any) -> Messages:
             yield _Made(*make(), space, voxel)
 
+        self._input.picker.held = True
         self.run.enabled, self.status.value = False, "Working…"
         self._runner.submit(task)
 
@@ -140,7 +138,7 @@ class PSF(Dock):
         layout = layer and Layout(self._input.letters, full_resolution(layer).shape)
         shape = layout.space if layout else (_UNLIMITED,) * len(space)
         if method == "optics":
-            models = self._optics.models()
+            models = [model for model in self._optics.models() if model is not None]
             return lambda: (
                 [m.sample(space, voxel, shape) for m in models],
                 models[0].warnings(space, voxel),
@@ -174,9 +172,9 @@ class PSF(Dock):
             data = (stack_kernels(made.kernels) if several else first).astype(np.float32)
             metadata = Metadata(data.shape, "C" * several + space[-first.ndim :])
             metadata = metadata.with_voxel_size(space, voxel) if voxel else metadata
-            self._viewer.add_image(
-                data, name="PSF", colormap="magma", gamma=0.5, **layer_settings(metadata)
-            )
+            image, axes = self.image.value, self._input.letters
+            self._stage.add(layer := psf_layer(self._viewer, data, metadata, "PSF", image, axes))
+            self._stage.select([layer])
             sizes = geometry.widths(first, geometry.brightest(first)) * (
                 voxel[-first.ndim :] if voxel else 1
             )

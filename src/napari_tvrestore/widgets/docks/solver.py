@@ -1,6 +1,7 @@
 """The one implementation behind every solver's widget."""
 
 import os
+from collections import deque
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -8,19 +9,23 @@ from typing import Any, ClassVar
 
 import napari
 from magicgui.widgets import CheckBox, PushButton, Slider
-from napari.layers import Image
+from napari.layers import Image, Labels, Layer
 from qtpy.QtCore import QTimer
 
 from ...files.recipes import load_recipe
 from ...solvers import Solver
+from ..forms.recipes import apply_recipe
 from ..forms.settings import SettingsForm
 from ..layers.access import full_resolution
-from ..qt.controls import group
+from ..qt.controls import beside, group
 from ..qt.lifetime import ClosingWatcher
 from ..qt.status import Status
 from ..restoration import Restoration
 from ..tools.compare import CompareTool
 from ..tools.diagnose import DiagnoseTool
+from ..tools.keeping import KeepTool
+from ..tools.opening import OpenTool
+from ..tools.psf_view import PSFView
 from ..tools.recipe import RecipeTool
 from ..tools.sweep import SweepTool
 from ..work.messages import Finished
@@ -44,31 +49,50 @@ class SolverWidget(Dock):
         self._work = work = Restoration(self._viewer, self._form, self._status, suffix)
         self._recipes = RecipeTool(work, self.load_recipe)
         diagnose = DiagnoseTool(work, self._changed)
-        self._tools: list[Any] = [
-            SweepTool(work, self._quietly),
-            CompareTool(work),
-            diagnose,
-            self._recipes,
-        ]
+        self._compare, self._psf_view = CompareTool(work), PSFView(self._form)
+        self._opening, self._keeping = (
+            OpenTool(self._viewer, self._form, self._status),
+            KeepTool(work),
+        )
+        self._tools: list[Any] = [SweepTool(work, self._quietly), self._compare, diagnose]
+        self._tools += [self._recipes]
         self._watcher = ClosingWatcher(self.native, lambda: work.runner.busy, self._closed)
         self._view_timer = QTimer(self.native, singleShot=True, interval=_VIEW_DELAY)
         self._build()
         self._connect()
-        if isinstance(active := self._viewer.layers.selection.active, Image):
-            self.image.value = active
         self._image_chosen()
         self._quiet = False
 
     @property
     def running(self) -> bool:
         """Whether a worker is at work, or paused."""
-        return self._work.runner.busy
+        return self._work.runner.busy or self._keeping.runner.busy or self._psf_view.runner.busy
+
+    def open_file(self, path: str | os.PathLike[str], image: int = 0) -> list[Image]:
+        """Open an image as one layer for each channel, and make it the one to restore.
+
+        Parameters
+        ----------
+        path : path
+            Any file or folder that ``tvrestore run`` reads.
+        image : int
+            The index of the position or scene, if there are several.
+        """
+        return self._opening.open(Path(path), image)
+
+    def save_result(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
+        """Write all channels of the result, with the calibration and the recipe."""
+        deque(self._keeping.saving(Path(path), overwrite=overwrite), maxlen=0)
+
+    def methods_text(self) -> str:
+        """A paragraph on the result for a paper, with the settings and the references."""
+        return self._keeping.methods()
 
     def load_recipe(self, path: str | os.PathLike[str]) -> None:
         """Take the settings from a recipe file, or from an image restored earlier."""
         settings = load_recipe(path)
         with self._quietly():
-            self._form.apply(settings)
+            apply_recipe(self._form, settings)
         self._status.say(f"Loaded the recipe from {Path(path).name}.")
         self._setting_changed()
 
@@ -98,20 +122,34 @@ class SolverWidget(Dock):
             tooltip="Look through the steps of the last run.",
         )
         self._scrubbing = group([scrubber], visible=False)
-        self._expose([*self._form.controls, self._form.input.remark, self._form.preview_area])
-        self._expose([*actions, scrubber, *self._status.widgets])
-        self._expose(control for tool in self._tools for control in tool.controls)
-        row = group(actions, layout="horizontal", labels=False)
-        self.extend([*self._form.main, row, self.progress, self._scrubbing])
-        folds = [*self._form.folds, *(tool.fold for tool in self._tools)]
-        self._append_scrolling([self.status, self.estimate, *folds])
+        form, status = self._form, self._status
+        self._expose([*form.controls, form.input.remark, form.input.to_view, form.preview_area])
+        self._expose([*actions, scrubber, form.warning, *status.widgets])
+        for tool in (*self._tools, self._opening, self._keeping, self._psf_view):
+            self._expose(tool.controls)
+        self.extend(
+            [
+                *form.main([beside(self.image, self.open), self.position]),
+                group(actions, layout="horizontal", labels=False),
+                *(self.progress, self._scrubbing, self.status),
+                *(self._compare.split_row, self._keeping.row),
+            ]
+        )
+        geometry, *folds = form.folds
+        folds += [tool.fold for tool in self._tools]
+        self._append_scrolling([status.fold, geometry, self._psf_view.fold, *folds])
+        self._opening.accept_drops(self.native)
 
     def _connect(self) -> None:
         self.image.changed.connect(self._image_chosen)
+        self.image.native.activated.connect(self._show_image)
         for control in self._form.controls:
             control.changed.connect(
                 self._changed if control is self.weight else self._setting_changed
             )
+        picker = self._form.input.picker
+        picker.taken, picker.busy = self._other_layers, lambda: self._work.runner.busy
+        self.reference.changed.connect(picker.give_way)
         self.preview_area.changed.connect(self._setting_changed)
         self.live.changed.connect(self._live_toggled)
         self.run.changed.connect(self._work.run)
@@ -142,7 +180,11 @@ class SolverWidget(Dock):
             if self._controls:
                 self._refresh()
 
+    def _other_layers(self) -> list[Layer]:
+        return [*self._form.other_layers(), self.reference.value]
+
     def _closed(self) -> None:
+        self._stage.set_split(0)
         self.live.value = False  # Or the next move of the view would start it again, unseen.
         self._work.stop()
 
@@ -153,7 +195,9 @@ class SolverWidget(Dock):
     def _watch_layers(self) -> None:
         for event in self._watched:
             event.disconnect(self._layer_edited)
-        self._watched = [layer.events.data for layer in self._form.chosen_layers()]
+        chosen = self._form.chosen_layers()
+        self._watched = [layer.events.data for layer in chosen]
+        self._watched += [layer.events.paint for layer in chosen if isinstance(layer, Labels)]
         if (image := self.image.value) is not None:
             self._watched += [image.events.scale, image.events.units, image.events.axis_labels]
         for event in self._watched:
@@ -189,15 +233,22 @@ class SolverWidget(Dock):
         self._withdraw_steps()
         self._form.read_layer()
         self._form.revise()
-        self._status.say("Open an image to begin." if self.image.value is None else "Ready.")
+        self._status.starting("Open an image to begin." if self.image.value is None else "Ready.")
+        self._status.explain()
         self._status.foresee("")
         self._refresh()
+
+    def _show_image(self) -> None:
+        """The user has picked it from the list."""
+        if not self.live.value:
+            self._stage.show_alone(self._form.input.sources())
 
     def _live_toggled(self, live: bool) -> None:
         self._work.set_live(live)
         self._changed()
 
     def _setting_changed(self) -> None:
+        self._form.input.picker.give_way()
         self._refresh()
         self._form.revise()
         self._changed()
@@ -208,22 +259,24 @@ class SolverWidget(Dock):
 
     def _refresh(self) -> None:
         self._form.update()
+        for tool in (self._opening, self._keeping, self._psf_view):
+            tool.update()
         self._watch_layers()
         self.run.enabled = self.load.enabled = self.image.value is not None
 
     # Following the work
 
     def _toggle_pause(self) -> None:
-        if self.running:
+        if self._work.runner.busy:
             self._work.runner.paused = paused = not self._work.runner.paused
             self._status.say("Paused." if paused else "Going on…")
             self._show_activity()
 
     def _show_activity(self) -> None:
-        if self.running and not self.stop.enabled:
+        if (busy := self._work.runner.busy) and not self.stop.enabled:
             self._watcher.watch_ancestors()
             self.outer_step.enabled = False
-        self.pause.enabled = self.stop.enabled = self.running
+        self.pause.enabled = self.stop.enabled = busy
         self.pause.text = "Resume" if self._work.runner.paused else "Pause"
 
     def _heard(self, message: Message) -> None:

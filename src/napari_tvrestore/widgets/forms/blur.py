@@ -1,6 +1,7 @@
 """The controls that say what blurred the image."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -51,23 +52,27 @@ class BlurForm:
             "and crop it, where needed.",
         )
         self.optics = OpticsForm()
-        self.main: list[Widget] = [self.psf, self._width, self._prepare, *self.optics.main]
+        self.controls: list[Widget] = [self.psf, self._width, self._prepare, *self.optics.main]
         self.fold = Fold("More optics", self.optics.more)
 
-    def update(self) -> None:
+    def update(self, *, wavelength: bool) -> None:
+        """Without `wavelength`, the table of channels has that field."""
         self._width.visible = self.psf.value == "gaussian"
         self._prepare.visible = isinstance(self.psf.value, Image)
         self.fold.visible = self.psf.value == "optics"
-        self.optics.update(self.psf.value == "optics")
+        self.optics.update(self.psf.value == "optics", wavelength=wavelength)
 
-    def apply(self, psf: Any) -> None:
+    def apply(self, psf: Any, unblurred: Collection[int]) -> None:
         """Show a recipe's PSF."""
         models = psf if isinstance(psf, tuple) else (psf,)
         if psf is None:
             self.psf.value = None
         elif isinstance(psf, GaussianModel):
             self.psf.value, self._width.value = "gaussian", psf.sigma
-        elif all(isinstance(model, Optics) for model in models):
+        elif any(isinstance(model, Optics) for model in models) and all(
+            isinstance(model, Optics) or (model is None and channel in unblurred)
+            for channel, model in enumerate(models)
+        ):
             self.optics.apply(models)
             self.psf.value = "optics"
         else:
@@ -75,19 +80,31 @@ class BlurForm:
             self.psf.reset_choices()
             self.psf.value = "recipe"
 
-    def loader(self, voxel: tuple[float, ...] | None) -> Loader:
-        """Reads the controls now. `voxel` is the image's, in µm."""
+    def loader(
+        self, voxel: tuple[float, ...] | None, unblurred: Collection[int], channels: int
+    ) -> Loader:
+        """Reads the controls now. `voxel` is the image's, in µm. `unblurred` channels get None."""
         chosen, psf = self.psf.value, self._from_recipe
-        if isinstance(chosen, Image):
-            return _layer_loader(chosen, voxel, self._prepare.value)
         if chosen == "optics":
-            models = self.optics.models()
+            models = self.optics.models(unblurred, channels)
             if voxel is None:
                 raise ValueError("A PSF from the optics needs the voxel size: enter it in µm.")
             psf = models[0] if len(models) == 1 else models
         if chosen == "gaussian":
             psf = GaussianModel(as_tuple(self._width.value))
-        return lambda _: (None if chosen is None else psf, [])
+        if chosen is None:
+            return lambda _: (None, [])
+        is_layer = isinstance(chosen, Image)
+        load = (
+            _layer_loader(chosen, voxel, self._prepare.value) if is_layer else lambda _: (psf, [])
+        )
+        return partial(_except, load, unblurred) if unblurred else load
+
+
+def _except(load: Loader, unblurred: Collection[int], layout: Layout) -> tuple[Any, list[str]]:
+    psf, notes = load(layout)
+    each = psf if isinstance(psf, list | tuple) else [psf] * layout.channels
+    return [None if channel in unblurred else own for channel, own in enumerate(each)], notes
 
 
 def _layer_loader(layer: Image, voxel: tuple[float, ...] | None, prepared: bool) -> Loader:

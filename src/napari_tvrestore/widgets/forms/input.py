@@ -1,33 +1,30 @@
 """The controls that say which image to restore, and what its axes are."""
 
-from collections.abc import Callable
+import weakref
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-from magicgui.widgets import CheckBox, Widget
+from magicgui.widgets import CheckBox, PushButton, Widget
+from napari.components import ViewerModel
 from napari.layers import Image
 
 from ...files.lazy import stacked, without_alpha
 from ...files.metadata import Metadata
 from ...stacks import plane_by_plane
 from ..layers.access import full_resolution
-from ..layers.calibration import Calibration, calibration_of
-from ..layers.output import OUTPUT_KEY
-from ..qt.controls import Choice, Numbers, Typed, as_tuple, plain_label
+from ..layers.calibration import Calibration, calibration_of, joined, layer_voxel, rescale
+from ..layers.opening import look_at
+from ..layers.roles import SOURCE_KEY, acquisition_of, channel_layers
+from ..qt.controls import Numbers, Typed, as_tuple, group, plain_label
+from .image import ImagePicker
 
 _MEANINGS = {"Z": "depth (Z)", "T": "time (T)", "C": "channels (C)", "I": "separate images (I)"}
 
 
 class InputForm:
-    def __init__(self, images: Callable[[], list[tuple[str, Image]]]) -> None:
-        self._images = images
-        self.image = Choice(
-            lambda _: images(),
-            name="image",
-            label="Image",
-            tooltip="The layer to restore. It is never changed.",
-        )
+    def __init__(self, viewer: ViewerModel) -> None:
+        self._viewer, self.picker = viewer, ImagePicker(viewer)
+        self.image = self.picker.image
         self.axes = Typed(
             "",
             name="axes",
@@ -53,19 +50,24 @@ class InputForm:
             text="With the other channel layers",
             tooltip="Every layer of this shape and position is a channel, from the bottom up.",
         )
+        self.to_view = PushButton(
+            name="apply_spacing",
+            text="Apply to the view",
+            tooltip="Give the layers this voxel size, so that side views are true to scale.",
+        )
         self.remark = plain_label(name="assumption", label="")
-        self.widgets: list[Widget] = [
-            self.image,
-            self.axes,
-            self.spacing,
-            self.planes,
-            self.all_channels,
-        ]
+        self.geometry: list[Widget] = [self.axes, self.spacing, self.planes]
+        # A control without a parent would open as a window, in a widget that has no use for it.
+        self._unused = group([self.planes, self.all_channels, self.to_view, self.remark])
+        self._calibrations: weakref.WeakKeyDictionary[Image, Calibration]
+        self._calibrations = weakref.WeakKeyDictionary()
+        self._typed: weakref.WeakKeyDictionary[Image, tuple[Any, ...]] = weakref.WeakKeyDictionary()
         self.calibration: Calibration | None = None
         self.calibrated = False
         self._guessed = ""
         self.axes.changed.connect(self._axes_typed)
         self.spacing.changed.connect(self._spacing_typed)
+        self.to_view.changed.connect(self._apply_to_view)
 
     @property
     def letters(self) -> str:
@@ -96,30 +98,53 @@ class InputForm:
         """`solved_spacing`, if it is in µm."""
         return self.solved_spacing if self.calibrated or self.spacing.value is None else None
 
-    def metadata(self) -> Metadata:
-        """The header, as the user has corrected it."""
-        assert self.calibration is not None
-        shape = tuple(full_resolution(self.image.value).shape)
-        metadata = replace(self.calibration.metadata, shape=shape, axes=self.letters)
-        sizes = as_tuple(self.spacing.value)
-        if self.calibrated and len(sizes) == sum(letter in "ZYX" for letter in self.letters):
-            return metadata.with_voxel_size(self.letters, sizes)
+    def metadata(self, layer: Image | None = None) -> Metadata:
+        """The header of the chosen layer or of another channel, as the user has corrected it."""
+        layer = layer or self.image.value
+        if layer not in self._calibrations:  # Finding it may mean opening a file.
+            self._calibrations[layer] = calibration_of(layer)
+        shape = tuple(full_resolution(layer).shape)
+        metadata = replace(self._calibrations[layer].metadata, shape=shape, axes=self.letters)
+        sizes, count = as_tuple(self.spacing.value), sum(a in "ZYX" for a in self.letters)
+        if self.calibrated and len(sizes) in (1, count):
+            return metadata.with_voxel_size(self.letters, (sizes * count)[:count])
         return metadata
+
+    def headers(self) -> list[Metadata]:
+        """Of each of the `sources`."""
+        headers = list(map(self.metadata, sources := self.sources()))
+        if len(sources) == 1:
+            return headers
+        whole = joined(headers, [source.name for source in sources])
+        return [whole.channel(channel) for channel in range(len(sources))]
+
+    def header(self) -> Metadata:
+        """Of the array that is restored."""
+        if self.image.value is None or len(self.letters) != len(
+            full_resolution(self.image.value).shape
+        ):
+            return Metadata((), "")
+        headers = self.headers()
+        return joined(headers, [""] * len(headers)) if len(headers) > 1 else headers[0]
+
+    @property
+    def names(self) -> list[str]:
+        """Of the channels."""
+        header = self.header()
+        if header.rgb and header.axes.endswith("C"):
+            return ["Red", "Green", "Blue"]
+        count = header.length("C")
+        given = header.channel_names if len(header.channel_names) == count else [""] * count
+        return [name or f"Channel {number}" for number, name in enumerate(given, 1)]
 
     def sources(self) -> list[Image]:
         return self._channel_layers() if self.all_channels.value else [self.image.value]
 
     def _channel_layers(self) -> list[Image]:
         chosen = self.image.value
-        if chosen is None or "C" in self.letters or OUTPUT_KEY in chosen.metadata:
+        if chosen is None or "C" in self.letters:
             return [chosen]
-        return [
-            layer
-            for _, layer in self._images()
-            if OUTPUT_KEY not in layer.metadata
-            and full_resolution(layer).shape == full_resolution(chosen).shape
-            and np.array_equal(layer.extent.world, chosen.extent.world)
-        ]
+        return channel_layers(self._viewer, chosen)
 
     def array(self) -> Any:
         """The `image` argument. Nothing is read yet."""
@@ -128,8 +153,25 @@ class InputForm:
             return stacked(arrays)
         return without_alpha(arrays[0]) if self.image.value.rgb else arrays[0]
 
+    def take_layer(self) -> None:
+        """Read a newly chosen layer. What was typed for it earlier still holds."""
+        layer = self.image.value
+        typed = layer and self._typed.get(layer)
+        self.read_layer()
+        if typed and len(typed[0]) == len(self.letters):
+            axes, sizes, self.calibrated, self._guessed = self._typed[layer] = typed
+            self.axes.display(axes)
+            self.spacing.display(sizes)
+        if self.calibration is not None and acquisition_of(layer):
+            with self.all_channels.changed.blocked():
+                self.all_channels.value = self.calibration.is_channel
+
     def read_layer(self, *, keep_axes: bool = False) -> None:
-        self.calibration = self.image.value and calibration_of(self.image.value)
+        self._calibrations.clear()
+        self.calibration = (layer := self.image.value) and calibration_of(layer)
+        if self.calibration is not None:
+            self._calibrations[layer] = self.calibration
+            self._typed.pop(layer, None)
         if not keep_axes:
             self.axes.display(self.calibration.metadata.axes if self.calibration else "")
             self._guessed = self.calibration.guessed if self.calibration else ""
@@ -144,9 +186,32 @@ class InputForm:
     def _axes_typed(self) -> None:
         self._guessed = ""
         self._read_spacing()
+        self._note_typed()
 
     def _spacing_typed(self) -> None:
         self.calibrated = self.spacing.value is not None
+        self._note_typed()
+
+    def _note_typed(self) -> None:
+        if (layer := self.image.value) is not None:
+            self._typed[layer] = self.letters, self.spacing.value, self.calibrated, self._guessed
+
+    def _scale_differs(self) -> bool:
+        if (layer := self.image.value) is None or not (self.calibrated and self.header().axes):
+            return False
+        sizes = self.metadata().voxel_size(self.letters)
+        return sizes is not None and min(sizes) > 0 and sizes != layer_voxel(layer, self.letters)
+
+    def _apply_to_view(self) -> None:
+        if not self._scale_differs():
+            return
+        chosen, channels = self.image.value, self._channel_layers()
+        headers = {layer.unique_id: self.metadata(layer) for layer in channels}
+        index = chosen.world_to_data(self._viewer.dims.point)
+        for layer in list(self._viewer.layers):
+            if header := headers.get(layer.metadata.get(SOURCE_KEY, layer.unique_id)):
+                rescale(layer, header)
+        look_at(self._viewer, chosen, index)
 
     @property
     def assumed(self) -> str:
@@ -157,6 +222,7 @@ class InputForm:
 
     def update(self) -> None:
         self.planes.visible = "Z" in self.letters
+        self.to_view.visible = self._scale_differs()
         self.all_channels.visible = len(self._channel_layers()) > 1
         self.spacing.label = (
             "Voxel (µm)" if self.calibrated or self.spacing.value is None else "Voxel ratio"

@@ -8,6 +8,8 @@ from magicgui.widgets import CheckBox, FloatSpinBox, SpinBox, Widget
 
 from ...model.noise import NOISE_MODELS, Camera, Lp
 from ...model.regularizers import REGULARIZERS, DirectionalTV, GeneralizedTV
+from ...settings import SETTINGS
+from ...settings.values import same
 from ...solvers import Automatic, Solver
 from ..qt.controls import Choice, Numbers, as_tuple
 
@@ -23,6 +25,7 @@ _LABELS = {
     "hessian-nuclear": "Hessian, nuclear norm",
     "hessian-spectral": "Hessian, spectral norm",
 }
+_CONTROLLED_ELSEWHERE = ("psf", "weight", "axes", "spacing", "solver")
 _SWITCH = [("Automatic", "auto"), ("On", "on"), ("Off", "off")]
 
 
@@ -30,6 +33,8 @@ class ModelForm:
     def __init__(self, solver: Solver) -> None:
         self._solver = solver
         self._from_recipe: dict[str, Any] = {}  # Values that no control can show.
+        self._others: dict[str, Any] = {}  # A recipe's settings that have no control at all.
+        self._given: set[str] = set()  # Those of `tol` and `max_iter` that are no mere defaults.
         noises = [
             (_LABELS.get(n, n), n) for n, noise in NOISE_MODELS.items() if solver.takes_noise(noise)
         ]
@@ -166,6 +171,13 @@ class ModelForm:
             label="Most iterations",
             tooltip="For each frame and channel.",
         )
+        self._keep = CheckBox(
+            name="keep_recipe_settings",
+            text="Keep the recipe's other settings",
+            tooltip="Those that have no control here.",
+        )
+        for control in (self._tol, self._max_iter):
+            control.changed.connect(lambda _, name=control.name: self._given.add(name))
         self.expert: list[Widget] = [
             self.weight_rule,
             self._boundary,
@@ -173,6 +185,7 @@ class ModelForm:
             *[self.coupled] * solver.takes_coupling,
             self._tol,
             self._max_iter,
+            self._keep,
         ]
 
     def update(self, axes: str, *, deblurring: bool) -> None:
@@ -183,9 +196,19 @@ class ModelForm:
         self._q.visible = self.regularizer.value == "generalized"
         self._directions.visible = self.regularizer.value == "directional"
         self.coupled.enabled = "C" in axes
+        self._keep.visible = bool(self._others)
 
-    def apply(self, settings: Mapping[str, Any]) -> None:
-        """Show a recipe's values."""
+    def apply(self, settings: Mapping[str, Any], guest: Solver | None) -> None:
+        """Show a recipe's values. A `guest` solver takes the place of the widget's own."""
+        self._others = {}
+        controlled = {*self.arguments(), *_CONTROLLED_ELSEWHERE}
+        self._others = {
+            name: value
+            for name, value in settings.items()
+            if name not in controlled and not same(value, SETTINGS[name].default)
+        } | ({"solver": guest} if guest else {})
+        self._keep.value = bool(self._others)
+        self._keep.tooltip = f"Those that have no control here: {', '.join(self._others)}."
         noise = settings.get("noise", "auto")
         regularizer = settings.get("regularizer", "auto")
         if regularizer == "auto":
@@ -211,6 +234,8 @@ class ModelForm:
         self.coupled.value = settings.get("couple_channels", False)
         self._tol.value = settings.get("tol", self._solver.default_tol)
         self._max_iter.value = settings.get("max_iter", self._solver.default_max_iter)
+        self._given.clear()
+        self._given.update(settings.keys() & {"tol", "max_iter"})
 
     def _choose(self, control: Choice, value: Any) -> None:
         if value is None or isinstance(value, bool):
@@ -241,14 +266,15 @@ class ModelForm:
         return control.value
 
     def arguments(self) -> dict[str, Any]:
-        return {
+        limits = tuple(limit.value for limit in self._limits)
+        return (self._others if self._keep.value else {}) | {
             "noise": self._chosen(self.noise),
             "regularizer": self._chosen(self.regularizer),
             "band_limit": self._chosen(self._band_limit) if self._band_limit.enabled else None,
             "defects": self._chosen(self._defects),
             "boundary": self._boundary.value,
-            "bounds": tuple(limit.value for limit in self._limits),
+            "bounds": None if limits == (None, None) else limits,
             "couple_channels": self.coupled.value and self.coupled.enabled,
-            "tol": self._tol.value,
-            "max_iter": self._max_iter.value,
+            "tol": self._tol.value if "tol" in self._given else None,
+            "max_iter": self._max_iter.value if "max_iter" in self._given else None,
         }

@@ -1,52 +1,49 @@
-"""All the settings of a solver widget: to a request for the worker, and back from a recipe."""
+"""All the settings of a solver widget, as a request for the worker."""
 
 from typing import Any
 
-from magicgui.widgets import CheckBox, Container, Widget
+from magicgui.widgets import Container, Widget
 from napari.components import ViewerModel
 from napari.layers import Image, Layer, Shapes
 from psygnal import Signal
 
 from ...estimate.rules import WEIGHT_RULES
-from ...files.recipe_format import Settings
-from ...psf.optics import Optics
 from ...settings import Recipe
-from ...solvers import SOLVERS, Solver
-from ...stacks import Layout, plane_by_plane
+from ...solvers import Solver
+from ...stacks import Layout
 from ...tiling import in_bytes
-from ..layers.access import layer_choices
-from ..qt.controls import Choice, Fold, LogSlider, Typed, group
-from ..work.session import Request, found_in
+from ..layers.roles import RESULT, kind_of, layer_choices
+from ..qt.controls import Choice, Fold, Typed, as_tuple, group, warning_label
+from ..work.request import OF_THE_IMAGE, Request, found_in
 from .blur import BlurForm
+from .channels import ChannelTable
 from .input import InputForm
+from .mask import MaskForm
 from .method import MethodForm
 from .model import ModelForm
+from .strength import StrengthForm
 
 
 class SettingsForm:
+    """`found` holds the last run's automatic choices, which the strength refers to."""
+
     revised = Signal()
 
     def __init__(self, viewer: ViewerModel, solver: Solver) -> None:
-        self._viewer, self._solver = viewer, solver
+        self.viewer, self.solver = viewer, solver
         self.revision = 0
         self.found: dict[str, Any] = {}
         self._found_for: tuple[Any, ...] = ()
-        self.input = InputForm(lambda: layer_choices(viewer, Image))
+        self._channels_for: tuple[Any, ...] = ()
+        self.input = InputForm(viewer)
         self.blur = BlurForm(lambda: layer_choices(viewer, Image))
-        self._model = ModelForm(solver)
-        self._method = MethodForm(solver, lambda kind: layer_choices(viewer, kind))
-        self.weight = LogSlider(
-            name="weight",
-            label="Strength",
-            tooltip="Further right is smoother. Type one value, or one for each channel.",
-        )
-        self.auto_weight = CheckBox(
-            value=True,
-            name="auto_weight",
-            text="Automatic strength",
-            tooltip="Choose the strength from the image's noise.",
-        )
-        self.weight.changed.connect(self._weight_set)
+        self.channels = ChannelTable()
+        self.strength = StrengthForm(self.channels)
+        self.weight = self.strength.weight
+        self.model = ModelForm(solver)
+        self.method = MethodForm(solver, lambda kind: layer_choices(viewer, kind))
+        self._mask = MaskForm(viewer)
+        self.warning = warning_label(name="warning")
         self.preview_area = Choice(
             lambda _: layer_choices(viewer, Shapes),
             blank="What is in view",
@@ -61,21 +58,36 @@ class SettingsForm:
             label="Memory limit",
             tooltip="Such as 2GB. A stack that needs more is restored in tiles, onto the disk.",
         )
-        image, *geometry = self.input.widgets
-        main = [image, *self.blur.main, self.weight, self.auto_weight]
-        expert = [*self._model.expert, self._memory]
+        self.channels.wavelength_typed.connect(self._wavelength_typed)
+        self.blur.psf.changed.connect(self._blur_chosen)
+        self._arrange()
+
+    def _arrange(self) -> None:
+        geometry, expert = self.input.geometry, [*self.model.expert, self._memory]
         self.controls: list[Any] = [
-            *(*main, *geometry, *self.blur.optics.more),
-            *(*self._model.main, *self._method.widgets, *expert),
+            *(self.input.image, self.input.all_channels, *geometry, *self._mask.widgets),
+            *(*self.blur.controls, *self.blur.optics.more, self.channels),
+            *(self.weight, self.strength.automatic),
+            *(*self.model.main, *self.method.widgets, *expert),
         ]
-        self.main: list[Widget] = [group(main)]
-        self._geometry = Fold("", [group(geometry), self.input.remark], labels=False)
+        self._geometry = Fold(
+            "", [group([*geometry, self.input.to_view]), self.input.remark], labels=False
+        )
         self.folds: list[Container] = [
             self._geometry,
             self.blur.fold,
-            Fold("Noise and structures", self._model.main),
-            *([Fold("Method", self._method.widgets, opened=True)] if self._method.widgets else []),
+            Fold("Noise and structures", [*self.model.main, *self._mask.widgets]),
+            *([Fold("Method", self.method.widgets, opened=True)] if self.method.widgets else []),
             Fold("Expert settings", [self.preview_area, *expert], name="expert"),
+        ]
+
+    def main(self, image_rows: list[Widget]) -> list[Widget]:
+        """What is always in sight, beneath the rows that choose the image."""
+        return [
+            group([*image_rows, self.input.all_channels, *self.blur.controls]),
+            self.warning,
+            self.channels,
+            group([self.weight, self.strength.automatic]),
         ]
 
     def revise(self) -> None:
@@ -85,122 +97,128 @@ class SettingsForm:
 
     def tunable(self) -> list[Any]:
         """The controls of the objective and the method that are in use, the weight first."""
-        others = [*self.blur.main, *self.blur.optics.more, *self._model.main, *self._method.widgets]
-        return [self.weight, *(c for c in others if not c._explicitly_hidden), *self._model.expert]
+        others = [*self.blur.controls, *self.blur.optics.more, *self.model.main]
+        others += self.method.widgets
+        return [self.weight, *(c for c in others if not c._explicitly_hidden), *self.model.expert]
+
+    def chosen_layers(self) -> list[Layer]:
+        return list(dict.fromkeys([*filter(None, self.input.sources()), *self.other_layers()]))
+
+    def other_layers(self) -> list[Layer]:
+        """Those that play another part than the image."""
+        controls = (c for c in (*self.controls, self.preview_area) if c is not self.input.image)
+        return [c.value for c in controls if isinstance(c.value, Layer)]
+
+    # What a run has found
 
     def adopt(self, recipe: Recipe) -> None:
-        """Keep a run's automatic choices, for the slider's value has no meaning without them."""
-        given = self._model.arguments()
-        self.found = self.found | {k: v for k, v in found_in(recipe).items() if given[k] == "auto"}
+        self.found = self.found | found_in(recipe, self.model.arguments())
         self._found_for = self._grouping()
-        if self.auto_weight.value:
-            self.weight.centre_on(recipe.weight)
+        self.strength.adopt(recipe.weight)
 
     def forget_findings(self) -> None:
         self.found = {}
 
     def _grouping(self) -> tuple[Any, ...]:
-        return self.input.solved_axes, len(self.input.sources()), self._model.coupled.value
+        return self.input.solved_axes, self.channels.value, self.model.coupled.value
 
-    def _weight_set(self) -> None:
-        with self.auto_weight.changed.blocked():
-            self.auto_weight.value = False
+    def _blur_chosen(self) -> None:
+        self.found = {name: value for name, value in self.found.items() if name in OF_THE_IMAGE}
 
-    def chosen_layers(self) -> list[Layer]:
-        values = [
-            control.value for control in (*self.controls, self.preview_area)
-        ] + self.input.sources()
-        return list({id(value): value for value in values if isinstance(value, Layer)}.values())
+    # Following the image
 
     def read_layer(self) -> None:
-        self.input.read_layer()
+        self.input.take_layer()
         self.forget_findings()
-        if self.input.calibration is None:
-            return
-        if self.input.calibration.guessed:
-            self._geometry.heading.setChecked(True)
-        self.blur.optics.prefill(self.input.calibration.metadata.optics)
-        if self.auto_weight.value:
-            low, high = self.input.image.value.contrast_limits
-            self.weight.centre_on(float(f"{0.03 * (high - low):.1g}"))
+        self._channels_for = ()
+        if self.input.calibration is not None:
+            if self.input.calibration.guessed:
+                self._geometry.heading.setChecked(True)
+            self.strength.guess(self.input.image.value.contrast_limits)
+        self.update()
+
+    def suggest_blur(self) -> None:
+        """Deconvolve a stack whose header says all that it takes. Another image's PSF goes."""
+        header = self.input.header()
+        stated = any("na" in channel for channel in header.optics) and header.length("Z") > 1
+        if stated and self.input.voxel and self.blur.optics.is_complete:
+            self.blur.psf.value = "optics"
+        elif not isinstance(self.blur.psf.value, str) or all(header.transmitted):
+            self.blur.psf.value = None
 
     def update(self) -> None:
         self.input.update()
-        self.blur.update()
-        self._model.update(self.input.solved_axes, deblurring=self.blur.psf.value is not None)
-        self._method.update()
+        self._update_channels()
+        self.blur.update(wavelength=not self.channels.rows)
+        self.model.update(self.input.solved_axes, deblurring=self.blur.psf.value is not None)
+        self.method.update()
+        self._mask.update()
         self._geometry.heading.setText(self.input.assumed)
         if self.blur.psf.value == "optics" and self.input.voxel is None:
             self._geometry.heading.setChecked(True)
         if self._grouping() != self._found_for:
             self.forget_findings()
+        self.warning.value = self._warning()
+        self.warning.visible = bool(self.warning.value)
+
+    def _update_channels(self) -> None:
+        names = self.input.names
+        if (identity := (*map(id, self.input.sources()), len(names))) != self._channels_for:
+            self._channels_for = identity
+            self.blur.optics.prefill(self.input.header().optics)
+            with self.strength.automatic.changed.blocked():
+                self.strength.fit_to(len(names))
+        self.channels.list_channels(names)
+        self.channels.visible = bool(self.channels.rows)
+        emissions = as_tuple(self.blur.optics.wavelength.value)
+        by_optics = self.blur.psf.value == "optics"
+        self.channels.show_wavelengths(emissions if by_optics else None, self.transmitted)
+        self.strength.update(by_channel=not self.model.coupled.value)
+
+    def _wavelength_typed(self, channel: int, value: float | None) -> None:
+        self.blur.optics.set_wavelength(channel, value, len(self.channels.rows))
+
+    def _warning(self) -> str:
+        image, psf = self.input.image.value, self.blur.psf.value
+        if image is None:
+            return ""
+        if any(psf is source for source in self.input.sources()):
+            return "The image is its own PSF. A PSF is the image of a single point of light."
+        if kind_of(image) == RESULT or self.input.header().recipe:
+            return "This image is already restored. Choose the raw one."
+        return self.blur.optics.doubt if psf == "optics" else ""
+
+    # Reading the controls
+
+    @property
+    def skipped(self) -> list[int]:
+        """The channels that are switched off."""
+        return [channel for channel, on in enumerate(self.channels.value) if not on]
+
+    @property
+    def transmitted(self) -> list[int]:
+        """The channels of transmitted light among fluorescent ones. They are only denoised."""
+        flags = self.input.header().transmitted
+        return [] if all(flags) else [channel for channel, flag in enumerate(flags) if flag]
 
     def wanted_weight(self) -> Any:
-        automatic = self.auto_weight.value
-        return WEIGHT_RULES[self._model.weight_rule.value] if automatic else self.weight.value
+        return self.strength.wanted(WEIGHT_RULES[self.model.weight_rule.value])
 
     def request(self) -> Request:
         """Reads the controls now. Only the request's `load` runs in the worker."""
-        axes = self.input.solved_axes
-        arguments = {"axes": axes, "spacing": self.input.solved_spacing} | self._model.arguments()
-        image, load_psf = self.input.array(), self.blur.loader(self.input.voxel)
-        load_solver = self._method.loader(self.input.image.value, self._viewer.dims.point)
+        axes, layer, skipped = self.input.solved_axes, self.input.image.value, self.skipped
+        if skipped and not any(self.channels.value):
+            raise ValueError("Tick at least one channel.")
+        arguments = {"axes": axes, "spacing": self.input.solved_spacing} | self.model.arguments()
+        image, unblurred = self.input.array(), {*skipped, *self.transmitted}
+        load_psf = self.blur.loader(self.input.voxel, unblurred, len(self.input.names))
+        load_solver = self.method.loader(layer, self.viewer.dims.point)
+        load_mask = self._mask.loader(layer, tuple(image.shape))
 
         def load() -> tuple[dict[str, Any], list[str]]:
             psf, notes = load_psf(Layout(axes, tuple(image.shape)))
-            return arguments | {"image": image, "psf": psf, "solver": load_solver()}, notes
+            loaded = {"image": image, "psf": psf, "solver": load_solver(), "mask": load_mask()}
+            return loaded | arguments, notes
 
         memory = in_bytes(self._memory.value) if self._memory.value else None
-        return Request(load, self.revision, self.wanted_weight(), self.found, memory)
-
-    def apply(self, settings: Settings) -> None:
-        solver = settings.get("solver", self._solver)
-        solver = SOLVERS[solver] if isinstance(solver, str) else solver
-        if type(solver) is not type(self._solver):
-            raise ValueError(
-                f"This recipe is for the solver {solver.name!r}: load it in that widget."
-            )
-        if settings.get("bounds") and not solver.takes_bounds:
-            raise ValueError(f"This recipe has bounds, which {solver.name!r} cannot take.")
-        self.forget_findings()
-        self._apply_geometry(settings)
-        self._model.apply(settings)
-        self._method.apply(
-            solver, lambda data, name: self._viewer.add_image(data, name=name, visible=False)
-        )
-        self.blur.apply(settings.get("psf"))
-        if isinstance(weight := settings.get("weight", "auto"), str):
-            self._model.weight_rule.value, self.auto_weight.value = weight, True
-        else:
-            self.weight.value = weight
-
-    def _apply_geometry(self, settings: Settings) -> None:
-        form, axes = self.input, settings.get("axes") or self.input.solved_axes
-        layered = axes.startswith("C") and len(axes) == len(form.letters) + 1
-        form.all_channels.value = layered
-        if (layered and len(form.sources()) == 1) or len(axes) - layered != len(form.letters):
-            raise ValueError(
-                f"This recipe is for the axes {axes}, but the image has {form.letters}."
-            )
-        axes = axes[layered:]
-        form.planes.value = axes != form.letters and axes == plane_by_plane(form.letters)
-        if not form.planes.value:
-            form.axes.value = axes
-        if "spacing" not in settings:
-            return
-        sizes = settings["spacing"]
-        if sizes and form.planes.value:
-            # The recipe has no use for the depth, so the one on show stays.
-            depth = [letter for letter in form.letters if letter in "ZYX"].index("Z")
-            shown = form.spacing.value if isinstance(form.spacing.value, tuple) else None
-            sizes = (*sizes[:depth], shown[depth] if shown else sizes[0], *sizes[depth:])
-        form.spacing.value = sizes
-        form.calibrated = settings.calibrated or self._needs_lengths(settings)
-
-    @staticmethod
-    def _needs_lengths(settings: Settings) -> bool:
-        """Optics prove that a spacing is in µm, where the recipe does not say."""
-        psf = settings.get("psf")
-        return any(
-            isinstance(model, Optics) for model in (psf if isinstance(psf, tuple) else [psf])
-        )
+        return Request(load, self.revision, self.wanted_weight(), self.found, memory, skipped)

@@ -3,8 +3,7 @@
 from typing import Any
 
 import numpy as np
-from napari.components import ViewerModel
-from napari.layers import Image, Layer, Shapes
+from napari.layers import Image, Shapes
 
 
 def unwrapped(item: Any) -> Any:
@@ -38,7 +37,3 @@ def quiet_pixels(image: Image, shapes: Shapes, position: tuple[float, ...]) -> t
         plane = np.clip(corners[0, :-2].round().astype(int), 0, np.array(size[:-2]) - 1)
         found.append((tuple(map(int, plane)), inside))
     return tuple(found)
-
-
-def layer_choices(viewer: ViewerModel, kind: type[Layer]) -> list[tuple[str, Any]]:
-    return [(layer.name, layer) for layer in viewer.layers if isinstance(layer, kind)]

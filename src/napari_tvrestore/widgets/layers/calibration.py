@@ -1,22 +1,23 @@
 """A layer's axes and voxel size: from the layer itself, or else from its file's header."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from napari.layers import Image
+from napari.layers import Image, Layer
 
 from ...files.metadata import UNKNOWN, Metadata, known, micrometres, seconds
 from ...files.reading import open_image
 from .access import full_resolution
+from .roles import ORIGIN_KEY, origin_of, split_from
 
 METADATA_KEY = "napari-tvrestore"
-PATH_KEY = "napari-tvrestore file"
 _LETTERS = {"time": "T", "frame": "T", "channel": "C", "ch": "C", "depth": "Z", "plane": "Z"} | {
     letter.lower(): letter for letter in "TCZYX"
 }
+_split_files: dict[str, str] = {}  # By the name of a layer that has been removed.
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,7 @@ class Calibration:
     scale: tuple[float, ...]  # The layer's own, for each axis.
     units: tuple[str, ...]
     size_from_header: bool
+    is_channel: bool  # Whether it is known to be one of several in a file.
 
     def sizes(self, axes: str) -> tuple[tuple[float, ...] | None, bool]:
         """The voxel size if the axes were `axes`, and whether it is in µm or a mere ratio."""
@@ -50,17 +52,28 @@ def _layer_sizes(scale: list[float], units: list[str]) -> tuple[tuple[float, ...
 
 
 def calibration_of(layer: Image) -> Calibration:
-    state = {
-        name: getattr(layer, name) for name in ("rgb", "axis_labels", "scale", "units", "metadata")
-    }
+    names = "name", "rgb", "axis_labels", "scale", "units", "metadata"
+    state = {name: getattr(layer, name) for name in names}
     return calibration_from(full_resolution(layer).shape, state, layer.source.path)
 
 
-def source_file(layer: Image) -> Path | None:
-    """The file that holds just this layer's array, if there is one."""
-    path = layer.source.path or layer.metadata.get(PATH_KEY)
-    header = _header(path)
-    return Path(path) if header and header.shape == tuple(full_resolution(layer).shape) else None
+def source_file(layers: Sequence[Image]) -> tuple[Path, int] | None:
+    """The file that holds just these layers' pixels, and the index of that image in it."""
+    origin, shape = origin_of(layers[0]), tuple(full_resolution(layers[0]).shape)
+    path, image = (origin.path, origin.image) if origin else (layers[0].source.path, 0)
+    if (header := _header(path, image)) is None:
+        return None
+    if len(layers) > 1 and origin and header.length("C") == len(layers):
+        header = header.channel(0)
+    elif len(layers) > 1:
+        return None
+    return (Path(path).absolute(), image) if header.shape == shape else None
+
+
+def note_split(removed: Layer) -> None:
+    """Split Stack removes a layer and adds its parts, which know nothing of its file."""
+    if isinstance(removed, Image) and removed.source.path:
+        _split_files[removed.name] = removed.source.path
 
 
 def recipe_of(layer: Image) -> str | None:
@@ -76,7 +89,13 @@ def calibration_from(
     scale = tuple(abs(float(size)) for size in state["scale"])
     units = tuple(map(str, state["units"]))
     stored, stored_scale = state["metadata"].get(METADATA_KEY, (None, None))
-    header = _matching(stored, shape) or _matching(_header(path), shape)
+    stack, index = split_from(state.get("name", "")) or ("", None)
+    whole: Any = (
+        stored if _matching(stored, shape, index) else _header(path or _split_files.get(stack))
+    )
+    header, origin = _matching(whole, shape, index), state["metadata"].get(ORIGIN_KEY)
+    is_channel = header is not None and "C" in whole.axes and "C" not in header.axes
+    is_channel |= origin is not None and origin.channel is not None
     header = header or Metadata(shape, UNKNOWN * len(shape))
     labels = [_LETTERS.get(str(label).lower(), UNKNOWN) for label in state["axis_labels"]]
     labels = [label if labels.count(label) == 1 else UNKNOWN for label in labels]
@@ -89,13 +108,16 @@ def calibration_from(
     ]
     axes, guessed = _completed(labels)
 
-    untouched = scale == stored_scale or (set(scale) == {1} and not micrometres(1, units[-1]))
+    untouched = scale == (stored_scale or ())[-len(scale) :] or (
+        set(scale) == {1} and not micrometres(1, units[-1])
+    )
     calibration = Calibration(
         replace(header, axes=axes, rgb=rgb),
         guessed,
         scale,
         units,
         untouched and bool(header.spacing),
+        is_channel,
     )
     if calibration.size_from_header:
         return calibration
@@ -110,29 +132,46 @@ def calibration_from(
     )
 
 
-def _header(path: str | None) -> Metadata | None:
+def _header(path: str | Path | None, image: int = 0) -> Metadata | None:
     try:
-        return open_image(Path(path)).metadata if path else None
+        return open_image(Path(path), image).metadata if path else None
     except ValueError:
         return None
 
 
-def _matching(header: Any, shape: tuple[int, ...]) -> Metadata | None:
-    """`header`, if it describes an array of `shape`: all of the file, or one channel of it."""
+def _matching(header: Any, shape: tuple[int, ...], index: int | None) -> Metadata | None:
+    """The header of an array of `shape`: all of the file, or the part at `index` along an axis."""
     if not isinstance(header, Metadata):
         return None
     if header.shape == shape:
         return header
-    if "C" in header.axes and tuple(np.delete(header.shape, header.axes.index("C"))) == shape:
-        # Which channel it is, nothing says, so only what they all share still holds.
-        shared = {
-            k: v
-            for k, v in (header.optics or [{}])[0].items()
-            if all(o.get(k) == v for o in header.optics)
-        }
-        axes = header.axes.replace("C", "")
-        return replace(header, shape=shape, axes=axes, channel_names=(), optics=(shared,))
+    if "C" in header.axes and header.channel(0).shape == shape:
+        if index is not None and index < header.length("C"):
+            return header.channel(index)
+        # Nothing says which channel it is, so only what they all share still holds.
+        first, *others = header.optics or [{}]
+        shared = {k: v for k, v in first.items() if all(o.get(k) == v for o in others)}
+        return replace(header.channel(0), channel_names=(), channel_colours=(), optics=(shared,))
+    if index is not None and header.shape[1:] == shape:
+        return replace(header, shape=shape, axes=header.axes[1:], recipe=None)
     return None
+
+
+def joined(channels: Sequence[Metadata], names: Sequence[str]) -> Metadata:
+    """The header of `channels` along a new first axis. `names` serve where a header has none."""
+    first = channels[0]
+    return replace(
+        first,
+        shape=(len(channels), *first.shape),
+        axes="C" + first.axes,
+        channel_names=tuple(
+            (own.channel_names or [""])[0] or name
+            for own, name in zip(channels, names, strict=True)
+        ),
+        channel_colours=tuple((own.channel_colours or [""])[0] for own in channels),
+        optics=tuple((own.optics or [{}])[0] for own in channels),
+        recipe=first.recipe if all(own.recipe == first.recipe for own in channels) else None,
+    )
 
 
 def _completed(labels: list[str]) -> tuple[str, str]:
@@ -153,6 +192,25 @@ def remembered(metadata: Metadata, scale: Any) -> dict[str, Any]:
     return {METADATA_KEY: (metadata, tuple(abs(float(size)) for size in scale))}
 
 
+def layer_voxel(layer: Image, axes: str) -> tuple[float, ...] | None:
+    """The voxel size in µm at which the layer is drawn, if its axes are `axes`."""
+    spatial = [i for i, letter in enumerate(axes[: layer.ndim]) if letter in "ZYX"]
+    scale = [abs(float(layer.scale[i])) for i in spatial]
+    sizes, physical = _layer_sizes(scale, [str(layer.units[i]) for i in spatial])
+    return sizes if physical else None
+
+
+def rescale(layer: Image, header: Metadata) -> None:
+    """Draw the layer at the header's voxel size. Axes that it has besides come first."""
+    axes = header.axes[: -1 if layer.rgb else None].rjust(layer.ndim, "I")
+    old = np.array(layer.scale)
+    scale = np.copysign([header.spacing.get(a, s) for a, s in zip(axes, old, strict=True)], old)
+    own = replace(header, shape=tuple(full_resolution(layer).shape), axes=axes + "C" * layer.rgb)
+    layer.metadata.update(remembered(replace(own, recipe=recipe_of(layer)), scale))
+    layer.units = ["µm" if a in "ZYX" else u for a, u in zip(axes, layer.units, strict=True)]
+    layer.scale, layer.translate = scale, layer.translate * scale / old
+
+
 def layer_settings(metadata: Metadata) -> dict[str, Any]:
     """Arguments of a layer that shows an image with this header."""
     rgb = metadata.rgb and metadata.axes.endswith("C")
@@ -170,7 +228,7 @@ def layer_settings(metadata: Metadata) -> dict[str, Any]:
         "scale": scale,
         "units": ["µm" if axis in sizes else "pixel" for axis in axes],
         "axis_labels": [
-            str(i - len(axes)) if axis == UNKNOWN else axis.lower() for i, axis in enumerate(axes)
+            axis.lower() if axis in "TCZYX" else str(i - len(axes)) for i, axis in enumerate(axes)
         ],
         "metadata": remembered(metadata, scale),
     }

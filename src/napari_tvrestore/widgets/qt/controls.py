@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 from magicgui.widgets import ComboBox, Container, Label, LineEdit, Slider, Widget
@@ -26,9 +26,20 @@ def parse_numbers(text: str) -> tuple[float, ...]:
 
 
 class Choice(ComboBox):
-    """A drop-down list that long entries do not widen. `blank` labels an entry for None."""
+    """A drop-down list that long entries do not widen.
 
-    def __init__(self, choices: Any, *, blank: str | None = None, **settings: Any) -> None:
+    `blank` labels an entry for None. `fallback` gives the value to take when the chosen one goes.
+    """
+
+    def __init__(
+        self,
+        choices: Any,
+        *,
+        blank: str | None = None,
+        fallback: Callable[[], Any] | None = None,
+        **settings: Any,
+    ) -> None:
+        self._fallback = fallback
         super().__init__(choices=choices, nullable=blank is not None, **settings)
         if blank is not None:
             self.null_string = blank
@@ -45,6 +56,8 @@ class Choice(ComboBox):
             super().reset_choices()
             if before in self.choices:
                 self.value = before
+            elif self._fallback and (value := self._fallback()) in self.choices:
+                self.value = value
         if self.value != before:
             self.changed.emit(self.value)
 
@@ -56,6 +69,20 @@ def plain_label(**settings: Any) -> Label:
     label.native.setWordWrap(True)
     label.native.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
     return label
+
+
+def warning_label(**settings: Any) -> Label:
+    """In an amber that reads on the dark theme and on the light one."""
+    label = plain_label(visible=False, **settings)
+    label.native.setStyleSheet("color: #d98a00;")
+    return label
+
+
+def beside(control: Widget, button: Widget) -> Container:
+    """One row under the control's label."""
+    row = group([control, button], layout="horizontal", labels=False, label=control.label)
+    button.native.setSizePolicy(QSizePolicy.Policy.Fixed, QSizePolicy.Policy.Fixed)
+    return row
 
 
 def group(widgets: Iterable[Widget], **settings: Any) -> Container:

@@ -1,15 +1,23 @@
-"""The progress bar and the status lines."""
+"""The progress bar, a status of two lines, and the details under a fold."""
 
-from collections.abc import Iterator
+import re
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 from magicgui.widgets import ProgressBar, Widget
+from qtpy.QtCore import Qt
 
-from ...files.lazy import extent
-from ..work.messages import Finished, Planned
-from .controls import plain_label
+from .controls import Fold, plain_label
 
 _TICKS = 1000
+_TWO_LINES = 36  # Pixels.
+# What the library's messages call a thing, and what the widgets do.
+_OWN_WORDS = {"weight": "strength", "weights": "strengths", "'mfista'": "MHOTV", "mfista": "MHOTV"}
+_LIBRARY_WORD = re.compile(rf"(?<!\S)({'|'.join(_OWN_WORDS)})(?=[.,;:]?(?:\s|$))")
+
+
+def in_own_words(text: str) -> str:
+    return _LIBRARY_WORD.sub(lambda match: _OWN_WORDS[match[1]], text)
 
 
 class Status:
@@ -18,11 +26,22 @@ class Status:
         self.progress.native.setTextVisible(False)
         self.progress.native.setMaximumHeight(8)
         self.line = plain_label(name="status")
-        self.estimate = plain_label(name="estimate", visible=False)
-        self.widgets: list[Widget] = [self.progress, self.line, self.estimate]
+        self.line.native.setMinimumHeight(_TWO_LINES)  # Or what is beneath would jump.
+        self.line.native.setAlignment(Qt.AlignmentFlag.AlignTop)
+        self.details = plain_label(name="details")
+        self.details.native.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
+        self.estimate = plain_label(name="estimate")
+        self.fold = Fold("Details", [self.details, self.estimate], labels=False)
+        self.widgets: list[Widget] = [self.progress, self.line, self.details, self.estimate]
 
     def say(self, text: str) -> None:
-        self.line.value = text
+        self.line.value = in_own_words(text)
+
+    def explain(self, paragraphs: Sequence[str] = (), notes: Sequence[str] = ()) -> None:
+        """`notes` may call for action, so the heading counts them."""
+        self.details.value = in_own_words("\n\n".join([*notes, *paragraphs]))
+        count = f" ({len(notes)} note{'s' * (len(notes) > 1)})"
+        self.fold.heading.setText("Details" + count * bool(notes))
 
     def foresee(self, text: str) -> None:
         self.estimate.value, self.estimate.visible = text, bool(text)
@@ -39,16 +58,5 @@ class Status:
         self.say(text)
 
     def advance(self, text: str, share: float) -> None:
-        self.progress.value = max(self.progress.value, round(_TICKS * share))
+        self.progress.value = max(self.progress.value, round(_TICKS * min(share, 1)))
         self.say(text)
-
-    def finished(self, outcome: Finished, plan: Planned) -> None:
-        count = f"{outcome.iterations} iteration{'s' * (outcome.iterations != 1)}"
-        verdict = f"Done in {count}" if outcome.converged else f"Reached the limit of {count}"
-        verdict += f" ({outcome.seconds:.{1 if outcome.seconds < 100 else 0}f} s)."
-        if outcome.region is not None:
-            size = "×".join(str(side) for side in extent(outcome.region) if side > 1)
-            verdict = f"Preview of {size or 1} pixels; Run does it all. {verdict}"
-        else:
-            self.estimate.visible = False
-        self.advance(" ".join([verdict, plan.summary, *plan.notes, *outcome.notes]), 1)

@@ -3,21 +3,25 @@
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from magicgui.widgets import PushButton, Slider, Table
-from napari.layers import Image
 from qtpy.QtWidgets import QFileDialog
 
-from ...files.lazy import LazyArray
 from ...files.tables import write_csv
-from ...solvers import SOLVERS
-from ..layers.access import full_resolution
-from ..layers.output import lookalike
 from ..qt.controls import Fold, as_tuple, group
 from ..restoration import Restoration
 from ..work.streaming import Message
 from ..work.trials import Row, compare_solvers
 
+# As the widgets are called. The exported table has the names that `restore` takes.
+_SOLVER_NAMES = {
+    "auto": "Restore",
+    "tvis": "TVIS",
+    "irn": "IRN",
+    "ftvd": "FTVd",
+    "bregman": "Bregman",
+    "mfista": "MHOTV",
+    "richardson-lucy": "Richardson–Lucy",
+}
 _COLUMNS = (
     "Solver",
     "Seconds",
@@ -35,12 +39,12 @@ class CompareTool:
     def __init__(self, work: Restoration) -> None:
         self._work = work
         self._rows: list[dict[str, Any]] = []
-        self._covers: list[Image] = []
+        self._stage = work.outputs.stage
         buttons = [
             PushButton(name=name, text=text, tooltip=tip)
             for name, text, tip in (
-                ("pin", "Pin", "Keep a copy of this result beneath the next one."),
-                ("flip", "Flip", "Switch between the result and the layer beneath it."),
+                ("pin", "Pin", "Keep this result, to compare the next with."),
+                ("flip", "Flip", "Switch between before and after."),
                 (
                     "compare",
                     "Try all solvers",
@@ -54,7 +58,7 @@ class CompareTool:
             name="split",
             label="Split",
             readout=False,
-            tooltip="Left of the split, show the layer beneath the result.",
+            tooltip="Show before on the left of the canvas, and after on the right.",
         )
         self._table = Table(name="table", visible=False)
         self._table.read_only, self._table.min_height = True, 215
@@ -63,14 +67,14 @@ class CompareTool:
         rows = [
             group(pair, layout="horizontal", labels=False) for pair in (buttons[:2], buttons[2:])
         ]
-        self.fold = Fold(
-            "Compare", [rows[0], group([self._split]), rows[1], self._table], labels=False
-        )
+        self.fold = Fold("Compare", [*rows, self._table], labels=False)
+        self.split_row = group([self._split])
         for button, action in zip(
             buttons, (self._pin, self._flip, self._start, self._ask_to_export), strict=True
         ):
             button.changed.connect(action)
         self._split.changed.connect(self._move_split)
+        self._stage.split_moved.connect(self._split_moved)
         work.heard.connect(self._heard)
 
     def export(self, path: Path, *, overwrite: bool = False) -> None:
@@ -79,55 +83,33 @@ class CompareTool:
         write_csv(path, ["Image", *self._columns()], self._rows, overwrite=overwrite)
         self._work.status.say(f"Saved the table as {path.name}.")
 
-    def _results(self) -> list[Image]:
-        if not (layers := self._work.outputs.latest()):
+    def _has_result(self) -> bool:
+        if not (found := bool(self._work.outputs.latest())):
             self._work.status.say("There is no result to compare yet: press Run, or tick Live.")
-        return layers
+        return found
 
     def _pin(self) -> None:
-        layers, weight = self._work.viewer.layers, max(as_tuple(self._work.form.weight.value))
-        for result in self._results():
-            data = result.data.copy() if isinstance(result.data, np.ndarray) else result.data
-            name = f"{result.name}, pinned at {weight:.3g}"
-            layers.insert(
-                layers.index(result), lookalike(result, data, name, metadata=dict(result.metadata))
-            )
+        if self._has_result():
+            self._work.outputs.pin(f"pinned at {max(as_tuple(self._work.form.weight.value)):.3g}")
+            self._work.status.say("Pinned. Flip and Split now compare with this result.")
 
     def _flip(self) -> None:
-        self._split.value = 0
-        for result in self._results():
-            result.visible = not result.visible
-            self._work.status.say(
-                f"Showing “{(result if result.visible else self._beneath(result)).name}”."
-            )
-
-    def _beneath(self, result: Image) -> Image:
-        layers = self._work.viewer.layers
-        below = layers[: layers.index(result)][::-1]
-        alike = (x for x in below if isinstance(x, Image) and x.visible and x.ndim == result.ndim)
-        return next(alike, self._work.outputs.sources[0])
+        if self._has_result():
+            outputs = self._work.outputs
+            if not self._stage.holds(outputs.latest()):
+                outputs.present()
+            self._work.status.say("Showing after." if self._stage.flip() else "Showing before.")
 
     def _move_split(self, percent: int) -> None:
-        """napari clips only in 3-D, so a cropped view of the other layer is laid on top."""
-        layers, results = self._work.viewer.layers, self._results() if percent else []
-        covers = [cover for cover in self._covers if cover in layers]
-        if len(covers) != len(results):
-            for cover in covers:
-                layers.remove(cover)
-            covers = []
-        for number, result in enumerate(results):
-            result.visible, before = True, self._beneath(result)
-            cut = np.zeros(result.ndim)
-            cut[-1] = percent / 100 * result.data.shape[result.ndim - 1]
-            data = _left_part(before, round(before.world_to_data(result.data_to_world(cut))[-1]))
-            if number < len(covers):
-                covers[number].data = data
-            else:
-                covers.append(
-                    lookalike(before, data, f"{before.name} (left)", blending="translucent")
-                )
-                layers.insert(layers.index(result) + 1, covers[-1])
-        self._covers = covers
+        if percent and self._has_result():
+            outputs = self._work.outputs
+            if not (self._stage.split and self._stage.holds(outputs.latest())):
+                outputs.present()
+        self._stage.set_split(percent if self._work.outputs.latest() else 0)
+
+    def _split_moved(self, percent: int) -> None:
+        with self._split.changed.blocked():
+            self._split.value = percent
 
     def _start(self) -> None:
         self._rows = []
@@ -146,11 +128,8 @@ class CompareTool:
         }
         self._table.native.resizeColumnsToContents()
         self._table.visible = True
-        self._work.status.advance(
-            f"Tried {len(self._rows)} of {len(SOLVERS)} solvers. "
-            "Objectives compare only within a model.",
-            len(self._rows) / len(SOLVERS),
-        )
+        text = f"Tried {len(self._rows)} solver(s). Objectives compare only within a model."
+        self._work.status.advance(text, message.share)
 
     def _ask_to_export(self) -> None:
         path, _ = QFileDialog.getSaveFileName(
@@ -161,13 +140,9 @@ class CompareTool:
                 self.export(Path(path), overwrite=True)  # The dialog has asked.
 
 
-def _left_part(layer: Image, width: int) -> Any:
-    data, axis = full_resolution(layer), layer.ndim - 1
-    shape = (*data.shape[:axis], min(max(width, 1), data.shape[axis]), *data.shape[axis + 1 :])
-    return LazyArray(shape, data.dtype, lambda index: np.asarray(data[index]))
-
-
 def _cell(value: Any, column: str) -> str:
+    if column == "Solver":
+        return _SOLVER_NAMES.get(value, value)
     return (
         f"{value:.{6 if column == 'Objective' else 4}g}" if isinstance(value, float) else str(value)
     )

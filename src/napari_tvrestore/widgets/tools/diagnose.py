@@ -9,13 +9,13 @@ from napari.layers import Image
 
 from ...files.lazy import without_alpha
 from ...running import Record
-from ..layers.access import full_resolution, layer_choices
-from ..layers.output import HISTORY, RESIDUAL
+from ..layers.access import full_resolution
+from ..layers.roles import HISTORY, RESIDUAL, layer_choices
 from ..qt.controls import Choice, Fold, group, plain_label
 from ..qt.plot import Plot
 from ..restoration import Restoration
 from ..work.messages import Finished, Picture
-from ..work.session import Extras
+from ..work.request import Extras
 from ..work.streaming import Message
 
 

@@ -9,12 +9,12 @@ from magicgui.widgets import PushButton
 from napari.layers import Image
 from qtpy.QtWidgets import QApplication, QFileDialog
 
-from ...files.reading import reader_for
 from ...files.recipe_format import Settings, decode
 from ...files.recipes import write_recipe
 from ...files.snippets import command_line, needs_file, python_snippet
 from ..layers.access import full_resolution
 from ..layers.calibration import source_file
+from ..layers.roles import origin_of
 from ..qt.controls import Fold, group
 from ..restoration import Restoration, results_folder
 
@@ -88,11 +88,13 @@ class RecipeTool:
     def _copy_command(self) -> None:
         with self._work.status.reporting_errors():
             (recipe, saved), sources = self._portable(), self._work.outputs.sources
-            path = _whole_file(sources[0]) if len(sources) == 1 else None
+            path, image = source_file(sources) or (None, 0)
             source = path or Path("INPUT.ome.tif")
             output = source.with_name(f"{source.name.partition('.')[0]}_restored.ome.tif")
             advice = f" Save the image as {source} first, or put in its file's name." * (not path)
-            self._copy(command_line(recipe, source, output, saved), advice, saved)
+            command = command_line(recipe, source, output, saved)
+            several = (origin := origin_of(sources[0])) and len(origin.image_names) > 1
+            self._copy(command + f" --image {image}" * bool(path and several), advice, saved)
 
     def _portable(self) -> tuple[Settings, Path | None]:
         text = self._text()
@@ -110,14 +112,9 @@ class RecipeTool:
         )
 
 
-def _whole_file(layer: Image) -> Path | None:
-    path = source_file(layer)
-    return path.absolute() if path and reader_for(path) else None
-
-
 def _expression(layer: Image) -> str:
-    if path := _whole_file(layer):
-        text = f"tv.read_image({str(path)!r})"
+    if file := source_file([layer]):
+        text = f"tv.read_image({str(file[0])!r}{f', image={file[1]}' * bool(file[1])})"
     else:
         text = f"viewer.layers[{layer.name!r}].data" + "[0]" * layer.multiscale
     return text + "[..., :3]" * (layer.rgb and full_resolution(layer).shape[-1] == 4)

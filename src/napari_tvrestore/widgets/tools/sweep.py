@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from magicgui.widgets import FloatSpinBox, PushButton, SpinBox
 
-from ..layers.output import SWEEP
+from ..layers.roles import SWEEP
 from ..qt.controls import Choice, Fold, Numbers, as_tuple, group, plain_label
 from ..qt.plot import Plot
 from ..restoration import Restoration
@@ -113,27 +113,25 @@ class SweepTool:
             hint = "Lower is better."
         self._hint.value, self._hint.visible = f"{hint} Click a point to take its value.", True
         work.status.advance(
-            f"Swept {len(points)} value(s); the viewer's “sweep” slider goes through them.",
+            f"Swept {len(points)} value(s). The “sweep” slider shows each.",
             len(points) / self._count.value,
         )
-        if (axis := self._axis()) is not None and len(points) == self._count.value:
-            best = len(points) // 2 if message.error is None else int(np.argmin(y))
-            work.viewer.dims.set_point(axis, best)
+        best = len(points) // 2 if message.error is None else int(np.argmin(y))
+        is_last = len(points) == self._count.value
+        work.outputs.go_to(
+            SWEEP, best if is_last else [p.value for p in points].index(message.value)
+        )
         self._follow_slider()
 
-    def _axis(self) -> int | None:
-        layers = self._work.outputs.layers(SWEEP) if self._points else []
-        return self._work.viewer.dims.ndim - layers[0].ndim if layers else None
-
     def _follow_slider(self) -> None:
-        if (axis := self._axis()) is not None and axis >= 0:
+        if self._points and (axis := self._work.outputs.series_axis(SWEEP)) is not None:
             index = round(self._work.viewer.dims.point[axis])
             self._plot.mark(index if 0 <= index < len(self._points) else None)
 
     def _adopt(self, index: int) -> None:
         point, control = self._points[index], self._control
-        if (axis := self._axis()) is not None:
-            self._work.viewer.dims.set_point(axis, index)
+        self._work.outputs.present(SWEEP)
+        self._work.outputs.go_to(SWEEP, index)
         control.value = point.value if point.weight is None else point.weight
         if not self._work.live:
             self._work.status.say(

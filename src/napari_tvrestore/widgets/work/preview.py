@@ -14,7 +14,8 @@ from ...kernels.transforms import Shape
 from ...planning import Plan
 from ...running import WarmStart
 from ...tiling import Piece, grid_of, overlap
-from .session import Extras, Request, Session
+from .request import Extras, Request
+from .session import Session
 from .solving import Solve
 from .streaming import Messages, Switches
 from .whole import route

@@ -15,7 +15,7 @@ from ...planning import Plan
 from ...running import Diagnosis, History, Job, Run, Step, quality
 from ...tiling import Piece
 from .messages import Finished, Picture
-from .session import Extras
+from .request import Extras
 from .streaming import Message, Pacer, Switches
 
 

@@ -14,7 +14,8 @@ from ...planning import Chooser, Plan, check, choose
 from ...running import WarmStart
 from ...solvers import SOLVERS, Solver
 from .preview import piece_for
-from .session import Extras, Request, Session, found_in
+from .request import Extras, Request, found_in
+from .session import Session
 from .solving import Solve
 from .streaming import Message, Messages, Switches
 
@@ -35,6 +36,7 @@ class SweepPoint(Message):
 @dataclass(frozen=True)
 class Row(Message):
     cells: dict[str, Any]
+    share: float  # Of the table.
 
 
 def sweep_weight(
@@ -47,11 +49,11 @@ def sweep_weight(
 ) -> Messages:
     """Unless `absolute`, the `values` are factors on the current weight."""
     base, path = (yield from session.plan(request)), None
-    channel = base.stack.layout.split(region)[1].start
+    shown = range(len(base.settings))[base.stack.layout.split(region)[1]]
+    channel = next((channel for channel in shown if channel not in request.skipped), shown.start)
     group = next(group for group in base.groups if channel in group)
-    if (chooser := Chooser(base.surveys[channel], base.settings[channel])).can_search and len(
-        group
-    ) == 1:
+    chooser = Chooser(base.surveys[channel], base.settings[channel])
+    if chooser.can_search and len(group) == 1:
         path = yield from _silently(chooser.path())
     weights, warm, piece = np.array([c.weight for c in base.settings]), WarmStart(), None
     if not (absolute or weights[channel]):
@@ -95,7 +97,9 @@ def compare_solvers(
 ) -> Messages:
     """Each gets the current model, or else the nearest that it takes."""
     base = yield from session.plan(request)
-    for name, default in SOLVERS.items():
+    deblurs = any(settings.psf is not None for settings in base.settings)
+    solvers = {name: solver for name, solver in SOLVERS.items() if deblurs or _denoises(solver)}
+    for number, (name, default) in enumerate(solvers.items(), 1):
         solver = base.solver if name == base.solver.name else default
         try:
             plan = yield from _silently(_adapted(base, solver))
@@ -106,7 +110,7 @@ def compare_solvers(
             solve = Solve(plan, piece, None, Extras(reference=reference), diagnose=True)
             outcome = yield from _silently(solve.run(switches))
         except ValueError as error:
-            yield Row({"Solver": name, "Model": str(error)})
+            yield Row({"Solver": name, "Model": str(error)}, number / len(solvers))
             continue
         choice, ends = plan.settings[piece.channels.start], {r.part: r for r in outcome.records}
         cells = {
@@ -115,11 +119,16 @@ def compare_solvers(
             "Objective": sum(record.objective for record in ends.values()),
             "Iterations": outcome.iterations,
             "Residual (σ)": _rms(outcome.residual),
-            "Model": f"{choice.noise.name}, {choice.regularizer.name}, weight {choice.weight:.3g}",
+            "Model": choice.noise.name
+            + f", {choice.regularizer.name}, strength {choice.weight:.3g}" * bool(choice.weight),
         }
         if outcome.quality:
             cells |= dict(zip(("PSNR", "SNR", "SSIM"), outcome.quality[1], strict=True))
-        yield Row(cells)
+        yield Row(cells, number / len(solvers))
+
+
+def _denoises(solver: Solver) -> bool:
+    return getattr(solver, "takes_weight", True)
 
 
 def _adapted(base: Plan, solver: Solver) -> Any:
@@ -127,7 +136,7 @@ def _adapted(base: Plan, solver: Solver) -> Any:
     if solver is not base.solver:
         settings |= {"tol": None, "max_iter": None}
     if not all(solver.takes_noise(choice.noise) for choice in base.settings):
-        settings |= {"noise": GAUSSIAN, "weight": "auto"}
+        settings |= {"noise": solver.expected_noise or GAUSSIAN, "weight": "auto"}
     if not all(solver.takes_regularizer(choice.regularizer) for choice in base.settings):
         settings |= {"regularizer": solver.default_regularizer, "weight": "auto"}
     if solver.oversmoothing != base.solver.oversmoothing:

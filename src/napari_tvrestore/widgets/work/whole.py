@@ -33,7 +33,8 @@ from ...tiling import (
     tiling_for,
 )
 from .messages import Finished, Forecast, Picture
-from .session import Extras, Request, Session
+from .request import Extras, Request
+from .session import Session
 from .solving import Solve
 from .streaming import Messages, Pacer, Switches
 
@@ -139,7 +140,7 @@ def _in_pieces(plan: Plan, way: Route, place: Destination, switches: Switches) -
 def _saved(image: Any, path: Path, plan: Plan, place: Destination, notes: list[str]) -> Any:
     """Write the file, and return an array that reads from it."""
     recipe = encode(plan.recipe, calibrated=place.calibrated, notes=plan.notes + notes)
-    axes = named_axes(place.metadata.axes.rjust(image.ndim, "C"))
+    axes = named_axes(place.metadata.axes)
     yield from writing(
         path, image, replace(place.metadata, axes=axes, recipe=recipe), overwrite=False
     )

@@ -1,0 +1,71 @@
+"""Showing a recipe in the controls."""
+
+from napari.layers import Image
+
+from ...files.recipe_format import Settings
+from ...kernels.arrays import Array
+from ...psf.optics import Optics
+from ...solvers import SOLVERS
+from ...stacks import plane_by_plane
+from ..layers.stage import stage_of
+from ..work.request import skipped_in
+from .input import InputForm
+from .settings import SettingsForm
+
+
+def apply_recipe(form: SettingsForm, settings: Settings) -> None:
+    solver = settings.get("solver", form.solver)
+    solver = SOLVERS[solver] if isinstance(solver, str) else solver
+    # Restore also stands in for a solver that has no widget.
+    is_guest = form.solver.name == "auto" and not getattr(solver, "takes_weight", True)
+    if type(solver) is not type(form.solver) and not is_guest:
+        raise ValueError(f"This recipe is for the solver {solver.name!r}: load it in that widget.")
+    if settings.get("bounds") and not solver.takes_bounds:
+        raise ValueError(f"This recipe has bounds, which {solver.name!r} cannot take.")
+
+    def add_image(data: Array, name: str) -> Image:
+        layer = Image(data, name=name, visible=False)
+        stage_of(form.viewer).add(layer, 0)
+        return layer
+
+    form.forget_findings()
+    _apply_geometry(form.input, settings)
+    form.update()
+    skipped = skipped_in(settings)
+    form.channels.value = [channel not in skipped for channel in range(len(form.channels.rows))]
+    form.model.apply(settings, guest=solver if is_guest else None)
+    form.method.apply(form.solver if is_guest else solver, add_image)
+    form.blur.apply(settings.get("psf"), {*skipped, *form.transmitted})
+    if isinstance(weight := settings.get("weight", "auto"), str):
+        form.model.weight_rule.value, form.strength.automatic.value = weight, True
+    else:
+        form.strength.take(weight)
+
+
+def _apply_geometry(form: InputForm, settings: Settings) -> None:
+    axes = settings.get("axes") or form.solved_axes
+    # Channels that are layers come first, wherever the recipe's file had them.
+    layered = "C" in axes and len(axes) == len(form.letters) + 1
+    form.all_channels.value = layered
+    if (layered and len(form.sources()) == 1) or len(axes) - layered != len(form.letters):
+        raise ValueError(f"This recipe is for the axes {axes}, but the image has {form.letters}.")
+    axes = axes.replace("C", "") if layered else axes
+    form.planes.value = axes != form.letters and axes == plane_by_plane(form.letters)
+    if not form.planes.value:
+        form.axes.value = axes
+    if "spacing" not in settings:
+        return
+    sizes = settings["spacing"]
+    if sizes and form.planes.value:
+        # The recipe has no use for the depth, so the one on show stays.
+        depth = [letter for letter in form.letters if letter in "ZYX"].index("Z")
+        shown = form.spacing.value if isinstance(form.spacing.value, tuple) else None
+        sizes = (*sizes[:depth], shown[depth] if shown else sizes[0], *sizes[depth:])
+    form.spacing.value = sizes
+    form.calibrated = settings.calibrated or _needs_lengths(settings)
+
+
+def _needs_lengths(settings: Settings) -> bool:
+    """Optics prove that a spacing is in µm, where the recipe does not say."""
+    psf = settings.get("psf")
+    return any(isinstance(model, Optics) for model in (psf if isinstance(psf, tuple) else [psf]))
