@@ -4,6 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import fft
 
+from napari_tvrestore.kernels import spectra
 from napari_tvrestore.kernels.fft import axes, fast_length
 from napari_tvrestore.kernels.transforms import Cosine, Fourier
 
@@ -68,3 +69,30 @@ def test_sizes_that_threads_share(seed, shape):
 @given(st.integers(1, 10**5))
 def test_fast_lengths_waste_little(least):
     assert least <= fast_length(least) <= 1.13 * least + 4
+
+
+@given(shapes, st.integers(1, 3), st.booleans(), seeds)
+def test_a_filter_of_two_images_against_scipy(period, channels, shared, seed):
+    rng, space = np.random.default_rng(seed), range(1, len(period) + 1)
+    images, outs = (
+        [rng.standard_normal((channels, *rng.integers(1, np.add(period, 1))), "f4") for _ in "ab"]
+        for _ in range(2)
+    )
+    kernels = rng.standard_normal((1 if shared else channels, *period))
+    transfer = fft.rfftn(kernels, axes=space) / np.sqrt(kernels[0].size)
+    roughness = rng.random(transfer.shape[1:], np.float32)
+    roughness[..., [0, -1]] = 1  # These columns hold their own mirror images.
+
+    first, second = (fft.rfftn(image.astype(float), period, space) for image in images)
+    solved = (first + transfer.conj() * second) / (2 * abs(transfer) ** 2 + 3 * roughness + 0.5)
+    arguments = transfer.astype(np.complex64, order="C"), spectra.Diagonal(2.0, 3.0, roughness, 0.5)
+    Fourier(period, period).filter(spectra.solve_with_data, images, outs, *arguments)
+    for out, spectrum in zip(outs, (solved, solved * transfer), strict=True):
+        expected = fft.irfftn(spectrum, period, space)
+        np.testing.assert_allclose(out, expected[*map(slice, out.shape)], atol=1e-5)
+
+
+def test_a_filter_refuses_a_transfer_function_of_another_grid():
+    image, transfer = np.ones((1, 16, 30), np.float32), np.ones((1, 32, 8), np.complex64)
+    with pytest.raises(ValueError, match=r"\(16, 16\) met one of \(1, 32, 8\)"):
+        Fourier((16, 30), (16, 30)).filter(spectra.convolve, [image], [image], transfer, False)

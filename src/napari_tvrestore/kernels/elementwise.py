@@ -1,12 +1,25 @@
 """Kernels that treat every sample alone, in one pass through memory."""
 
-from collections.abc import Callable, Iterator
-from functools import reduce, wraps
+from collections.abc import Callable
+from functools import partial, reduce, wraps
 from typing import Any
 
 import numpy as np
 
-from ..tracing import Buffer, Kernel, Lanes, Total, Value, across, minimum, require, span, where
+from ..tracing import (
+    Buffer,
+    Kernel,
+    Lanes,
+    Total,
+    Value,
+    across,
+    leaves,
+    mapped,
+    minimum,
+    require,
+    span,
+    where,
+)
 from . import threads
 
 _SHARES = 64  # Each has a sum of its own, whichever thread takes it.
@@ -36,7 +49,7 @@ def at(x: Lanes, argument: Buffer | Value) -> Value:
 def _reduction(body: _Body, *, peak: bool) -> Callable[..., float]:
     @wraps(body)
     def loop(start: Value, stop: Value, results: Buffer, *arguments: Any) -> None:
-        sizes = [buffer.shape[0] for buffer in _buffers(arguments)]
+        sizes = [buffer.shape[0] for buffer in leaves(arguments, Buffer)]
         period = reduce(minimum, sizes)
         require(period > 0)
         results.require_shape(_SHARES)
@@ -45,7 +58,7 @@ def _reduction(body: _Body, *, peak: bool) -> Callable[..., float]:
             total = Total(peak=peak)
             first, last = (chunks * edge // _SHARES * _CHUNK for edge in (share, share + 1))
             for repeat in span(0, where(first < last, sizes[0] // period, 0)):
-                parts = _repeated(arguments, repeat, period)
+                parts = mapped(partial(_part, repeat, period), arguments)
                 for x in across(minimum(last, period), first):
                     if (value := body(x, *parts)) is not None:
                         total.add(x, value)
@@ -66,18 +79,8 @@ def _reduction(body: _Body, *, peak: bool) -> Callable[..., float]:
     return run
 
 
-def _buffers(argument: Any) -> Iterator[Buffer]:
-    if isinstance(argument, Buffer):
-        yield argument
-    if isinstance(argument, tuple):
-        for entry in argument:
-            yield from _buffers(entry)
-
-
-def _repeated(argument: Any, repeat: Value, period: Value) -> Any:
-    """With each buffer cut down to the part that serves this repeat."""
+def _part(repeat: Value, period: Value, argument: Any) -> Any:
+    """A buffer cut down to the part that serves this repeat, or any other argument as it is."""
     if isinstance(argument, Buffer):
         return argument.part(repeat % (argument.shape[0] // period) * period, period)
-    if isinstance(argument, tuple):
-        return getattr(argument, "_make", tuple)(_repeated(a, repeat, period) for a in argument)
     return argument

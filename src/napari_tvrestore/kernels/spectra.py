@@ -29,6 +29,12 @@ def multiply(
 
 
 @elementwise
+def convolve(x: Lanes, spectrum: Buffer, transfer: Buffer, adjoint: bool) -> None:
+    """Like `multiply`, in place."""
+    spectrum[x] *= transfer[x].conjugate() if adjoint else transfer[x]
+
+
+@elementwise
 def solve(x: Lanes, spectrum: Buffer, power: Buffer | Value, diagonal: Diagonal) -> None:
     """Divide `spectrum` by the diagonal."""
     spectrum[x] *= _gain(x, at(x, power), diagonal)

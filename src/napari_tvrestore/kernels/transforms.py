@@ -1,7 +1,8 @@
 """Bases in which convolutions are diagonal. Arrays are (channel, *grid)."""
 
 import math
-from typing import Protocol
+from collections.abc import Callable, Sequence
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from .arrays import Array, aligned_empty
 from .pointwise import dot
 
 Shape = tuple[int, ...]
+Step = Callable[..., float]
 
 
 class Basis(Protocol):
@@ -25,8 +27,20 @@ class Basis(Protocol):
     def inner(self, first: Array, second: Array) -> float:
         """The inner product of two images, from their spectra."""
 
+    def filter(
+        self, step: Step, images: Sequence[Array], outs: Sequence[Array], *arguments: Any
+    ) -> None:
+        """Analyse `images`, call ``step(*spectra, *arguments)``, and synthesise into `outs`.
 
-class Fourier:
+        `step` is an `elementwise` kernel that changes the spectra. An out may be its own image.
+        """
+        spectra = list(map(self.analyse, images))
+        step(*spectra, *arguments)
+        for spectrum, out in zip(spectra, outs, strict=True):
+            self.synthesise(spectrum, out)
+
+
+class Fourier(Basis):
     """The real FFT of `grid`, padded with zeros to `period`."""
 
     def __init__(self, grid: Shape, period: Shape) -> None:
@@ -39,18 +53,40 @@ class Fourier:
 
     def analyse(self, image: Array) -> Array:
         spectrum = aligned_empty((len(image), *map(len, self.frequencies)), np.complex64)
-        fft.rfft(np.ascontiguousarray(image, np.float32), spectrum, self._period[-1])
-        for axis in range(image.ndim - 2, 0, -1):
-            fft.fft(spectrum, axis, image.shape)
+        self._forward(image, spectrum, first_axis=1)
         return spectrum
 
     def synthesise(self, spectrum: Array, out: Array | None = None) -> Array:
         spectrum = np.ascontiguousarray(spectrum, np.complex64)
         image = aligned_empty((len(spectrum), *self._grid)) if out is None else out
-        for axis in range(1, image.ndim - 1):
+        self._inverse(spectrum, image, first_axis=1)
+        return image
+
+    def filter(
+        self, step: Step, images: Sequence[Array], outs: Sequence[Array], *arguments: Any
+    ) -> None:
+        length, *plane = map(len, self.frequencies)
+        depths = [(image.shape[1], out.shape[1]) for image, out in zip(images, outs, strict=True)]
+        spectra = [aligned_empty((len(outs[0]), max(d), *plane), np.complex64) for d in depths]
+        if not (plane and (fused := fft.column_filter(step, spectra, depths, length, arguments))):
+            del spectra
+            super().filter(step, images, outs, *arguments)
+            return
+        for image, spectrum in zip(images, spectra, strict=True):
+            self._forward(image, spectrum, first_axis=2)
+        fused()
+        for spectrum, out in zip(spectra, outs, strict=True):
+            self._inverse(spectrum, out, first_axis=2)
+
+    def _forward(self, image: Array, spectrum: Array, first_axis: int) -> None:
+        fft.rfft(np.ascontiguousarray(image, np.float32), spectrum, self._period[-1])
+        for axis in reversed(range(first_axis, image.ndim - 1)):
+            fft.fft(spectrum, axis, image.shape)
+
+    def _inverse(self, spectrum: Array, image: Array, first_axis: int) -> None:
+        for axis in range(first_axis, image.ndim - 1):
             fft.fft(spectrum, axis, image.shape, inverse=True)
         fft.irfft(spectrum, image, self._period[-1])
-        return image
 
     def inner(self, first: Array, second: Array) -> float:
         # Each column stands for its mirror image too, except those that are their own.
@@ -62,7 +98,7 @@ class Fourier:
         return (2 * twice - once) / math.prod(self._period)
 
 
-class Cosine:
+class Cosine(Basis):
     """The orthonormal DCT-II, with sines in place of cosines along `sine_axes` of the grid."""
 
     def __init__(self, grid: Shape, sine_axes: Shape = ()) -> None:

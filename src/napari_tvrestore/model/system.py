@@ -16,8 +16,9 @@ _WORST_CONDITION = 1e5
 class System:
     """M = factor·KᵀK + stiffness·roughness + floor, in the blur's basis.
 
-    Where KᵀK is not diagonal there, its bound `blur.power` stands in. The methods take spectra
-    and return the solution's, and may overwrite their arguments.
+    Where KᵀK is not diagonal there, its bound `blur.power` stands in. The `solve` methods
+    take a spectrum, which they may overwrite, and return the solution's. The `divide` methods turn
+    an image into the solution, in place, and are faster than a solve between two transforms.
     """
 
     def __init__(
@@ -60,6 +61,31 @@ class System:
         spectrum = self.solve(spectrum)
         data[:] = blur.observe(spectrum)
         return spectrum
+
+    def divide(self, image: Array) -> None:
+        blur = self._blur
+        if blur.mixes_channels:
+            blur.basis.synthesise(self.solve(blur.basis.analyse(image)), image)
+        else:
+            blur.basis.filter(spectra.solve, [image], [image], blur.power, self._diagonal)
+
+    def divide_with_gradient(self, image: Array, gradient: Array, relaxation: float) -> None:
+        """Like `solve_with_gradient`. The gradient is still a spectrum."""
+        blur = self._blur
+        if blur.mixes_channels:
+            spectrum = self.solve_with_gradient(blur.basis.analyse(image), gradient, relaxation)
+            blur.basis.synthesise(spectrum, image)
+        else:
+            arguments = gradient, blur.power, self._diagonal, relaxation
+            blur.basis.filter(spectra.solve_with_gradient, [image], [image], *arguments)
+
+    def divide_with_data(self, image: Array, data: Array) -> None:
+        """For image + Kᵀ·data. `data` becomes K times the result."""
+        blur, both = self._blur, [image, data]
+        if blur.transfer is None or blur.mixes_channels:
+            blur.basis.synthesise(self.solve_with_data(blur.basis.analyse(image), data), image)
+        else:
+            blur.basis.filter(spectra.solve_with_data, both, both, blur.transfer, self._diagonal)
 
     @cached_property
     def _inverse(self) -> Array:

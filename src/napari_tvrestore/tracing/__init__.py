@@ -37,6 +37,7 @@ from .control import (
 )
 from .kernel import PAGE, Kernel, NotCompiledError, address, kernel
 from .shuffles import transposed
+from .trees import leaves, mapped
 from .values import (
     DOUBLE,
     FLOAT,
@@ -76,7 +77,9 @@ __all__ = [
     "equal",
     "kernel",
     "lanes",
+    "leaves",
     "log",
+    "mapped",
     "maximum",
     "minimum",
     "nth_vector",

@@ -4,7 +4,7 @@ import ctypes
 import inspect
 import math
 import struct
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from functools import lru_cache, update_wrapper
 from typing import Any
 
@@ -15,6 +15,7 @@ from .buffers import ELEMENTS, Buffer
 from .code import Code, Failure, code
 from .control import MismatchError
 from .evaluation import ArrayBuffer, ScratchBuffer
+from .trees import leaves, mapped
 from .values import FLOAT, INT, Value
 
 PAGE = 4096  # Bytes.
@@ -108,7 +109,7 @@ class Kernel:
         def trace(traced: Code) -> None:
             leading = (0, 0, np.empty(scratch, FLOAT)) if scratch else (0, 0)
             with traced.recording():
-                self._function(*self._stand_in(leading + arguments, _traced, _traced))
+                self._function(*self._stand_ins(leading + arguments, _traced, _traced))
 
         try:
             compiled = compiler.compiled(trace)
@@ -122,7 +123,7 @@ class Kernel:
         return version
 
     def _evaluate(self, start: int, stop: int, arguments: _Arguments, scratch: _Shape) -> None:
-        stand_ins = self._stand_in(arguments, ArrayBuffer.of, lambda n: _NUMBERS[type(n)](n))
+        stand_ins = self._stand_ins(arguments, ArrayBuffer.of, lambda n: _NUMBERS[type(n)](n))
         try:
             with np.errstate(all="ignore"):  # As in the machine code, which computes both branches.
                 self._function(
@@ -131,21 +132,24 @@ class Kernel:
         except MismatchError:
             raise self._error(Failure.MISMATCH, arguments) from None
 
-    def _stand_in(
-        self, argument: Any, for_array: Callable[[Any], Buffer], for_number: Callable[[Any], Any]
+    def _stand_ins(
+        self,
+        arguments: _Arguments,
+        for_array: Callable[[Any], Any],
+        for_number: Callable[[Any], Any],
     ) -> Any:
-        if isinstance(argument, np.ndarray):
+        def stand_in(argument: Any) -> Any:
+            if not isinstance(argument, np.ndarray):
+                return for_number(argument) if type(argument) in _NUMBERS else argument
             if argument.dtype.type not in ELEMENTS or not argument.dtype.isnative:
                 raise TypeError(f"A kernel cannot take an array of {argument.dtype}.")
             return for_array(argument.reshape(-1) if self._flat else argument)
-        if isinstance(argument, tuple):
-            entries = (self._stand_in(entry, for_array, for_number) for entry in argument)
-            return getattr(argument, "_make", tuple)(entries)
-        return for_number(argument) if type(argument) in _NUMBERS else argument
+
+        return mapped(stand_in, arguments)
 
     def _error(self, failure: Failure, arguments: _Arguments) -> Exception:
         name = inspect.unwrap(self).__name__.strip("_")
-        shapes = ", ".join(str(array.shape) for array in _arrays(arguments))
+        shapes = ", ".join(str(array.shape) for array in leaves(arguments, np.ndarray))
         if failure is Failure.OUT_OF_BOUNDS:
             return IndexError(f"The kernel {name!r} went outside an array. It got {shapes}.")
         return ValueError(f"The arrays given to the kernel {name!r} do not fit together: {shapes}.")
@@ -180,11 +184,3 @@ def _repeats(*shapes: _Shape) -> bool:
     """Whether all have the first shape, or else one that it repeats along its leading axes."""
     first, *others = dict.fromkeys(tuple(n for n in shape if n != 1) for shape in shapes)
     return len(others) <= 1 and all(first[len(first) - len(part) :] == part for part in others)
-
-
-def _arrays(argument: Any) -> Iterator[Any]:
-    if isinstance(argument, np.ndarray):
-        yield argument
-    elif isinstance(argument, tuple):
-        for entry in argument:
-            yield from _arrays(entry)

@@ -8,5 +8,6 @@ Arrays are (channel, *grid), contiguous, and float32 or complex64.
 """
 
 from .axes import dct, fast_length, fft, irfft, rfft
+from .filters import column_filter
 
-__all__ = ["dct", "fast_length", "fft", "irfft", "rfft"]
+__all__ = ["column_filter", "dct", "fast_length", "fft", "irfft", "rfft"]

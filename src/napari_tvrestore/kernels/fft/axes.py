@@ -1,5 +1,6 @@
 """One axis at a time: by our kernels where they suit and compile, and by SciPy otherwise."""
 
+import math
 from itertools import count
 from typing import Any
 
@@ -22,7 +23,7 @@ def fast_length(least: int) -> int:
 
 def rfft(image: Array, spectrum: Array, length: int) -> None:
     """Along the last axis, padded to `length`, into the first rows of `spectrum`."""
-    if _suits(image, -1, length, real=True) and along_rows(
+    if suits(image.shape, -1, length, real=True) and along_rows(
         real_plan(length, False, False), image, spectrum.view(np.float32)
     ):
         return
@@ -31,7 +32,7 @@ def rfft(image: Array, spectrum: Array, length: int) -> None:
 
 def irfft(spectrum: Array, image: Array, length: int) -> None:
     """The reverse, of which `image` gets as much as it has room for."""
-    if _suits(image, -1, length, real=True) and along_rows(
+    if suits(image.shape, -1, length, real=True) and along_rows(
         real_plan(length, True, False), spectrum.view(np.float32), image
     ):
         return
@@ -47,7 +48,7 @@ def fft(spectrum: Array, axis: int, filled: tuple[int, ...], *, inverse: bool = 
     """
     length, kept = spectrum.shape[axis], filled[axis]
     known, wanted = (length, kept) if inverse else (kept, length)
-    if _suits(spectrum, axis, length, real=False) and along_columns(
+    if suits(spectrum.shape, axis, length, real=False) and along_columns(
         complex_plan(length, inverse), spectrum, axis, filled[axis - 1], known, wanted
     ):
         return
@@ -60,7 +61,7 @@ def fft(spectrum: Array, axis: int, filled: tuple[int, ...], *, inverse: bool = 
 def dct(source: Array, target: Array, axis: int, *, inverse: bool = False) -> None:
     """The orthonormal DCT-II. `target` must be `source`, except along the last axis."""
     length = source.shape[axis]
-    if _suits(source, axis, length, real=True):
+    if suits(source.shape, axis, length, real=True):
         plan = real_plan(length, inverse, True)
         if axis == source.ndim - 1:
             done = along_rows(plan, source, target)
@@ -72,11 +73,12 @@ def dct(source: Array, target: Array, axis: int, *, inverse: bool = False) -> No
     _assign(target, _by_scipy("idct" if inverse else "dct", source, **options))
 
 
-def _suits(array: Array, axis: int, length: int, *, real: bool) -> bool:
-    lines = array.size // array.shape[axis]
+def suits(shape: tuple[int, ...], axis: int, length: int, *, real: bool) -> bool:
+    """Whether our kernels can transform that axis to `length`, and would beat SciPy."""
+    samples = math.prod(shape)
     return (
-        lines >= _FEWEST_LINES
-        and array.size >= _FEWEST_SAMPLES
+        samples >= _FEWEST_LINES * shape[axis]
+        and samples >= _FEWEST_SAMPLES
         and length <= _LONGEST
         and not (real and length % 2)
         and radices(length) is not None

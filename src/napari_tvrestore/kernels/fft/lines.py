@@ -27,7 +27,8 @@ from ..arrays import Array
 from .butterflies import Slots, transform
 from .plans import Plan
 
-_WEIGHT = 2  # A sample here is as much work as so many in a simple kernel.
+WORK = 2  # A sample here is as much work as so many in a simple kernel.
+_CACHE_LINE = 64  # Bytes.
 
 
 def along_rows(plan: Plan, source: Array, target: Array) -> bool:
@@ -56,7 +57,7 @@ def _run(loop: Kernel, plan: Plan, tiles: int, samples: int, *arguments: object)
         task = loop.bind(plan, *arguments, scratch=(plan.slots * lanes(),))
     except NotCompiledError:
         return False
-    threads.run_over(task, tiles, _WEIGHT * samples)
+    threads.run_over(task, tiles, WORK * samples)
     return True
 
 
@@ -106,6 +107,12 @@ def _prefetch_next_tile(lines: list[Buffer], x: Lanes) -> None:
         lines[0].prefetch((lines[0].shape[0] + x.start + lane) * len(lines))
 
 
+def prefetch_next_columns(row: Buffer, x: Lanes) -> None:
+    """Each cache line of the vector after `x`."""
+    for ahead in range(2 * lanes(), 3 * lanes(), _CACHE_LINE // np.dtype(row.dtype).itemsize):
+        row.prefetch(x.start + ahead - 1)
+
+
 @partial(Kernel, compiled_only=True)
 def _columns(
     start: Value,
@@ -129,9 +136,7 @@ def _columns(
         for x in vector_at(left, width):
             for index in span(0, known):
                 write(plan.places[index], plane[index, x])
-                # Each cache line of the next tile.
-                for ahead in range(2 * lanes(), 3 * lanes(), 8 if is_complex else 16):
-                    plane[index].prefetch(left + ahead - 1)
+                prefetch_next_columns(plane[index], x)
         for index in span(known, plan.samples):
             for part in range(1 + is_complex):
                 slots.set(plan.places[index] + part, 0)
