@@ -10,10 +10,10 @@ import imagecodecs
 import nibabel
 import numpy as np
 import pydicom
+import pytest
 import tifffile
 import zarr
 from PIL import Image
-from pylibCZIrw import czi
 
 from tests.files import instruments
 
@@ -56,7 +56,7 @@ def ome_companion(folder):
 
 
 def imagej(folder):
-    fields = {"axes": "TZCYX", "unit": "um", "spacing": 0.3, "finterval": 2.5, "Labels": NAMES * 15}
+    fields = {"axes": "TZCYX", "unit": "um", "spacing": 0.3, "finterval": 2.5, "Labels": [*NAMES] * 15}
     tifffile.imwrite(folder / "a.tif", TZCYX, imagej=True, resolution=(10, 10), metadata=fields)
     return Truth(folder / "a.tif", TZCYX, "TZCYX", VOXEL, 2.5, NAMES)
 
@@ -111,7 +111,7 @@ def nd2(folder, image=WHOLE):
 
 
 def czi_scenes(folder, image=WHOLE):
-    with czi.create_czi(str(folder / "a.czi")) as file:
+    with pytest.importorskip("pylibCZIrw.czi").create_czi(str(folder / "a.czi")) as file:
         for p, t, z, c in np.ndindex(image.shape[:4]):
             place = {"T": t, "Z": z, "C": c}
             file.write(image[p, t, z, c].copy(), location=(5 * p, 0), plane=place, scene=p)
@@ -121,7 +121,7 @@ def czi_scenes(folder, image=WHOLE):
 
 
 def czi_colour(folder):
-    with czi.create_czi(str(folder / "a.czi")) as file:
+    with pytest.importorskip("pylibCZIrw.czi").create_czi(str(folder / "a.czi")) as file:
         file.write(RGB[..., ::-1].copy())
     return Truth(folder / "a.czi", RGB, "YXC")
 
@@ -193,7 +193,8 @@ def _pyramid(group, image, units=True):
     for axis in axes[2:] * units:
         axis["unit"] = "micrometer"
     scale = [{"type": "scale", "scale": [2.5, 1, 0.3, 0.1, 0.1]}]
-    group.create_array("0", data=image.swapaxes(1, 2), chunks=(1, 1, 16, 256, 256))
+    image = image.swapaxes(1, 2)
+    group.create_array("0", shape=image.shape, dtype="u2", chunks=(1, 1, 2, 256, 256))[:] = image
     return {
         "multiscales": [
             {"axes": axes, "datasets": [{"path": "0", "coordinateTransformations": scale}]}

@@ -137,6 +137,8 @@ OME_WITH_OPTICS = """<?xml version="1.0" encoding="UTF-8"?>
 
 @pytest.mark.parametrize("reader", [open_image, lambda path: open_bioio(path)[0]])
 def test_optics_from_ome_metadata(tmp_path, reader):
+    if reader is not open_image:
+        pytest.importorskip("bioio_ome_tiff")
     path = tmp_path / "a.ome.tif"
     tifffile.imwrite(path, STACK[:2], description=OME_WITH_OPTICS.encode(), metadata=None, **GREY)
     file = reader(path)
