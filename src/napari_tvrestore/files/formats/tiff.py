@@ -16,7 +16,7 @@ from . import micro_manager, ome_sets, scanimage, tiff_headers
 from .assembly import SAMPLE, assemble
 from .headers import stopped_early
 from .ome_xml import with_carried, with_ome
-from .tiff_pages import contiguous, opened, page_table, scattered
+from .tiff_pages import check_last_page, contiguous, opened, page_table, scattered
 
 _PLACES = ("position", "tile", "mosaic", "row", "column")  # Each is an image of its own.
 _EXTRAS = ("label", "macro", "thumbnail", "overview")  # The small pictures of a slide scanner.
@@ -45,6 +45,8 @@ def _plain(tiff: tifffile.TiffFile) -> list[ImageFile]:
         return [assemble(header, dims, pixels, tidy=True)]
     if not tiff.series:
         raise ValueError("it holds no image, or is truncated")
+    if tiff.series[0].kind in ("generic", "uniform"):
+        check_last_page(tiff)
     wanted = tiff.series[:1] + [
         series
         for series in tiff.series[1:]

@@ -61,6 +61,13 @@ def reopened(tiff: tifffile.TiffFile) -> Iterator[Any]:
                 handle.close()
 
 
+def check_last_page(tiff: tifffile.TiffFile) -> None:
+    """Without a header, only a closing zero shows that no page is lost. Older tifffiles miss it."""
+    tiff.filehandle.seek(tiff.pages.next_page_offset or 0)
+    if tiff.filehandle.read(size := tiff.tiff.offsetsize) != bytes(size):
+        raise ValueError("it is truncated: its list of pages breaks off")
+
+
 def contiguous(tiff: tifffile.TiffFile, series: Any) -> LazyArray:
     """For a series whose pixels follow each other, uncompressed."""
     if series.dataoffset + series.nbytes > tiff.filehandle.size:
