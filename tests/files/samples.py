@@ -56,7 +56,13 @@ def ome_companion(folder):
 
 
 def imagej(folder):
-    fields = {"axes": "TZCYX", "unit": "um", "spacing": 0.3, "finterval": 2.5, "Labels": [*NAMES] * 15}
+    fields = {
+        "axes": "TZCYX",
+        "unit": "um",
+        "spacing": 0.3,
+        "finterval": 2.5,
+        "Labels": [*NAMES] * 15,
+    }
     tifffile.imwrite(folder / "a.tif", TZCYX, imagej=True, resolution=(10, 10), metadata=fields)
     return Truth(folder / "a.tif", TZCYX, "TZCYX", VOXEL, 2.5, NAMES)
 

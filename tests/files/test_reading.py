@@ -110,6 +110,33 @@ def test_planes_appended_after_any_header(tmp_path, options):
     np.testing.assert_array_equal(tv.read_image(tmp_path / "a.tif"), ZYX)
 
 
+@pytest.mark.parametrize(
+    ("software", "description", "spacing"),
+    [
+        (
+            "",
+            '<OME><Image><Pixels DimensionOrder="XYZCT" SizeX="14" SizeY="12" SizeZ="5" SizeC="1" '
+            'SizeT="1" PhysicalSizeX="0.2"/></Image></OME>',
+            {"X": 0.2},
+        ),
+        ("", '<OME><Image Name="not & escaped"></OME>', {}),
+        (
+            "MetaSeries",
+            '<MetaData><PlaneInfo><prop id="spatial-calibration-state" type="bool" value="on"/>'
+            '<prop id="spatial-calibration-x" type="float" value="0.16"/>'
+            '<prop id="spatial-calibration-units" type="string" value="um"/>'
+            "</PlaneInfo></MetaData>",
+            {"X": 0.16},
+        ),
+    ],
+)
+def test_xml_that_does_not_map_the_pages(tmp_path, software, description, spacing):
+    path = tmp_path / "a.tif"
+    tifffile.imwrite(path, ZYX, software=software, description=description, metadata=None)
+    assert open_image(path).metadata.spacing == spacing
+    np.testing.assert_array_equal(tv.read_image(path), ZYX)
+
+
 def test_an_acquisition_that_was_stopped_gives_its_whole_frames(tmp_path):
     instruments.mm_stack(tmp_path / "a_MMStack.ome.tif", ZYX, planned=100)
     instruments.nd2(tmp_path / "a.nd2", WHOLE.swapaxes(0, 1), recorded=24)
@@ -168,6 +195,15 @@ def test_dicom_in_any_encoding(kind):
     folder = pydicom.examples.get_path("mr").parent
     expected = pydicom.dcmread(folder / "MR_small.dcm").pixel_array
     np.testing.assert_array_equal(tv.read_image(folder / f"MR_small_{kind}.dcm"), expected)
+
+
+@pytest.mark.parametrize(
+    ("name", "twin"), [("SC_rgb_jpeg_gdcm", "SC_rgb_rle"), ("image_dfl", "image_dfl")]
+)
+def test_dicom_in_colour_or_deflated(name, twin):
+    folder = pydicom.examples.get_path("mr").parent
+    expected = pydicom.dcmread(folder / f"{twin}.dcm").pixel_array
+    np.testing.assert_array_equal(tv.read_image(folder / f"{name}.dcm"), expected)
 
 
 def test_dicom_gives_an_affine_in_ras(tmp_path):

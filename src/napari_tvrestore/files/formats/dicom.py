@@ -3,6 +3,7 @@
 import warnings
 from collections import defaultdict
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -20,8 +21,8 @@ from .assembly import SAMPLE, assemble
 from .headers import number
 
 _SAME_PLACE = 1e-3  # Millimetres.
-# Lossless JPEG and JPEG-LS, for which pydicom's usual decoder is GPL.
-_CODECS = {"57": "ljpeg", "70": "ljpeg", "80": "jpegls", "81": "jpegls"}
+# 12-bit and lossless JPEG, and JPEG-LS, for which pydicom's usual decoder is GPL.
+_CODECS = {"51": "jpeg", "57": "jpeg", "70": "jpeg", "80": "jpegls", "81": "jpegls"}
 _GROUPS = (
     "PixelMeasuresSequence",
     "PlanePositionSequence",
@@ -70,7 +71,7 @@ def _frames(path: Path) -> list[_Frame]:
     tags = require("pydicom", "vendor", "DICOM").dcmread(path, stop_before_pixels=True, force=True)
     if "Rows" not in tags:
         kind = tags.get("SOPClassUID") or tags.file_meta.get("MediaStorageSOPClassUID")
-        if kind is None or "Image" in kind.name:
+        if not kind or "Image" in kind.name:
             raise ValueError(f"its header is truncated, or {path.name} is not DICOM")
         return []
     shared = list(tags.get("SharedFunctionalGroupsSequence", ()))
@@ -175,15 +176,17 @@ def _decoded(frame: _Frame) -> Array:
     codec = _CODECS.get(str(syntax).removeprefix("1.2.840.10008.1.2.4."))
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        if codec is None and syntax is not None and not syntax.is_deflated:
-            return np.asarray(pydicom.pixels.pixel_array(frame.path, index=frame.number))
+        if codec is None and syntax:
+            # This reads one frame alone, but not of a deflated or irregular file.
+            with suppress(ValueError, AttributeError):
+                return np.asarray(pydicom.pixels.pixel_array(frame.path, index=frame.number))
         tags = pydicom.dcmread(frame.path, force=True)
         if codec is None:
             tags.file_meta.TransferSyntaxUID = syntax or pydicom.uid.ImplicitVRLittleEndian
             return np.asarray(pydicom.pixels.pixel_array(tags, index=frame.number))
     count = int(number(tags.get("NumberOfFrames")) or 1)
     data = pydicom.encaps.get_frame(tags.PixelData, frame.number, number_of_frames=count)
-    decode = imagecodecs.jpeg_decode if codec == "ljpeg" else imagecodecs.jpegls_decode
+    decode = imagecodecs.jpeg_decode if codec == "jpeg" else imagecodecs.jpegls_decode
     values = np.asarray(decode(data))
     if tags.PixelRepresentation:  # Signed, in fewer bits than a word may have.
         spare = 8 * values.itemsize - tags.BitsStored

@@ -68,10 +68,11 @@ class Description:
 
 
 def described_by(tiff: tifffile.TiffFile, path: Path) -> Description | None:
-    """None if the file is no OME-TIFF."""
-    if not (tiff.is_ome and tiff.ome_metadata):
+    """None if the file has no OME-XML that tells its pages apart."""
+    try:
+        root, holder = parsed_xml(tiff.ome_metadata or ""), path.absolute()
+    except ElementTree.ParseError:
         return None
-    root, holder = parsed_xml(tiff.ome_metadata), path.absolute()
     if (pointer := root.find("{*}BinaryOnly")) is not None:
         holder = _beside(holder, pointer.get("MetadataFile", ""))
         if not holder.is_file():

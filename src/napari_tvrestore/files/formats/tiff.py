@@ -14,7 +14,7 @@ from .. import carried
 from ..metadata import UNKNOWN, ImageFile, Metadata
 from . import micro_manager, ome_sets, scanimage, tiff_headers
 from .assembly import SAMPLE, assemble
-from .headers import stopped_early
+from .headers import parsed_xml, stopped_early
 from .ome_xml import with_carried, with_ome
 from .tiff_pages import check_last_page, contiguous, opened, page_table, scattered
 
@@ -55,6 +55,8 @@ def _plain(tiff: tifffile.TiffFile) -> list[ImageFile]:
     images = []
     for series in wanted:
         header = tiff_headers.described(_bare(series), tiff, series)
+        if tiff.is_ome:
+            header = _with_loose_ome(header, tiff, series)
         if appended := _appended(tiff, wanted, header):
             return [appended]
         images += _images(series, header)
@@ -62,6 +64,16 @@ def _plain(tiff: tifffile.TiffFile) -> list[ImageFile]:
         return tiff_headers.at_lsm_positions(images, tiff)
     text = (tiff.imagej_metadata or {}).get("Properties", {}).get(carried.KEY)
     return [replace(i, metadata=carried.unpacked(i.metadata, text)) for i in images]
+
+
+def _with_loose_ome(header: Metadata, tiff: tifffile.TiffFile, series: Any) -> Metadata:
+    """For XML that does not say which page is which plane. Its calibration still holds."""
+    try:
+        root = parsed_xml(tiff.ome_metadata or "")
+        (image,) = root.findall("{*}Image")
+    except (SyntaxError, ValueError):
+        return replace(header, notes=("Its OME-XML does not describe its pages, and is ignored.",))
+    return tiff_headers.with_resolution(with_ome(header, root, image), series.keyframe)
 
 
 def _ome(found: ome_sets.Description) -> list[ImageFile]:
