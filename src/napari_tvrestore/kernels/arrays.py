@@ -18,9 +18,6 @@ Array = NDArray[Any]
 _WORTH_KEEPING = 1 << 22  # Bytes. The C library recycles smaller blocks well enough.
 _LOOSEST_FIT = 1.3
 
-# glibc maps even small blocks afresh each time, until it has seen a larger one freed.
-np.empty(31 << 20, np.uint8)
-
 _spares: deque[Array] = deque(maxlen=4)
 _keepers: set[object] = set()
 
@@ -29,7 +26,7 @@ _keepers: set[object] = set()
 def recycling() -> Iterator[None]:
     """Meanwhile, a large aligned array that is dropped lends its memory to the next.
 
-    The system would clear it first, which takes a third of a deconvolution's time.
+    The system would clear it first, which makes a large deconvolution about 15% slower.
     """
     _keepers.add(keeper := object())
     try:
