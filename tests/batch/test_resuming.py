@@ -60,10 +60,12 @@ def full_disk(monkeypatch, command):
     return run
 
 
-@pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGKILL], ids=["ctrl-c", "kill"])
+@pytest.mark.parametrize("ending", ["ctrl-c", "kill"])
 def test_the_same_command_resumes(command, ending):
+    if ending == "ctrl-c" and sys.platform == "win32":
+        pytest.skip("Windows sends Ctrl-C to the whole console, pytest included")
     with start(SLOW) as process:
-        process.send_signal(ending)
+        process.kill() if ending == "kill" else process.send_signal(signal.SIGINT)
         assert "Traceback" not in process.communicate()[1]
     assert process.returncode != 0
     assert not Path("out.ome.tif").exists()

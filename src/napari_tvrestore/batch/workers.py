@@ -2,9 +2,12 @@
 
 import logging
 import queue
+import sys
+import time
 from collections import deque
 from collections.abc import Callable, Generator, Hashable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from importlib.util import find_spec
 from typing import Any, Protocol
 
 from ..files.extras import require
@@ -16,6 +19,7 @@ Stage = Callable[[], Generator[Any, None, Any]]
 Outcome = tuple[Hashable, Any]
 
 _CONNECTING = 10  # Seconds.
+_PATIENCE = 5.0  # Seconds without a worker before we say so.
 # Dask's own setting makes glibc map every array afresh, which slows each transform.
 _ALLOCATION = {
     "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": 64 << 20,
@@ -72,6 +76,14 @@ class Cluster:
         self._client, self._local = client, local_workers
         self._futures: dict[Hashable, Any] = {}
         self._finished: queue.SimpleQueue[Hashable] = queue.SimpleQueue()
+        self._last_seen, self._reported = time.monotonic(), False
+        if not local_workers and not client.run_on_scheduler(_package_finder()):
+            raise ValueError(
+                f"The scheduler at {client.scheduler.address} lacks napari-tvrestore. Dask needs "
+                "it there as well as on the workers: install it, and start the scheduler again."
+            )
+        if not local_workers and (lacking := self._lacking_package()):
+            raise ValueError(lacking)  # A task would kill that worker.
 
     @property
     def slots(self) -> int:
@@ -81,7 +93,11 @@ class Cluster:
     def memory(self) -> int:
         if self._local:
             return default_limit() // self._local
-        self._client.wait_for_workers(1)
+        while not self._client.nthreads():
+            self._report_absence()
+            time.sleep(0.1)
+        if lacking := self._lacking_package():
+            raise ValueError(lacking)
         return int(min(self._client.run(_worker_memory).values()))
 
     def submit(self, key: Hashable, stage: Stage) -> None:
@@ -93,11 +109,43 @@ class Cluster:
         try:
             key = self._finished.get(timeout=0.1)
         except queue.Empty:
+            self._report_absence()
             return None
         try:
             return key, self._futures.pop(key).result()
         except Exception as error:  # The scheduler is gone, or the task killed worker after worker.
-            return key, ValueError(f"The cluster could not run it ({type(error).__name__}).")
+            vague = f"The cluster could not run it ({type(error).__name__})."
+            return key, ValueError(self._lacking_package() or vague)
+
+    def _report_absence(self) -> None:
+        """Once for each spell without workers. Waiting is right, since jobs may be queued."""
+        if time.monotonic() - self._last_seen < _PATIENCE:
+            return
+        with suppress(Exception):  # If the scheduler is gone, the stages will fail and say so.
+            if self._client.nthreads():
+                self._last_seen, self._reported = time.monotonic(), False
+            elif not self._reported:
+                self._reported = True
+                print(
+                    f"The scheduler at {self._client.scheduler.address} has no worker. Waiting for "
+                    "one, which needs napari-tvrestore installed. Ctrl-C stops.",
+                    file=sys.stderr,
+                    flush=True,
+                )
+
+    def _lacking_package(self) -> str | None:
+        """A sentence that names a worker without this package, if there is one."""
+        with suppress(Exception):
+            for address, found in self._client.run(_package_finder()).items():
+                if not found:
+                    return f"The worker at {address} lacks napari-tvrestore. Install it there."
+        return None
+
+
+def _package_finder() -> Callable[[], bool]:
+    """A local function is sent as code, so it also runs where this module cannot be imported."""
+    package = __name__.partition(".")[0]
+    return lambda: find_spec(package) is not None
 
 
 def _perform(stage: Stage, share: int | None) -> Any:
