@@ -96,4 +96,5 @@ def test_correlated_noise_is_announced_and_still_removed(rng):
 
 
 def test_a_smooth_texture_is_not_taken_for_correlated_noise(rng):
-    assert not profile(ndimage.gaussian_filter(rng.normal(size=(256, 256)), 1.2)).correlation
+    found = profile(ndimage.gaussian_filter(rng.normal(size=(256, 256)), 1.2))
+    assert (found.spectrum.plateau, found.ambiguous) == (1, True)

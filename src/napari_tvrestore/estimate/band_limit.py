@@ -8,8 +8,11 @@ from ..kernels.arrays import Array
 _WIDTHS = np.array([0, *np.geomspace(0.4, 6, 20)])
 
 
-def smoothing_widths(tiles: Array, shares: Array, variance: float) -> tuple[float, ...]:
-    """For each axis, the σ of the Gaussian filter that would denoise `tiles` best."""
+def smoothing_widths(tiles: Array, shares: Array, variance: Array) -> tuple[float, ...]:
+    """For each axis, the σ of the Gaussian filter that would denoise `tiles` best.
+
+    `variance` is the noise's power at each frequency of a tile's cosine basis.
+    """
     axes = tuple(range(1, tiles.ndim))
     filled = np.where(np.isfinite(tiles), tiles, np.nanmean(tiles))
     power = np.tensordot(shares, fft.dctn(filled, axes=axes, norm="ortho") ** 2, axes=1)

@@ -26,6 +26,18 @@ class Defects:
         Patches at this value are saturated.
     extremes : (float, float), optional
         Scattered pixels at these values are pepper and salt.
+    halo : float
+        The optics spread a true spot over its nearest neighbours more than the diagonal ones. A
+        defect must stand out by this many times that difference, on top of the noise. 4 spares
+        spots down to a σ of 0.7 pixels, and 16 down to 0.5.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> image = np.random.default_rng(0).normal(100, 2, (16, 16))
+    >>> image[3, 4] = 500
+    >>> np.argwhere(Defects(variance=4).find(image)).tolist()
+    [[3, 4]]
     """
 
     variance: float | None = None
@@ -33,8 +45,10 @@ class Defects:
     dark: float = 0.0
     ceiling: float | None = None
     extremes: tuple[float, ...] | None = None
+    halo: float = 4.0
 
     def __post_init__(self) -> None:
+        checks.number("halo", self.halo)
         checks.number("gain", self.gain)
         if not isinstance(self.extremes, tuple | None):
             raise ValueError(f"extremes must be (pepper, salt), not {self.extremes!r}.")
@@ -77,13 +91,18 @@ class Defects:
         if len(plane) == 1:
             around = _neighbours(plane, where, np.array([(0, x) for x in (-1, 1, -2, 2)] * 2))
         sign = np.sign(value - np.median(around, axis=0))
-        # The optics spread a true spot over its nearest neighbours more than the diagonal ones.
         halo = np.maximum(sign * (around[:4].mean(axis=0) - around[4:].mean(axis=0)), 0)
         ranked = np.sort(sign * around, axis=0)
         rival = ranked[-2]  # Not the highest: two defects may touch.
-        limit = _SIGMAS * self._sigma((value + sign * rival) / 2) + 4 * halo
+        limit = _SIGMAS * self._sigma((value + sign * rival) / 2) + self.halo * halo
         lone = sign * value - rival > np.maximum(limit, 2 * (rival - ranked[1]))
         return tuple(index[lone & (limit > 0)] for index in where)
+
+
+def halos(plane: Array, found: Array) -> tuple[Array, Array]:
+    """At each `found` pixel, the nearest neighbours' lead on the diagonal ones, and their mean."""
+    around = _neighbours(plane, np.nonzero(found), _STEPS)
+    return around[:4].mean(axis=0) - around[4:].mean(axis=0), around.mean(axis=0)
 
 
 def _saturated(plane: Array, ceiling: float) -> tuple[Array, ...]:

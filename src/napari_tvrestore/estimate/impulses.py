@@ -1,4 +1,8 @@
-"""Telling impulse noise from texture, saturation and shot noise. Patches are (count, y, x)."""
+"""Telling impulse noise from texture, saturation and shot noise. Patches are (count, y, x).
+
+The thresholds separate the four kinds of noise in `benchmarks/quality.py denoise`, and call none
+of the cases in benchmarks/habits.py impulse noise. Run both after changing one.
+"""
 
 from itertools import product
 
@@ -53,8 +57,8 @@ def has_random_impulses(patches: Array) -> bool:
     return len(np.unique(tall)) >= 16 and bool(np.median(tall) > 0.25 * (high - low))
 
 
-def seconded(images: Array, trusted: Array, tolerance: float) -> Array:
-    """Where trusted neighbours have the same value: at a corner, which a median takes for noise."""
+def agrees_with_neighbours(images: Array, trusted: Array, tolerance: float) -> Array:
+    """Where trusted neighbours have the same value. A corner does, and an impulse does not."""
     space = images.shape[1:]
     padded = np.pad(
         np.where(trusted, images, np.nan), [(0, 0), *[(1, 1)] * len(space)], constant_values=np.nan

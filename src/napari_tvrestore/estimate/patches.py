@@ -6,6 +6,7 @@ Regions and patches are (count, *space) float arrays, with NaN for untrusted pix
 import math
 
 import numpy as np
+from scipy import ndimage
 
 from ..kernels.arrays import Array
 from ..kernels.transforms import Shape
@@ -57,6 +58,19 @@ def flat_patches(planes: Array, side: int = 32, most: int = 128) -> Array:
     height = min(side, planes.shape[2])
     windows = covering(planes.shape, (1, 1, height, side**2 // height), most)
     return np.array([planes[window][0, 0] for window in windows], np.float64)
+
+
+def filled(patches: Array) -> Array:
+    """The patches that lack few pixels, with the mean of the neighbours in place of those."""
+    missing = np.isnan(patches)
+    usable = missing.mean(axis=(1, 2)) <= 0.03
+    patches, missing = patches[usable], missing[usable]
+    if not missing.any():
+        return patches
+    sums = ndimage.uniform_filter(np.nan_to_num(patches), 3, axes=(1, 2))
+    counts = ndimage.uniform_filter(1.0 - missing, 3, axes=(1, 2))
+    patches = np.where(missing, sums / np.maximum(counts, 0.1), patches)
+    return np.asarray(patches[(counts > 0.1).all(axis=(1, 2))])
 
 
 def representative(activity: Array, picks: int) -> tuple[Array, Array]:

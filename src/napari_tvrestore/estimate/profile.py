@@ -4,50 +4,82 @@ import math
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import ndimage
 
 from ..kernels.arrays import Array
 from ..model.noise import GAUSSIAN, IMPULSE, Camera, Noise
 from ..solvers.impulses import random_valued
-from .correlation import correlation
+from .clipping import UNCLIPPED, clipped_range
+from .correlation import WHITE, NoiseSpectrum, across_planes, in_plane_spectrum
 from .defects import Defects
 from .impulses import has_random_impulses, salt_and_pepper_values
 from .noise import noise_level
+from .outliers import NARROW_SPOTS, are_photons, cautious
 from .patches import flat_patches, smallest_step
 from .variance import VarianceLine, variance_line
+from .variance_curve import VarianceCurve, variance_curve
 
-# In typical intensities. Over simulated specimens, the squared error is level from 2 to 4.
+# In typical intensities. The squared error in `benchmarks/quality.py denoise` is level from 2 to 4.
 _PEDESTAL = 3
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class NoiseProfile:
-    """Apart from any impulses, the variance at intensity I is gain·I + intercept."""
+    """Apart from any impulses, the variance at intensity I is gain·I + intercept.
+
+    Where the image contradicts that line, `curve` holds the variance as measured.
+    """
 
     gain: float = 0.0
     intercept: float = 0.0
     camera: Camera | None = None
     background: float = 0.0  # The intensity of the dim parts.
-    correlation: float = 0.0  # The width of a Gaussian, in pixels.
+    curve: VarianceCurve | None = None
+    spectrum: NoiseSpectrum = WHITE
+    correlation: float = 0.0  # The spectrum in one number: see `NoiseSpectrum.width`.
     impulses: bool = False
     extremes: tuple[float, float] | None = None  # Of salt and pepper.
+    clipping: tuple[float, float] = UNCLIPPED
+    clipped_share: float = 0.0
+    counts_photons: bool = False  # Whether the pile at the lowest value is just pixels without one.
+    photons: bool = False  # Whether lone bright pixels are the signal.
+    outliers: Defects | None = None  # The test for hot and dead pixels.
     ceiling: float | None = None  # Where the sensor saturates, if it does.
     measured: bool = False  # False if there were too few pixels for more than a rough level.
+    ambiguous: bool = False  # Whether the finest texture could be either noise or specimen.
 
     @property
     def model(self) -> Noise:
         return IMPULSE if self.impulses else self.camera or GAUSSIAN
 
     def variance(self, intensity: Array) -> Array:
+        """Where the noise-free image has this intensity."""
+        if self.curve is not None:
+            return self.curve.at(intensity)
         return np.maximum(self.gain * intensity + self.intercept, 0)
+
+    def pixel_variances(self, images: Array) -> Array:
+        """An unbiased estimate at each pixel of noisy (count, *space) images."""
+        if self.curve is None:
+            return self.variance(images)
+        known, space = np.isfinite(images), range(1, images.ndim)
+        sums, counts = (
+            ndimage.uniform_filter(array, 5, axes=space)
+            for array in (np.nan_to_num(images), known.astype(float))
+        )
+        level = sums / np.maximum(counts, 1e-3)
+        # Where the variance grows with intensity, the noise is skewed toward bright values.
+        variance = self.curve.at(level)
+        skew = np.clip(self.gain * (images - level), -variance, None)
+        return np.asarray(variance + skew)
 
     def defects(self, *, deblurring: bool) -> Defects | None:
         if self.impulses:
             return self.extremes and Defects(extremes=self.extremes)
-        if not self.measured or not (self.gain or self.intercept):
-            return None
         # Without a PSF nothing can tell what lies above the ceiling, which is the best guess.
-        least = float(self.variance(np.array(self.background)))
-        return Defects(least, self.gain, self.background, self.ceiling if deblurring else None)
+        if deblurring and self.ceiling is not None:
+            return replace(self.outliers or Defects(), ceiling=self.ceiling)
+        return self.outliers
 
     def without_impulses(self, images: Array) -> Array:
         """(count, *space) images with NaN in their place."""
@@ -62,41 +94,95 @@ def noise_profile(planes: Array) -> NoiseProfile:
     """From regions shaped (count, plane, y, x), with NaN for untrusted pixels."""
     patches = flat_patches(planes)
     values = patches[np.isfinite(patches)]
-    # Statistics are taken in units of the range, where their squares stay finite.
     if not values.size or not 1e-100 < (span := float(np.ptp(values))) < 1e100:
         return NoiseProfile()
-    extremes = salt_and_pepper_values(patches)
-    if extremes or has_random_impulses(patches):
-        profile = NoiseProfile(impulses=True, extremes=extremes, measured=values.size > 1024)
-        calm = profile.without_impulses(patches[:: len(patches) // 33 + 1])
-        # Along rows, because few whole neighbourhoods are free of impulses.
-        level = noise_level(calm.reshape(-1))
-        return replace(profile, intercept=float(np.nan_to_num(level)) ** 2)
-    level = float(np.nan_to_num(noise_level(patches)))
-    step = smallest_step(values, span)
-    spikes = Defects(max(level, step) ** 2).find(patches.reshape(1, -1, patches.shape[2]))
-    calm = np.where(spikes.reshape(patches.shape), np.nan, patches)
-    if (line := variance_line(calm / span)) is None:
+    level, step = float(np.nan_to_num(noise_level(patches))), smallest_step(values, span)
+    plane = patches.reshape(-1, patches.shape[2])
+    peaks, spikes = (
+        Defects(max(level, step) ** 2, halo=halo).find(plane).reshape(patches.shape)
+        for halo in (Defects.halo, NARROW_SPOTS)
+    )
+    photons = are_photons(patches, spikes)
+    if not photons and (impulsive := _impulse_profile(patches)):
+        return impulsive
+    # The peaks that are not spikes are narrow spots, whose flanks are no more noise than they are.
+    peaks |= ndimage.maximum_filter(peaks & ~spikes, 3, axes=(1, 2))
+    calm = patches if photons else np.where(peaks, np.nan, patches)
+    if (profile := _measured(planes, calm, span, step)) is None:
         return NoiseProfile(intercept=level**2)
+    low, high = clipped_range(planes)
+    saturated = high < math.inf and np.mean(values == high) < 0.25
+    profile = replace(
+        profile,
+        clipping=(low, high),
+        clipped_share=float(np.mean((values <= low) | (values >= high))),
+        counts_photons=bool(step**2 > 0.25 * profile.variance(np.array(values.min() + step))),
+        ceiling=high if saturated else None,
+        photons=photons,
+    )
+    return profile if photons else replace(profile, outliers=_outliers(profile, patches, step))
+
+
+def _impulse_profile(patches: Array) -> NoiseProfile | None:
+    extremes = salt_and_pepper_values(patches)
+    if not (extremes or has_random_impulses(patches)):
+        return None
+    measured = bool(np.isfinite(patches).sum() > 1024)
+    profile = NoiseProfile(impulses=True, extremes=extremes, measured=measured)
+    calm = profile.without_impulses(patches[:: len(patches) // 33 + 1])
+    # Along rows, because few whole neighbourhoods are free of impulses.
+    level = noise_level(calm.reshape(-1))
+    return replace(profile, intercept=float(np.nan_to_num(level)) ** 2)
+
+
+def _measured(planes: Array, patches: Array, span: float, step: float) -> NoiseProfile | None:
+    """The sensor's line if a measurement without any model confirms it, and else that one."""
+    # Statistics are taken in units of the range, where their squares stay finite.
+    scaled = patches / span
+    if (line := variance_line(scaled)) is None:
+        return None
+    found = in_plane_spectrum(scaled, step / span)
+    spectrum = found or WHITE
+    curve = variance_curve(scaled, spectrum) if found else None
+    if curve is None:
+        spectrum = WHITE
+    elif spectrum is WHITE and curve.confirms(line):
+        curve = None
+    else:
+        curve = curve.extended(line, float(np.nanquantile(scaled, 0.99)))
+        line = curve.line()
+        if line.gain:  # Nothing is known of an offset, but that the image lies above it.
+            line = line._replace(dark=min(-line.intercept / line.gain, curve.levels[0]))
+        curve = VarianceCurve(curve.levels * span, *(v * span**2 for v in curve[1:]))
+    if found and (lags := across_planes(planes, spectrum)):
+        spectrum = replace(spectrum, across_planes=lags)
     line = VarianceLine(line.gain * span, line.intercept * span**2, line.dark * span)
-    if shared := correlation(calm):
-        boost = shared.variance / max(line.gain * shared.level + line.intercept, 1e-300)
-        line = VarianceLine(boost * line.gain, boost * line.intercept, line.dark)
-        if line.gain and boost > 3:  # The line's shape rests on too little of the noise.
-            line = VarianceLine(0.0, shared.variance)
     return NoiseProfile(
         gain=line.gain,
         intercept=line.intercept,
-        camera=_camera(line, calm[np.isfinite(calm)]) if line.gain else None,
-        background=_background(calm) if line.gain else 0.0,
-        correlation=shared.width if shared else 0.0,
-        ceiling=_ceiling(planes),
+        camera=_camera(line, patches[np.isfinite(patches)]) if line.gain else None,
+        background=_background(patches) if line.gain else 0.0,
+        curve=curve,
+        spectrum=spectrum,
+        correlation=spectrum.width,
         measured=True,
+        ambiguous=found is None,
     )
 
 
+def _outliers(profile: NoiseProfile, patches: Array, step: float) -> Defects | None:
+    """By a line that is nowhere below the variance. One count is never a defect."""
+    if not (profile.gain or profile.intercept):
+        return None
+    least = float(profile.variance(np.array(profile.background)))
+    if (curve := profile.curve) is not None:
+        light = np.maximum(curve.levels - profile.background, 0)
+        least = float(np.max(curve.variances - profile.gain * light))
+    return cautious(Defects(max(least, step**2), profile.gain, profile.background), patches)
+
+
 def _camera(line: VarianceLine, values: Array) -> Camera:
-    gain, offset = line.gain, line.dark
+    gain, offset = line.gain, float(line.dark)
     read_noise = math.sqrt(max(gain * offset + line.intercept, 0))
     # The intensity at which the typical photon arrives, less the share that noise adds to it.
     light = values - offset
@@ -109,12 +195,3 @@ def _background(patches: Array) -> float:
     counts = known.sum(axis=2)
     means = patches.sum(axis=2, where=known)[counts > 0] / counts[counts > 0]
     return float(np.quantile(means, 0.2))
-
-
-def _ceiling(planes: Array) -> float | None:
-    """The largest value, if pixels pile up there though they are a minority."""
-    high = np.nanmax(planes)
-    count = np.count_nonzero(planes == high)
-    below = planes.max(where=planes < high, initial=-np.inf) if count > 8 else high
-    piled_up = count > 8 + 3 * np.count_nonzero(planes == below)
-    return float(high) if piled_up and count < 0.25 * planes.size else None

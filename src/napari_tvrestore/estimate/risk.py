@@ -1,33 +1,39 @@
 """Estimates of a restoration's true squared error, from tiles of the noisy image alone.
 
-Each has `tiles` to be restored as independent channels, and then judges the outcome.
+Each has `tiles` to be restored as independent channels, and then judges the outcome. To fit
+a constant again, change it and run `benchmarks/quality.py denoise deconvolve`.
 """
 
+import math
 from typing import Protocol
 
 import numpy as np
-from scipy import ndimage
+from scipy import fft
 
 from ..kernels.arrays import Array
 from ..model.blur import MirroredBlur
 from ..model.problem import Problem
+from .correlation import WHITE
 from .profile import NoiseProfile
 
 _NUDGE = 0.2  # Of the noise. Large enough to average over the kinks of total variation.
 # Frequencies that the blur weakens below this power count less, for they cannot be judged.
 _FAINTEST_POWER = 0.01
+_VARIANCE_ERROR = 0.03  # The share by which the measured variance is commonly off.
 
 
 class Risk(Protocol):
     tiles: Array
     step: float  # The factor between weights that is fine enough to find the least error.
+    noise_level: float | None  # As a smoother feels it, if the finest detail would mislead.
+    least_error: float  # An estimate below this is more chance than fact.
 
     def error(self, problem: Problem, image: Array) -> float:
         """The mean squared error of a solver's `image`, in the user's units."""
 
 
 class Stein:
-    """Stein's unbiased risk estimate, for noise whose variance is linear in the intensity.
+    """Stein's unbiased risk estimate, for the variance and the spectrum that were measured.
 
     ‖K·u − f‖² rewards fitting the noise. How far the fit follows a random nudge of the data
     measures that reward (Ramani, Blu and Unser), so each tile is restored with and without one.
@@ -41,17 +47,24 @@ class Stein:
         self._data, self._shares = tiles, shares
         self._known = np.isfinite(tiles)
         signs = np.random.default_rng(0).integers(0, 2, tiles.shape) * 2.0 - 1
-        if profile.correlation:
-            widths = [0, *(0 if a == "Z" and len(axes) == 3 else profile.correlation for a in axes)]
-            signs = ndimage.gaussian_filter(signs, widths, mode="wrap")
-            signs /= signs.std()
-        self._nudge = np.nan_to_num(signs * np.sqrt(profile.variance(tiles)))
+        variances, spectrum = profile.pixel_variances(tiles), profile.spectrum
+        if spectrum is not WHITE:
+            signs *= np.sqrt(spectrum.sampled(tiles.shape[1:], axes))
+            signs = fft.idctn(signs, axes=range(1, tiles.ndim), norm="ortho")
+        self._nudge = np.nan_to_num(signs * np.sqrt(variances))
+        power = _mean(self._nudge**2, shares) * spectrum.plateau
+        textbook = profile.curve is None and spectrum is WHITE
+        self.noise_level = None if textbook else math.sqrt(power)
+        self.least_error = _VARIANCE_ERROR * power
         self.tiles = np.concatenate([tiles, tiles + _NUDGE * self._nudge])
         self._sharpening: tuple[MirroredBlur, Array] | None = None
 
     def error(self, problem: Problem, image: Array) -> float:
+        return self.error_of_fit(problem, problem.blur.forward(image))
+
+    def error_of_fit(self, problem: Problem, fit: Array) -> float:
+        """Given K·u, or what has been made of it."""
         scale, count = problem.units.scale, len(self._data)
-        fit = problem.blur.forward(image)
         residual, followed = fit[:count] - problem.data[:count], fit[count:] - fit[:count]
         nudge = (self._nudge / scale).astype(np.float32)
         known = self._known.reshape(residual.shape)
@@ -76,6 +89,8 @@ class Pilot:
     """The distance from a better estimate, such as one made with the impulses left out."""
 
     step = 1.3  # Under an absolute misfit, whole structures vanish as the weight passes their size.
+    noise_level: float | None = None
+    least_error = 0.0
 
     def __init__(self, tiles: Array, shares: Array, pilot: Array) -> None:
         self.tiles, self._shares, self._pilot = tiles, shares, pilot

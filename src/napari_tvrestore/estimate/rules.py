@@ -22,6 +22,8 @@ Weighing = Generator[None, None, float]
 
 
 class WeightRule:
+    """A way to compute the weight from a problem."""
+
     name: ClassVar[str]
     assumed_noise: ClassVar[Noise | None] = None
 
@@ -36,6 +38,8 @@ class WeightRule:
 
 @dataclass(frozen=True)
 class BestGuess(WeightRule):
+    """Stands for weight="auto". Where no search is possible, it falls back on a formula."""
+
     name: ClassVar[str] = "auto"
 
     def weight(self, problem: Problem) -> Weighing:
@@ -70,8 +74,21 @@ class _GaussianRule(WeightRule):
 class Laplace(_GaussianRule):
     """The weight σ²/β, which takes gradients to follow a Laplace distribution of scale β.
 
-    β is the standard deviation of the data's gradient magnitude, over √2. `sigma` is the
-    noise's standard deviation; it is estimated if not given.
+    β is the standard deviation of the data's gradient magnitude, over √2.
+
+    Parameters
+    ----------
+    sigma : float, optional
+        The standard deviation of the noise, which is taken to be Gaussian. By default it is
+        estimated.
+
+    Examples
+    --------
+    >>> import numpy as np, napari_tvrestore as tv
+    >>> image = np.random.default_rng(0).normal(100 * np.tri(32), 5)
+    >>> low, high = (tv.restore(image, weight=tv.Laplace(sigma)).weight for sigma in (5, 10))
+    >>> round(high / low, 3)
+    4.0
     """
 
     name: ClassVar[str] = "laplace"
@@ -89,7 +106,19 @@ class Laplace(_GaussianRule):
 class Discrepancy(_GaussianRule):
     """The weight at which the residual's root mean square equals the noise: constrained ROF.
 
-    `sigma` is the noise's standard deviation; it is estimated if not given.
+    Parameters
+    ----------
+    sigma : float, optional
+        The standard deviation of the noise, which is taken to be Gaussian. By default it is
+        estimated.
+
+    Examples
+    --------
+    >>> import numpy as np, napari_tvrestore as tv
+    >>> image = np.random.default_rng(0).normal(100 * np.tri(32), 5)
+    >>> restored = tv.restore(image, weight=tv.Discrepancy(sigma=5)).image
+    >>> round(float(np.std(restored - image)), 1)
+    5.0
     """
 
     name: ClassVar[str] = "discrepancy"

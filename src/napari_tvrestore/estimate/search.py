@@ -1,4 +1,8 @@
-"""Finding the regularizer, band limit and weight with the least estimated error."""
+"""Finding the regularizer, band limit and weight with the least estimated error.
+
+The constants trade time against the shortfall from the best weight. To fit one again, change it
+and run `benchmarks/quality.py denoise deconvolve time`.
+"""
 
 import math
 from collections.abc import Callable, Generator, Sequence
@@ -23,6 +27,9 @@ _TOLERANCE = 1e-2
 _MOST_ITERATIONS = 100
 _GENTLE = 0.5  # Under MHOTV this removes pairs of impulses, but not the crests of ridges.
 _CONTENDER = 1.2  # Times the best error, at the first guess.
+# Of the error, against a prior without a band limit: optics make one likely, and it has yet to
+# have its width fitted.
+_HANDICAP = 0.05
 
 
 class Prior(NamedTuple):
@@ -50,7 +57,7 @@ class Path:
 
     def __init__(self, prior: Prior, problem: Problem, risk: Risk, guess: float | None) -> None:
         self.prior, self._problem, self._risk = prior, problem, risk
-        self._guess = guess or _first_guess(problem)
+        self._guess = guess or _first_guess(problem, risk.noise_level)
         self._state, self._weight = State(problem.first_guess()), 0.0
         self._trials: dict[int, Trial] = {}
 
@@ -98,14 +105,19 @@ def search(
     paths = [Path(prior, build(prior), risk, None) for prior in priors]
     for path in paths:
         yield from path.step(0)
-    paths.sort(key=lambda path: path.best.error)
     # The estimate is noisy and may dip below zero, so closeness goes by its size.
-    limit = paths[0].best.error + (_CONTENDER - 1) * abs(paths[0].best.error)
-    paths = [path for path in paths[:2] if path.best.error <= limit]
+    size = max(abs(min(path.best.error for path in paths)), risk.least_error)
+
+    def handicapped(trial: Trial) -> float:
+        return trial.error + _HANDICAP * size * (trial.prior.band_limit is None)
+
+    paths.sort(key=lambda path: handicapped(path.best))
+    limit = handicapped(paths[0].best) + (_CONTENDER - 1) * size
+    paths = [path for path in paths[:2] if handicapped(path.best) <= limit]
     finalists = []
     while paths:
         finalists.append((yield from paths.pop(0).descend()))
-    best = min(finalists, key=lambda trial: trial.error)
+    best = min(finalists, key=handicapped)
     if fit_width and best.prior.band_limit:
         best = yield from _fit_width(best, build, risk)
     return best
@@ -146,9 +158,10 @@ def _solved(problem: Problem, state: State) -> Generator[None, None, Array]:
     return iterate.image().copy()
 
 
-def _first_guess(problem: Problem) -> float:
+def _first_guess(problem: Problem, noise_level: float | None = None) -> float:
     """From a few tiles, for the formula is slow beside a trial."""
     picks = np.linspace(0, len(problem.data) - 1, min(len(problem.data), 6)).astype(int)
     trusted = None if problem.trusted is None else problem.trusted[picks]
-    weight = automatic_weight(replace(problem, data=problem.data[picks], trusted=trusted))
+    sigma = noise_level and noise_level / problem.units.scale
+    weight = automatic_weight(replace(problem, data=problem.data[picks], trusted=trusted), sigma)
     return max(weight, 1e-6) * problem.weight_factor if math.isfinite(weight) else 1.0

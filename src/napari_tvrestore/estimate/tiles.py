@@ -1,4 +1,8 @@
-"""The tiles on which weights are tried: as few as still stand for the whole image."""
+"""The tiles on which weights are tried: as few as still stand for the whole image.
+
+To fit a size again, change it and run `benchmarks/quality.py denoise time` and
+`benchmarks/habits.py alone`.
+"""
 
 from typing import NamedTuple
 
@@ -11,6 +15,9 @@ from .patches import covering, representative
 _FEWEST_VOXELS, _MOST_VOXELS = 36_000, 1 << 17
 _SHARE = 1 / 8  # Of the image, between those limits.
 _SIDES = {1: 1024, 2: 48, 3: 24}
+_WIDE_SIDE = 64
+_INDEPENDENT_VALUES = 2500  # With these, the estimated errors of two trials compare to about 3%.
+_MOST_FOR_POOLING = 100_000
 _KERNEL_SHARE = 0.98
 
 
@@ -19,11 +26,16 @@ class Tiles(NamedTuple):
     shares: Array  # How much of the image each stands for.
 
 
-def choose_tiles(regions: Array, kernel: Array | None = None) -> Tiles:
-    """`kernel` is the blur that the tiles must have room for."""
-    budget = min(max(_SHARE * regions.size, _FEWEST_VOXELS), _MOST_VOXELS)
+def choose_tiles(regions: Array, kernel: Array | None = None, pooled: float = 1.0) -> Tiles:
+    """`kernel` is the blur that the tiles must have room for.
+
+    `pooled` is how many pixels a denoiser will average. The more, the fewer independent values
+    a tile has to judge it by.
+    """
+    needed = min(max(_FEWEST_VOXELS, _INDEPENDENT_VALUES * pooled), _MOST_FOR_POOLING)
+    budget = min(max(_SHARE * regions.size, needed), _MOST_VOXELS)
     space = regions.shape[1:]
-    size = space if regions.size <= 2 * budget else _tile_size(space, kernel)
+    size = space if regions.size <= 2 * budget else _tile_size(space, kernel, budget)
     windows = covering(space, size)
     tiles = [region[window] for region in regions for window in windows]
     known = np.array([np.isfinite(tile).mean() for tile in tiles])
@@ -46,8 +58,11 @@ def trimmed(kernels: Array, space: Shape) -> Array:
     return kernels[:, *window]
 
 
-def _tile_size(space: Shape, kernel: Array | None) -> Shape:
-    side = _SIDES[max(sum(length > 1 for length in space), 1)]
+def _tile_size(space: Shape, kernel: Array | None, budget: float) -> Shape:
+    ndim = max(sum(length > 1 for length in space), 1)
+    side = _SIDES[ndim]
+    if kernel is None and ndim == 2 and budget > 1.5 * _FEWEST_VOXELS:
+        side = _WIDE_SIDE
     radii = [0] * len(space) if kernel is None else reaches(kernel**2, 0.9)
     return tuple(min(n, max(side, 16 * r)) for n, r in zip(space, radii, strict=True))
 

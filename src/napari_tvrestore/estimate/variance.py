@@ -2,6 +2,9 @@
 
 High-order differences remove the specimen and keep white noise. Their squares are averaged
 over the flattest pixels at each intensity, and a line is fitted through those averages.
+
+The constants were set by comparing the line with the known camera of benchmarks/scenes.py, as
+tests/estimate/test_noise_profile.py does. Run that over many seeds after changing one.
 """
 
 import math

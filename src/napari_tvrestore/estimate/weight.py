@@ -2,6 +2,8 @@
 
 The exponents and constants were fitted to the best weights, by squared error, of some 260
 simulated cases: 1-D to 3-D, ten scenes, four regularizers, and a range of blurs and noise.
+To fit them again, find the best weights of the cases in benchmarks/quality.py with its
+`best_score`, and regress their logarithms on those of the factors in `_channel_weight`.
 """
 
 import math
@@ -18,9 +20,10 @@ from .noise import channel_noise_levels, sample_planes
 _SMOOTHING = 1.5  # Pixels: enough to see gradients through heavy noise.
 
 
-def automatic_weight(problem: Problem) -> float:
-    """In the problem's own units. Coupled channels pool their evidence."""
-    channels = zip(problem.observed(), channel_noise_levels(problem), strict=True)
+def automatic_weight(problem: Problem, sigma: float | None = None) -> float:
+    """In the problem's own units, as is the noise's `sigma`. Coupled channels pool evidence."""
+    levels = channel_noise_levels(problem) if sigma is None else [sigma] * len(problem.data)
+    channels = zip(problem.observed(), levels, strict=True)
     weight = float(np.mean([_channel_weight(problem, *channel) for channel in channels]))
     return weight * math.sqrt(len(problem.data)) if problem.coupled else weight
 

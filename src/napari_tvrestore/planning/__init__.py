@@ -3,6 +3,7 @@
 from .call import Call, check
 from .chooser import Chooser
 from .choosing import cheapest, check_early, choose
+from .finishing import keep_given, reach, refined_answer
 from .plan import Plan
 from .problems import keeps_offsets, kernels_of, limits
 
@@ -14,7 +15,10 @@ __all__ = [
     "check",
     "check_early",
     "choose",
+    "keep_given",
     "keeps_offsets",
     "kernels_of",
     "limits",
+    "reach",
+    "refined_answer",
 ]

@@ -8,14 +8,15 @@ from functools import cached_property
 import numpy as np
 
 from ..estimate.band_limit import smoothing_widths
-from ..estimate.impulses import seconded
+from ..estimate.impulses import agrees_with_neighbours
 from ..estimate.patches import Window, as_planes
+from ..estimate.refinement import best_refinement
 from ..estimate.risk import Pilot, Risk, Stein
 from ..estimate.rules import BestGuess, WeightRule
 from ..estimate.search import Path, Prior, Search, Trial, rough_residual, search
 from ..estimate.tiles import Tiles, choose_tiles, trimmed
 from ..kernels.arrays import Array
-from ..model.noise import GAUSSIAN, IMPULSE, POISSON, Noise
+from ..model.noise import GAUSSIAN, IMPULSE, POISSON, Noise, Photons
 from ..model.problem import Problem
 from ..model.regularizers import REGULARIZERS, TV
 from ..settings import Settings
@@ -29,6 +30,7 @@ Choosing = Generator[Trial | None, None, Settings]
 _REGULARIZERS = (TV, REGULARIZERS["mhotv"])
 # The Poisson model loses weight·R(u) photons, whereas the error is level around its minimum.
 _SPARING_LIGHT = 0.85
+_LIGHT_CHANGE = 0.012  # On the tiles, which leaves room for the whole image to stay within 2%.
 
 
 class Chooser:
@@ -41,18 +43,28 @@ class Chooser:
 
     @cached_property
     def tiles(self) -> Tiles:
-        regions = self.survey.regions
-        tiles = choose_tiles(regions, self._kernels)
+        tiles = self._drawn(1.0)
+        if self._kernels is not None or self.survey.profile.impulses:
+            return tiles
+        widths = self._smoothing_widths(tiles)
+        return self._drawn(math.prod(max(math.sqrt(2 * math.pi) * w, 1) for w in widths))
+
+    def _drawn(self, pooled: float) -> Tiles:
+        tiles = choose_tiles(self.survey.regions, self._kernels, pooled)
         if self.settings.defects is not None:
             planes = as_planes(tiles.values, self._axes)
             planes[self.settings.defects.find(planes)] = np.nan
         return tiles
 
+    def _smoothing_widths(self, tiles: Tiles) -> tuple[float, ...]:
+        (values, shares), profile = tiles, self.survey.profile
+        variances = np.nanmean(profile.pixel_variances(values).reshape(len(values), -1), axis=1)
+        power = shares @ variances * profile.spectrum.sampled(values.shape[1:], self._axes)
+        return smoothing_widths(values, shares, power)
+
     def band_limit(self) -> tuple[float, ...] | None:
         """A first guess. None if the image has detail down to single pixels."""
-        values, shares = self.tiles
-        variance = shares @ [np.nanmean(self.survey.profile.variance(tile)) for tile in values]
-        widths = smoothing_widths(values, shares, float(variance))
+        widths = self._smoothing_widths(self.tiles)
         # Noise widens the best filter faster than it widens the best band limit.
         return tuple(round(math.sqrt(width), 2) for width in widths) if any(widths) else None
 
@@ -82,7 +94,15 @@ class Chooser:
             and not solver.needs_plain_fit
         )
 
-    def by_error(self, *, regularizer: bool, band_limit: bool, width: bool) -> Choosing:
+    def by_error(
+        self,
+        *,
+        regularizer: bool,
+        band_limit: bool,
+        width: bool,
+        noise: bool = False,
+        refinement: bool = False,
+    ) -> Choosing:
         """Search for the weight, and for whichever of the others are set."""
         settings = self.settings
         limits = [settings.band_limit]
@@ -92,11 +112,36 @@ class Chooser:
         priors = [Prior(r, limit) for limit in limits for r in regularizers]
         risk = yield from self._risk(priors)
         best = yield from self._search(priors, settings.noise, risk, band_limit or width)
+        if noise and isinstance(settings.noise, Photons):
+            settings, best = yield from self._checked_model(risk, best)
+        if refinement and isinstance(risk, Stein):
+            problem = self._problem(risk.tiles, settings.noise, best.prior)
+            best, strength = yield from best_refinement(problem, risk, best, self.survey.profile)
+            settings = replace(settings, refinement=strength)
         # Coupled channels share one norm, which grows as the root of their number.
         weight = best.weight * math.sqrt(len(self._channels) if settings.couple_channels else 1)
         if settings.noise == POISSON and self._kernels is not None:
             weight *= _SPARING_LIGHT
         return replace(settings, weight=weight, **best.prior._asdict())
+
+    def _checked_model(
+        self, risk: Risk, best: Trial
+    ) -> Generator[Trial | None, None, tuple[Settings, Trial]]:
+        """The squared error keeps the light whatever the noise, so it is the camera's rival."""
+        (values, shares), settings = self.tiles, self.settings
+        assert isinstance(settings.noise, Photons)
+        restored = np.where(np.isnan(values), np.nan, best.tiles()[: len(values)])
+        before, after = (
+            shares @ np.nanmean(tiles.reshape(len(tiles), -1), axis=1) - settings.noise.darkest
+            for tiles in (values, restored)
+        )
+        keeps_light = abs(after - before) <= _LIGHT_CHANGE * abs(before)
+        if keeps_light and self.survey.profile.curve is None:
+            return settings, best
+        rival = yield from self._search([best.prior], GAUSSIAN, risk, False)
+        if keeps_light and best.error <= rival.error:
+            return settings, best
+        return replace(settings, noise=GAUSSIAN), rival
 
     def path(self) -> Generator[Trial | None, None, Path]:
         """Estimates the error of the choice at any weight."""
@@ -136,7 +181,7 @@ class Chooser:
             limit = 3 * math.sqrt(calm.intercept)
             hits = abs(residual.reshape(values.shape)) > limit
             for _ in range(2 * (self._kernels is None)):
-                hits &= ~seconded(values, ~hits, limit)
+                hits &= ~agrees_with_neighbours(values, ~hits, limit)
             spared = np.where(hits, np.nan, values)
         risk = Stein(spared, shares, calm, self._axes)
         pilot = yield from self._search(priors, GAUSSIAN, risk, False)
@@ -158,6 +203,7 @@ class Chooser:
             psf=psf,
             noise=noise,
             defects=None,
+            padding=None,
             boundary=boundary,
             couple_channels=False,
             solver=Automatic(),

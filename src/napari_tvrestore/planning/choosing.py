@@ -10,24 +10,27 @@ from ..model.noise import GAUSSIAN, Noise, Photons
 from ..model.regularizers import TV
 from ..settings import Settings, is_auto
 from ..solvers import Automatic
-from . import summary
 from .call import Call
 from .chooser import Chooser, Choosing
+from .findings import correlation_warning, doubts_about, findings_of
+from .finishing import can_refine
 from .plan import Plan
 from .problems import check_solver, keeps_offsets
 from .survey import Survey
+from .tidying import found_clipping, tidied
 
 
 def choose(call: Call) -> Generator[Trial | None, None, Plan]:
     """Yields each trial of a search, and None now and then, so that the caller can give up."""
-    settings, surveys, findings, notes = [], [], [], list(call.notes)
-    for group in call.groups:
-        survey = Survey(call.stack, group)
+    call, samples = tidied(call)
+    settings, surveys, findings, doubts, notes = [], [], [], [], list(call.notes)
+    for group, survey in zip(call.groups, samples, strict=True):
         chosen = yield from _chosen(call.settings[group.start], survey)
         settings += [chosen] * len(group)
         surveys += [survey] * len(group)
-        findings += [summary.findings(survey, chosen) if survey.was_read else ""] * len(group)
-        if survey.was_read and (warning := summary.warning(survey.profile)):
+        findings += [findings_of(survey, chosen)] * len(group)
+        doubts += [doubts_about(survey, chosen)] * len(group)
+        if survey.was_read and (warning := correlation_warning(survey.profile)):
             notes += [warning] * (warning not in notes)
         survey.release()
     return Plan(
@@ -38,6 +41,7 @@ def choose(call: Call) -> Generator[Trial | None, None, Plan]:
         notes,
         tuple(surveys),
         tuple(findings),
+        tuple(doubts),
     )
 
 
@@ -50,6 +54,8 @@ def cheapest(call: Call) -> Call:
             regularizer=TV if is_auto(own.regularizer) else own.regularizer,
             band_limit=None,
             defects=None,
+            padding=None,
+            refinement=None,
         )
         for own in call.settings
     ]
@@ -81,6 +87,11 @@ def _chosen(wanted: Settings, survey: Survey) -> Choosing:
             regularizer=free,
             band_limit=free and is_auto(wanted.band_limit) and wanted.psf is None,
             width=estimate_width,
+            noise=is_auto(wanted.noise) and wanted.psf is None,
+            refinement=free
+            and is_auto(wanted.noise)
+            and is_auto(wanted.refinement)
+            and can_refine(wanted, survey.space),
         )
     )
 
@@ -101,6 +112,11 @@ def _with_model(wanted: Settings, survey: Survey) -> Settings:
     if defects is True:
         defects = survey.defects(deblurring=wanted.psf is not None)
     widths = wanted.band_limit if isinstance(wanted.band_limit, tuple) else None
+    settings = replace(
+        settings,
+        clipping=found_clipping(wanted, survey),
+        refinement=None if is_auto(wanted.refinement) else wanted.refinement,
+    )
     return replace(settings, weight=0.0, band_limit=widths, defects=defects or None)
 
 

@@ -1,6 +1,7 @@
 """The second stage: a call with every choice made."""
 
 from dataclasses import dataclass, field, replace
+from itertools import repeat
 from typing import Any
 
 import numpy as np
@@ -18,11 +19,13 @@ from .survey import Survey
 
 @dataclass(frozen=True, eq=False)
 class Plan(Call):
-    """No setting is "auto". `surveys` and `findings` have an entry for each channel."""
+    """No setting is "auto". `surveys`, `findings` and `doubts` have an entry for each channel."""
 
     surveys: tuple[Survey, ...]
     findings: tuple[str, ...]  # What the survey found, in words.
+    doubts: tuple[str, ...]  # Sentences on poor evidence, and on what to try.
     blurs: LatestBlur = field(default_factory=LatestBlur)
+    origin: tuple[int, ...] | None = None  # Of its pixels, if they are part of a larger image.
 
     @property
     def tol(self) -> float:
@@ -38,9 +41,11 @@ class Plan(Call):
 
     @property
     def summary(self) -> str:
-        """What was found and chosen, in one sentence for each channel that differs."""
+        """What was found and chosen, for each channel that differs, and any doubts."""
         firsts = [group.start for group in self.groups]
-        return summary.sentences([(self.findings[c], self.settings[c]) for c in firsts])
+        return summary.sentences(
+            [(self.findings[c], self.settings[c], self.doubts[c]) for c in firsts]
+        )
 
     def problem(self, part: Part) -> Problem:
         """The third stage. Raises ValueError if the solver cannot take it."""
@@ -73,7 +78,11 @@ class Plan(Call):
             settings=tuple(replace(own, solver=solver) for own in self.settings[channels]),
             surveys=self.surveys[channels],
             findings=self.findings[channels],
+            doubts=self.doubts[channels],
             blurs=LatestBlur(),
+            origin=tuple(
+                w.start + o for w, o in zip(window, self.origin or repeat(0), strict=False)
+            ),
         )
 
     def with_psfs(self, change: Any) -> "Plan":

@@ -98,14 +98,20 @@ def keeps_offsets(settings: Settings) -> bool:
 
 
 def _trusted(pixels: Pixels, settings: Settings) -> Array | None:
-    if settings.defects is None:
+    if settings.defects is None and settings.padding is None:
         return pixels.trusted
-    values = pixels.values if pixels.trusted is None else pixels.observed()
     axes = spatial_axes(settings.axes)
-    found = settings.defects.find(as_planes(values, axes))
+    planes = as_planes(pixels.values if pixels.trusted is None else pixels.observed(), axes)
+    found = np.zeros(planes.shape, bool)
+    if settings.padding is not None and (found := settings.padding.find(planes)).any():
+        planes = np.where(found, np.nan, planes.astype(np.result_type(planes, np.float32)))
+    if settings.defects is not None:
+        found |= settings.defects.find(planes)
     if not found.any():
         return pixels.trusted
-    trusted = np.ones(values.shape, bool) if pixels.trusted is None else pixels.trusted.copy()
+    trusted = (
+        np.ones(pixels.values.shape, bool) if pixels.trusted is None else pixels.trusted.copy()
+    )
     as_planes(trusted, axes)[found] = False
     return trusted
 

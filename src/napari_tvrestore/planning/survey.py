@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from ..estimate.defects import Defects
+from ..estimate.padding import Padding
 from ..estimate.patches import Window, as_planes, covering, spread
 from ..estimate.profile import NoiseProfile, noise_profile
 from ..kernels.arrays import Array
@@ -27,6 +28,19 @@ class Survey:
     def __init__(self, stack: Stack, channels: range) -> None:
         self._stack, self.channels, self.space = stack, channels, stack.layout.space
         self._counts: dict[Defects, int] = {}
+        self._padding: Padding | None = None
+        self.padded_share = 0.0  # Of the pixels that were read.
+        self.space_axes = stack.layout.space_axes
+
+    def without(self, padding: Padding | None) -> "Survey":
+        """A survey to which the `padding` is missing. It takes over any pixels that were read."""
+        if padding is None:
+            return self
+        survey = Survey(self._stack, self.channels)
+        survey._padding = padding
+        if "regions" in self.__dict__:
+            survey.regions = survey._blanked(self.__dict__.pop("regions"))
+        return survey
 
     @cached_property
     def windows(self) -> list[tuple[Part, Window]]:
@@ -61,7 +75,15 @@ class Survey:
     @cached_property
     def regions(self) -> Array:
         """(region × channel, *space), with NaN for untrusted pixels."""
-        return np.concatenate([self._stack.read(*place).observed() for place in self.windows])
+        regions = [self._stack.read(*place).observed() for place in self.windows]
+        return self._blanked(np.concatenate(regions))
+
+    def _blanked(self, regions: Array) -> Array:
+        if self._padding is not None:
+            planes = as_planes(regions, self._stack.layout.space_axes)
+            planes[found := self._padding.find(planes)] = np.nan
+            self.padded_share = float(found.mean())
+        return regions
 
     @cached_property
     def extent(self) -> tuple[float, float]:

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..kernels.arrays import Array, drop_spares, recycling
 from ..model.problem import Problem
-from ..planning import limits
+from ..planning import keep_given, limits, refined_answer
 from ..solvers import Automatic, Iterate
 from ..stacks import Part
 from .job import Job
@@ -122,13 +122,16 @@ class Run:
 
     def _write(self, part: Part, problem: Problem, estimate: Array, image: Array) -> None:
         out = part.of(self._layout.arrange(image))
-        problem.units.to_user(problem.answer(estimate).reshape(out.shape), out)
+        settings = self.plan.settings[part.channels.start]
+        answer = refined_answer(problem, estimate, settings, self.plan.origin)
+        problem.units.to_user(answer.reshape(out.shape), out)
         if _is_trivial(problem):
             # The answer is the input itself, to its last digit.
             trusted = True if problem.trusted is None else problem.trusted.reshape(out.shape)
             np.copyto(out, part.of(self._input), where=trusted)
         if problem.bounded:
-            np.clip(out, *limits(self.plan.settings[part.channels.start]), out=out)
+            np.clip(out, *limits(settings), out=out)
+        keep_given(out, partial(self.job.stack.read, part), settings)
 
 
 def _is_trivial(problem: Problem) -> bool:

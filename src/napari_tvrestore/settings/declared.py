@@ -11,6 +11,7 @@ from dataclasses import dataclass, field, fields
 from typing import Any
 
 from ..estimate.defects import Defects
+from ..estimate.padding import Padding
 from ..model import checks
 from ..model.blur import BOUNDARIES
 from ..model.noise import NOISE_MODELS, Noise
@@ -151,6 +152,42 @@ class Settings:
         "int, optional",
         "The most iterations for each frame or channel.",
         optional(checks.count),
+    )
+    padding: Padding | None = setting(
+        AUTO,
+        '"auto", bool or Padding',
+        "Whether to find what is not specimen, such as borders of zeros and burnt-in marks. It is "
+        'left out of the fit and comes back unchanged. "auto" does so only if the solver is '
+        '"auto", and the noise or the weight is too.',
+        values.switch(Padding),
+        per_channel=is_list,
+    )
+    stripes: str | None = setting(
+        AUTO,
+        '{"auto", "rows", "columns", "both"} or bool',
+        "Which lines of each plane have offsets or gains of their own, to be measured and removed. "
+        'True finds out, and "auto" does so only if the noise and the solver are "auto" too.',
+        values.switch_or_one_of(("rows", "columns", "both")),
+        per_channel=is_list,
+    )
+    clipping: tuple[float, float] = setting(
+        AUTO,
+        '"auto", bool or (low, high)',
+        "Where the image's values were cut off. A denoised result is clipped to that range too, "
+        'unless the image exceeds it. True finds it, and "auto" does so only if the noise and the '
+        'solver are "auto" too.',
+        values.switched_interval,
+        per_channel=values.is_list_of_intervals,
+        record=values.plain_interval,
+    )
+    refinement: float | None = setting(
+        AUTO,
+        '"auto", False or float',
+        "The strength of a Wiener filter that follows the denoising of a 2-D image, and gives back "
+        'fine texture. Larger is smoother. "auto" tries it only if the noise, the regularizer and '
+        'the weight are "auto".',
+        values.strength,
+        per_channel=is_list,
     )
 
 

@@ -74,6 +74,11 @@ def switch(kind: type | tuple[()] = ()) -> Check:
     return check
 
 
+def switch_or_one_of(words: tuple[str, ...]) -> Check:
+    choices = named({word: word for word in words})
+    return lambda name, value: (choices if isinstance(value, str) else switch())(name, value)
+
+
 def weight(name: str, value: Any) -> Any:
     if isinstance(value, str | WeightRule):
         return checks.named(name, value, WEIGHT_RULES, WeightRule)
@@ -113,6 +118,27 @@ def interval(name: str, value: Any) -> tuple[float, float]:
     if low > high:
         raise ValueError(f"{name}=({low:g}, {high:g}) is empty; put the lower limit first.")
     return low, high
+
+
+def switched_interval(name: str, value: Any) -> Any:
+    """An interval, True to find it, or "auto"."""
+    if isinstance(value, str | bool | np.bool_):
+        return switch()(name, value) or UNBOUNDED
+    return interval(name, value)
+
+
+def is_list_of_intervals(value: Any) -> bool:
+    """One interval is not: it holds two plain numbers, or a number and None."""
+    if not is_list(value):
+        return False
+    return all(v is None for v in value) or is_list_of_widths([v for v in value if v is not None])
+
+
+def strength(name: str, value: Any) -> Any:
+    """A positive number, None for off, or "auto"."""
+    if value is None or value is False or isinstance(value, str):
+        return switch()(name, value)
+    return checks.number(name, value, 0, 1e3) or None
 
 
 def plain_interval(value: tuple[float, float]) -> tuple[float | None, ...] | None:

@@ -1,0 +1,79 @@
+"""Weighing the evidence that lone bright or dark pixels are defects. In doubt they are kept.
+
+Patches are (count, y, x). `benchmarks/habits.py photons spots` checks the thresholds.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from ..kernels.arrays import Array
+from .defects import Defects, halos
+
+NARROW_SPOTS = 16.0  # See `Defects.halo`.
+_BLOCK = 64  # Pixels.
+
+
+def cautious(defects: Defects, patches: Array) -> Defects:
+    """`defects`, made strict enough to spare the noise's own tail and the narrowest true spots."""
+    plane = patches.reshape(-1, patches.shape[2])
+    counts = [int(_scaled(defects, factor).find(plane).sum()) for factor in (0.5, 0.75)]
+    factor, found = 1.0, defects.find(plane)
+    # Follow the fall in number toward the threshold. Defects are what it does not account for.
+    while found.any() and factor < 4:
+        counts.append(int(found.sum()))
+        first, second = counts[-3] - counts[-2], counts[-2] - counts[-1]
+        fall = min(second / max(first, 1), 0.8)
+        if second * fall / (1 - fall) < 0.1 * counts[-1]:
+            break
+        factor += 0.25
+        found = _scaled(defects, factor).find(plane)
+    if found.any() and patches.shape[1] > 1:
+        leads, levels = halos(plane, found)
+        variances = (defects.variance or 0) + defects.gain * np.maximum(levels - defects.dark, 0)
+        scores = (leads / np.sqrt(variances / 2))[plane[found] > levels]
+        scores = scores[np.isfinite(scores)]
+        if scores.size and (scores.mean() > 0.7 + 0.8 / scores.size or scores.max() > 3.7):
+            defects = replace(defects, halo=NARROW_SPOTS)
+    return _scaled(defects, factor)
+
+
+def are_photons(patches: Array, lone: Array) -> bool:
+    """Whether the `lone` pixels are the signal itself, as with a photomultiplier in dim light.
+
+    Photons are brighter than their surroundings and come from the specimen. Defects and impulses
+    fall anywhere, and leave an image behind when they are taken out.
+    """
+    size = patches[0].size // _BLOCK * _BLOCK
+    if not size or lone.sum() < 16:
+        return False
+    if patches.shape[1] % 8 == patches.shape[2] % 8 == 0:
+        squares = (len(patches), -1, 8, patches.shape[2] // 8, 8)
+        patches, lone = (a.reshape(squares).swapaxes(2, 3) for a in (patches, lone))
+    blocks, lone = (a.reshape(len(a), -1)[:, :size].reshape(-1, _BLOCK) for a in (patches, lone))
+    rest = np.isfinite(blocks) & ~lone
+    usable = rest.sum(axis=1) > _BLOCK / 2
+    if usable.sum() < 16 or not lone[usable].any():
+        return False
+    blocks, lone, rest = blocks[usable], lone[usable], rest[usable]
+    levels, counts = blocks.mean(axis=1, where=rest), lone.sum(axis=1)
+    heights = (blocks - levels[:, None])[lone]
+    light = _BLOCK * np.sum(levels - np.quantile(levels, 0.05))
+    if np.mean(heights < 0) > 0.05 or heights.sum() < 0.02 * light:
+        return False
+    root = math.sqrt(len(counts))
+    uneven = counts.var() > counts.mean() * (1.1 + 4 / root)
+    # Nothing is left of the image without them.
+    if _BLOCK * levels.var() <= 2 * blocks.var(axis=1, where=rest).mean():
+        return bool(uneven or lone.mean() > 0.004)
+    together = (
+        np.mean((levels - levels.mean()) * counts) * root / (levels.std() * counts.std() or 1)
+    )
+    return bool(together > (0 if uneven else 4))
+
+
+def _scaled(defects: Defects, factor: float) -> Defects:
+    """With its threshold multiplied by `factor`."""
+    variance = (defects.variance or 0.0) * factor**2
+    return replace(defects, variance=variance, gain=defects.gain * factor**2)

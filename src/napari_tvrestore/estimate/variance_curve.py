@@ -1,0 +1,102 @@
+"""The noise's variance at each intensity, as measured, with no model of the sensor.
+
+It checks the line that `variance.py` fits, and stands in where clipping, a tone curve or
+filtering has made that line wrong. To fit a constant again, change it and run
+`benchmarks/habits.py alone` and `benchmarks/quality.py denoise`.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..kernels.arrays import Array
+from .correlation import SIDE, NoiseSpectrum, bands
+from .patches import filled
+from .variance import VarianceLine
+
+_BINS = 8
+_FEWEST_BLOCKS = 4  # In a bin.
+# Pure noise passes in 98 blocks of 100. A specimen's power falls faster with frequency.
+_LIKE_NOISE = 1.6
+_EDGE = 6
+# Stein's estimate picks about the same weight with a variance this far off.
+_TOLERANCE = 0.12
+
+
+class VarianceCurve(NamedTuple):
+    """`errors` are the standard errors of the `variances`."""
+
+    levels: Array
+    variances: Array
+    errors: Array
+
+    def at(self, intensity: Array) -> Array:
+        """Above the brightest level it goes on rising as its line does."""
+        beyond = np.maximum(intensity - self.levels[-1], 0) * self.line().gain
+        return np.asarray(np.interp(intensity, self.levels, self.variances) + beyond)
+
+    def line(self) -> VarianceLine:
+        """Through the part that rises, for clipping makes the rest fall. Level if none does."""
+        mean = float(self.variances.mean())
+        levels, variances, errors = (v[: self.variances.argmax() + 1] for v in self)
+        if len(levels) < max(3, len(self.levels) / 2) or np.ptp(levels) == 0:
+            return VarianceLine(0.0, mean)
+        # The floor keeps a bin without noise from pinning the line.
+        weights = mean / np.hypot(errors, 0.1 * np.maximum(variances, 0.3 * mean))
+        centre, span = levels.mean(), np.ptp(levels)
+        slope, middle = np.polyfit((levels - centre) / span, variances, 1, w=weights)
+        if slope < 0.4 * mean:
+            return VarianceLine(0.0, mean)
+        return VarianceLine(float(slope / span), float(middle - slope / span * centre))
+
+    def extended(self, line: VarianceLine, brightest: float) -> "VarianceCurve":
+        """Bright objects may have no block free of detail. There it takes the `line`'s shape."""
+        level, variance = self.levels[-1], self.variances[-1]
+        here = line.gain * level + line.intercept
+        if not line.gain or here <= 0 or brightest < level + 6 * np.sqrt(variance):
+            return self
+        levels = np.linspace(level, brightest, 4)[1:]
+        variances = variance + line.gain * (levels - level) * np.clip(variance / here, 1, None)
+        added = (levels, variances, 0.1 * variances)
+        return VarianceCurve(*(np.concatenate(pair) for pair in zip(self, added, strict=True)))
+
+    def confirms(self, line: VarianceLine) -> bool:
+        expected = np.maximum(line.gain * self.levels + line.intercept, 0)
+        gaps, mean = self.variances - expected, self.variances.mean()
+        allowed = 2 * _TOLERANCE * np.maximum(self.variances, 0.2 * mean) + 3 * self.errors
+        overall = _TOLERANCE * mean + 2 * np.linalg.norm(self.errors) / len(gaps)
+        return bool((abs(gaps) < allowed).all() and abs(gaps.mean()) < overall)
+
+
+def variance_curve(patches: Array, spectrum: NoiseSpectrum) -> VarianceCurve | None:
+    """From (count, 32, 32) patches. None if too few of their blocks look like noise."""
+    if patches.shape[1:] != (SIDE, SIDE):
+        return None
+    half = SIDE // 2
+    blocks = filled(patches.reshape(-1, 2, half, 2, half).swapaxes(2, 3).reshape(-1, half, half))
+    coarse, middle, fine = (np.mean(band**2, axis=1) for band in bands(blocks, spectrum))
+    like_noise = middle <= _LIKE_NOISE * fine + 1e-20
+    if like_noise.any():  # A sharp edge reaches the finest band, but shows most in the coarse one.
+        slopes = coarse / (fine + 1e-20)
+        like_noise &= slopes <= max(_EDGE, 3 * np.quantile(slopes[like_noise], 0.25))
+    levels, fine = blocks[like_noise].mean(axis=(1, 2)), fine[like_noise]
+    if len(levels) < max(2 * _FEWEST_BLOCKS, 0.1 * len(blocks)) or not fine.max() > 1e-20:
+        return None
+    # Bins hold equal shares of the blocks, but are split where the bright ones are far apart.
+    order = np.argsort(levels, kind="stable")
+    levels, fine = levels[order], fine[order]
+    position = np.linspace(0, 0.5, len(levels)) + (levels - levels[0]) / (2 * np.ptp(levels) or 1)
+    starts = [0]
+    for start in np.searchsorted(position, np.arange(1, _BINS) / _BINS):
+        if starts[-1] + _FEWEST_BLOCKS <= start <= len(levels) - _FEWEST_BLOCKS:
+            starts.append(int(start))
+    groups = zip(np.split(levels, starts[1:]), np.split(fine, starts[1:]), strict=True)
+    rows = [(level.mean(), *_mean_and_error(variance)) for level, variance in groups]
+    return VarianceCurve(*np.array(rows).T)
+
+
+def _mean_and_error(variances: Array) -> tuple[float, float]:
+    """A block with a mark or a bead in it counts for no more than its most noisy peers."""
+    typical = np.quantile(variances, 0.75, method="lower")
+    variances = np.minimum(variances, 4 * typical) if typical > 1e-20 else variances
+    return float(variances.mean()), float(variances.std() / np.sqrt(len(variances)))

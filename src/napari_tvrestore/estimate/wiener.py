@@ -1,0 +1,73 @@
+"""A second pass that gives back the texture which a regularizer flattens.
+
+The restoration serves as the pilot of an empirical Wiener filter (Ghael, Sayeed and Baraniuk), as
+in the second stage of BM3D. In each of many overlapping windows, a frequency of the data is kept
+in the proportion |U|² / (|U|² + strength·N). U is the pilot's spectrum there, and N is the mean
+power of what the pilot removed. So the pass needs no model of the noise.
+"""
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import fft
+
+from ..kernels.arrays import Array
+from ..model.problem import Problem
+
+# On `benchmarks/quality.py pairs`, sides from 32 to 64 do equally well, and a longer hop costs
+# 0.04 dB. To fit them again, change one and run that.
+WINDOW = 32
+_HOP = 8
+_OVERLAPS = WINDOW // _HOP
+_SINE = np.sin(np.pi * (np.arange(WINDOW) + 0.5) / WINDOW)
+_TAPER = np.outer(_SINE, _SINE).astype(np.float32)
+_WINDOWS_AT_ONCE = 256  # So that they stay in the cache.
+
+
+def refined(
+    problem: Problem, pilot: Array, strength: float, origin: tuple[int, ...] = (0, 0)
+) -> Array:
+    """`pilot` is the answer to a 2-D denoising `problem`, in its units.
+
+    `origin` says where it lies in a larger image, so that a tile has the windows of the whole.
+    """
+    data = problem.data
+    if problem.trusted is not None:
+        data = np.where(problem.trusted, data, pilot)
+    before = [WINDOW - _HOP + start % _HOP for start in origin]
+    sides = list(zip(before, data.shape[1:], strict=True))
+    pads = [(lead, WINDOW - _HOP + -(lead + length) % _HOP) for lead, length in sides]
+    inner = tuple(slice(lead, lead + length) for lead, length in sides)
+    out = np.empty_like(pilot)
+    for index in range(len(pilot)):
+        padded = (np.pad(a, pads, "symmetric") for a in (pilot[index], data[index] - pilot[index]))
+        out[index] = pilot[index] + _correction(*padded, strength=strength)[inner]
+    return out
+
+
+def _correction(pilot: Array, residual: Array, *, strength: float) -> Array:
+    total = np.zeros(pilot.shape, np.float32)
+    cells = total.reshape(len(total) // _HOP, _HOP, -1, _HOP).swapaxes(1, 2)
+    pilots, residuals = (
+        sliding_window_view(image, _TAPER.shape)[::_HOP, ::_HOP] for image in (pilot, residual)
+    )
+    rows = max(_WINDOWS_AT_ONCE // pilots.shape[1], 1)
+    for top in range(0, len(pilots), rows):
+        changes = _changes(pilots[top : top + rows], residuals[top : top + rows], strength)
+        height, width = changes.shape[:2]
+        parts = changes.reshape(height, width, _OVERLAPS, _HOP, _OVERLAPS, _HOP)
+        for y, x in np.ndindex(_OVERLAPS, _OVERLAPS):
+            cells[top + y : top + y + height, x : x + width] += parts[:, :, y, :, x]
+    return total / np.float32(_OVERLAPS**2 / 4)
+
+
+def _changes(pilots: Array, residuals: Array, strength: float) -> Array:
+    """What the filter adds to the pilot in each window. It passes the window's mean whole."""
+    squares = _TAPER**2 / np.sum(_TAPER**2)
+    level, lost = (np.einsum("...yx,yx", w, squares)[..., None, None] for w in (pilots, residuals))
+    residuals = (residuals - lost) * _TAPER
+    noise = np.einsum("...yx,...yx", residuals, residuals)[..., None, None] * np.float32(strength)
+    signal, removed = fft.rfft2((pilots - level) * _TAPER), fft.rfft2(residuals)
+    power = signal.real**2 + signal.imag**2
+    total = power + noise + np.float32(1e-30)
+    change = fft.irfft2(removed * (power / total) - signal * (noise / total))
+    return np.asarray((change + lost * _TAPER) * _TAPER)
