@@ -38,7 +38,6 @@ _LEAST_DEPARTURE = (
     1.15  # Of the plateau from the finest scales, for the noise to count as coloured.
 )
 _LOWEST_CUTOFF = 4  # Noise smoother than this would be taken for a specimen by anyone.
-_FINER_THAN_OPTICS = 5  # A lower plateau is a grain of under 1.5 pixels.
 _LAGS = 3
 
 
@@ -201,10 +200,10 @@ def _may_be_specimen(quiet: Array, spectrum: NoiseSpectrum, misfit: float, contr
     # Sparse spots have noise between them. Smoothed photons have nothing.
     if misfit > 12 or (kurtosis > 12 and np.mean(np.diff(quiet) == 0) < 0.2):
         return True
-    if spectrum.plateau < _FINER_THAN_OPTICS:
-        return False
     # Edges fit the model less well, and are not spread evenly over a patch.
-    edges = misfit > 2 or (spectrum.plateau > 8 and (misfit > 1.3 or kurtosis > 8))
+    edges = (spectrum.plateau > 5 and misfit > 2) or (
+        spectrum.plateau > 8 and (misfit > 1.3 or kurtosis > 8)
+    )
     # A texture with nothing larger standing out of it may well be the specimen.
     return bool(edges or contrast < 4 * spectrum.plateau)
 
