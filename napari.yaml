@@ -72,19 +72,19 @@ contributions:
   writers:
     - command: napari-tvrestore.write
       display_name: OME-TIFF
-      layer_types: ["image+", "labels*"]
+      layer_types: ["image*", "labels*"]
       filename_extensions: [".ome.tif", ".ome.tiff"]
     - command: napari-tvrestore.write
       display_name: ImageJ TIFF
-      layer_types: ["image+", "labels*"]
+      layer_types: ["image*", "labels*"]
       filename_extensions: [".tif", ".tiff"]
     - command: napari-tvrestore.write
       display_name: OME-Zarr
-      layer_types: ["image+", "labels*"]
+      layer_types: ["image*", "labels*"]
       filename_extensions: [".ome.zarr", ".zarr"]
     - command: napari-tvrestore.write
       display_name: NIfTI
-      layer_types: ["image+", "labels*"]
+      layer_types: ["image*", "labels*"]
       filename_extensions: [".nii", ".nii.gz"]
   sample_data:
     - command: napari-tvrestore.widefield_cell

@@ -25,7 +25,8 @@ _WIDEFIELD_VOXEL = (0.3, 0.09, 0.09)
 def widefield_cell() -> tuple[Array, Metadata]:
     """A simulated widefield stack of a nucleus and its microtubules, as a camera records it."""
     rng = np.random.default_rng(1)
-    shape, channels, optics = _WIDEFIELD_SHAPE, [], []
+    shape, channels = _WIDEFIELD_SHAPE, []
+    optics: list[dict[str, Any]] = []
     for wavelength, specimen in (
         (460, 6000 * _chromatin(shape, rng)),
         (600, 40_000 * _microtubules(shape, rng)),

@@ -15,10 +15,13 @@ def no_display(monkeypatch):
 @pytest.mark.usefixtures("no_display")
 def test_demo_without_a_display_writes_before_and_after(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("napari_tvrestore.samples._WIDEFIELD_SHAPE", (8, 48, 48))
     (tmp_path / "tvrestore-sample.png").write_text("mine")
     assert cli.main(["demo"]) == 0
     picture = io.imread(tmp_path / "tvrestore-sample-2.png")
-    assert picture[:100, 520:620].std() < 0.5 * picture[:100, :100].std()
+    before, after = picture[:, :144], picture[:, -144:]
+    # The green of the nucleus has left the rows above it.
+    assert after[15:33, 50:95, 1].mean() < 0.5 * before[15:33, 50:95, 1].mean()
     assert (tmp_path / "tvrestore-sample.png").read_text() == "mine"
 
 

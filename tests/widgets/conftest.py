@@ -31,7 +31,6 @@ def shared_viewer(qapp):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("napari.settings._SETTINGS", NapariSettings(config_path=None))
         viewer = napari.Viewer()
-        viewer.window.set_geometry(0, 0, 1366, 768)
         gc.collect()
         gc.freeze()  # napari collects garbage whenever a layer goes, and would scan all this.
         yield viewer
@@ -42,6 +41,7 @@ def shared_viewer(qapp):
 @pytest.fixture
 def viewer(shared_viewer, qtbot):
     viewer = shared_viewer
+    viewer.window.set_geometry(0, 0, 1366, 768)
     viewer.show()
     yield viewer
     # napari 0.9 can crash if it paints while its last layer goes, after a dock has gone.
@@ -50,7 +50,7 @@ def viewer(shared_viewer, qtbot):
     viewer.window.remove_dock_widget("all")
     qtbot.waitUntil(lambda: QThreadPool.globalInstance().activeThreadCount() == 0, timeout=60_000)
     qtbot.wait(10)
-    viewer.theme = "dark"
+    viewer.theme, viewer.dims.ndisplay = "dark", 2
 
 
 @pytest.fixture(autouse=True)

@@ -113,6 +113,7 @@ def test_transparency_is_left_alone(viewer, dock, run):
 def test_naparis_own_writer_stays_the_default(viewer):
     plugins = PluginManager.instance()
     assert plugins.get_writer("a.tif", ["image"])[0].plugin_name == "napari"
+    assert plugins.get_writer("a.tif", ["labels"])[0].plugin_name == "napari"
     assert plugins.get_writer("a.ome.tif", ["image"])[0].plugin_name == "napari-tvrestore"
 
 

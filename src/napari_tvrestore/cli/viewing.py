@@ -19,6 +19,9 @@ def add_commands(commands: Any) -> None:
     demo.add_argument(
         "-o", "--output", type=Path, help="write the picture even if there is a display"
     )
+    demo.add_argument(
+        "--save-sample", type=Path, metavar="FILE", help="only write the raw sample, as an image"
+    )
     demo.set_defaults(action=_demo, files=[])
 
 
@@ -42,26 +45,46 @@ def _gui(options: argparse.Namespace) -> None:
 
 
 def _demo(options: argparse.Namespace) -> None:
-    if options.output is None and _has_display():
+    if options.save_sample is not None:
+        _save_sample(options.save_sample)
+    elif options.output is None and _has_display():
         _gui(options)
-        return
+    else:
+        _draw_sample(options.output or _unused(Path("tvrestore-sample.png")))
+
+
+def _save_sample(path: Path) -> None:
+    from ..files.writing import write_image
+    from ..samples import widefield_cell
+
+    path.parent.mkdir(parents=True, exist_ok=True)
+    write_image(path, *widefield_cell())
+    print(f"Wrote the sample to {path}")
+
+
+def _draw_sample(path: Path) -> None:
     import numpy as np
-    from skimage import io, metrics
+    from skimage import io
 
     from ..api import restore
-    from ..samples import degraded_cell
+    from ..psf import Optics
+    from ..samples import widefield_cell
 
-    truth, psf, image = (data for data, _, _ in degraded_cell())
-    result = restore(image, psf)
-    path = options.output or _unused(Path("tvrestore-sample.png"))
     if path.exists():
         raise ValueError(f"{path} exists already; choose another name.")
-    pair = np.hstack([image, np.full((len(image), 8), 255), result.image])
-    io.imsave(path, pair.clip(0, 255).round().astype(np.uint8))
-    before, after = (
-        metrics.peak_signal_noise_ratio(truth, x, data_range=255) for x in (image, result.image)
-    )
-    print(f"Restored the sample from {before:.1f} dB to {after:.1f} dB. Before and after: {path}")
+    image, header = widefield_cell()
+    print("Deconvolving a simulated widefield stack…", flush=True)
+    psfs = [Optics(**optics) for optics in header.optics]
+    result = restore(image, psfs, axes=header.axes, spacing=header.voxel_size("ZYX"))
+    pictures = []
+    for stack in (image, result.image):
+        projections = stack.max(axis=1)
+        low, high = np.quantile(projections, (0.01, 0.998), axis=(1, 2), keepdims=True)
+        cyan, magenta = (projections - low) / (high - low)
+        pictures.append(np.stack([magenta, cyan, cyan + magenta], axis=-1).clip(0, 1))
+    pair = np.hstack([pictures[0], np.ones((len(pictures[0]), 2, 3)), pictures[1]])
+    io.imsave(path, (255 * pair).round().astype(np.uint8).repeat(3, axis=0).repeat(3, axis=1))
+    print(f"Its projection before and after: {path}")
 
 
 def _unused(path: Path) -> Path:

@@ -76,8 +76,8 @@ class ChannelTable(ValuedContainerWidget[tuple[bool, ...]]):
         for channel, row in enumerate(self.rows):
             cell: Any = row[column]
             value = values[channel % len(values)] if values else math.nan
-            if (value := None if math.isnan(value) else value) != cell.value:
-                cell.display(value)
+            if (shown := None if math.isnan(value) else value) != cell.value:
+                cell.display(shown)
             cell.visible, cell.enabled = values is not None, row.on.value
             self._headings[column].setVisible(values is not None)
 

@@ -146,9 +146,9 @@ class OpticsForm:
                 blank = stated[0] if name in _CHOICES else math.nan
                 each = (c.get(name) if c in glowing else None for c in channels)
                 merged[name] = tuple(blank if value is None else value for value in each)
-        modes = {c.get("microscope") for c in glowing} - {None, *MICROSCOPES}
+        modes = {c.get("microscope") or "" for c in glowing} - {"", *MICROSCOPES}
         if modes:
-            self._unmodelled, merged["microscope"] = str(min(modes)), UNKNOWN
+            self._unmodelled, merged["microscope"] = min(modes), UNKNOWN
         return merged
 
     def _display(self, name: str, value: Any) -> None:

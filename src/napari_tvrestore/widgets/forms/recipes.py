@@ -32,7 +32,7 @@ def apply_recipe(form: SettingsForm, settings: Settings) -> None:
     _apply_geometry(form.input, settings)
     form.update()
     skipped = skipped_in(settings)
-    form.channels.value = [channel not in skipped for channel in range(len(form.channels.rows))]
+    form.channels.value = tuple(c not in skipped for c in range(len(form.channels.rows)))
     form.model.apply(settings, guest=solver if is_guest else None)
     form.method.apply(form.solver if is_guest else solver, add_image)
     form.blur.apply(settings.get("psf"), {*skipped, *form.transmitted})

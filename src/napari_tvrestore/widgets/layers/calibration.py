@@ -61,7 +61,7 @@ def source_file(layers: Sequence[Image]) -> tuple[Path, int] | None:
     """The file that holds just these layers' pixels, and the index of that image in it."""
     origin, shape = origin_of(layers[0]), tuple(full_resolution(layers[0]).shape)
     path, image = (origin.path, origin.image) if origin else (layers[0].source.path, 0)
-    if (header := _header(path, image)) is None:
+    if path is None or (header := _header(path, image)) is None:
         return None
     if len(layers) > 1 and origin and header.length("C") == len(layers):
         header = header.channel(0)

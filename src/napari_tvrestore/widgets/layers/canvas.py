@@ -16,7 +16,7 @@ _guarded: "weakref.WeakSet[Any]" = weakref.WeakSet()
 
 def _canvas_of(viewer: ViewerModel) -> Any:
     """None for a viewer without a window."""
-    window = getattr(viewer, "window", None)
+    window: Any = getattr(viewer, "window", None)
     return window._qt_viewer.canvas if hasattr(window, "_qt_window") else None
 
 

@@ -80,7 +80,7 @@ def channel_of(image: Any, axis: int, channel: int) -> Any:
 
 
 def _layer(pixels: Any, header: Metadata, name: str, origin: Origin) -> LayerData:
-    settings = layer_settings(header) | {"name": name}
+    settings: dict[str, Any] = layer_settings(header) | {"name": name}
     settings["metadata"][ORIGIN_KEY] = origin
     if not (settings["rgb"] and pixels.dtype == np.uint8):
         settings["contrast_limits"] = exposure(sample_of(pixels))

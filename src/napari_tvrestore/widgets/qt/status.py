@@ -10,7 +10,7 @@ from qtpy.QtCore import Qt
 from .controls import Fold, plain_label
 
 _TICKS = 1000
-_TWO_LINES = 36  # Pixels.
+_TWO_LINES = 42  # Pixels.
 # What the library's messages call a thing, and what the widgets do.
 _OWN_WORDS = {"weight": "strength", "weights": "strengths", "'mfista'": "MHOTV", "mfista": "MHOTV"}
 _LIBRARY_WORD = re.compile(rf"(?<!\S)({'|'.join(_OWN_WORDS)})(?=[.,;:]?(?:\s|$))")
