@@ -25,7 +25,7 @@ _TEXTS = {
     "na": ("1.2", "", "9"),
     "wavelength": ("520", "450 600", ""),
 }
-_MOST_LAYERS = 9
+_MOST_LAYERS = 7
 
 
 class User:
@@ -117,10 +117,10 @@ class User:
                 layers.remove(layer)
 
     def act(self):
-        often = [self.press_a_button] * 5 + [self.choose, self.type, self.touch_a_layer] * 2
+        often = [self.press_a_button, self.choose, self.type] * 5 + [self.touch_a_layer] * 2
         seldom = [self.run_and_wait, self.use_the_table, self.slide, self.fold, self.open]
         seldom += [self.save, self.use_another_widget, self.change_the_view]
-        (self.any(often + seldom) if self.viewer.layers else self.open)()
+        (self.any(often + seldom) if self.widget.image.value else self.open)()
         while len(self.viewer.layers) > _MOST_LAYERS:
             self.viewer.layers.pop(0)
         self.qtbot.wait(1)
@@ -133,11 +133,10 @@ def test_a_random_walk(viewer, dock, qtbot, tmp_path, walk):
     user = User(viewer, dock, qtbot, tmp_path, walk)
     widgets, said = [user.widget, *user.helpers], set()
     viewer.window.resize(800, 400)  # Software OpenGL takes most of the time.
-    for _ in range(300):
+    for _ in range(600 if walk else 250):
         user.act()
         said |= {widget.status.value for widget in widgets}
         assert stray_windows() == []
-    print(*sorted(said), sep="\n")
     # The worker words what it did not expect as "TypeError: ...".
     assert [text for text in said if "Error" in text] == []
     assert sum(text.startswith(("Done", "Reached")) for text in said) >= 3

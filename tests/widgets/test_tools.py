@@ -1,6 +1,7 @@
 """Sweeping, comparing, diagnosing and taking the settings away."""
 
 import csv
+import re
 import shlex
 
 import numpy as np
@@ -108,6 +109,14 @@ def test_diagnostics(viewer, widget, image, truth, run):
     dark = plot.canvas.backgroundBrush().color().lightness()
     viewer.theme = "light"
     assert dark < 128 < plot.canvas.backgroundBrush().color().lightness()
+
+
+def test_the_resolution_is_measured_on_request(viewer, widget, settle):
+    viewer.layers[0].scale, widget.weight.value = (0.1, 0.1), 8
+    widget.measure_resolution.native.click()
+    settle(widget)
+    before, after = map(float, re.findall(r"([\d.]+) µm", widget.resolution.value))
+    assert 0.2 <= after <= before < 3
 
 
 def test_the_history_of_any_run_stays_within_its_memory():

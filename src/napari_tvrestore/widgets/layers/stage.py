@@ -10,7 +10,7 @@ from napari.layers import Image, Layer
 from psygnal import Signal
 
 from .canvas import Divider, guard_removals
-from .roles import HELPERS, SOURCE_KEY, kind_of
+from .roles import HELPERS, PINNED, SOURCE_KEY, kind_of
 
 _stages: "weakref.WeakValueDictionary[int, Stage]" = weakref.WeakValueDictionary()
 
@@ -58,11 +58,12 @@ class Stage:
         return list(layers) == [channel.after for channel in self._channels]
 
     def add(self, layer: Image, index: int | None = None) -> None:
-        """Without taking the selection."""
+        """A helper does not take the selection, or it would be saved by mistake."""
         layers = self._viewer.layers
-        selected = set(layers.selection)
+        selected, drawing = set(layers.selection), self._drawing
         layers.insert(self.top if index is None else index, layer)
-        layers.selection = selected
+        if drawing or not layer.visible or kind_of(layer) in (*HELPERS, PINNED):
+            layers.selection = selected
 
     def present(self, channels: Sequence[Channel], *, partial: bool = False) -> None:
         """Show each `after` on top. Around one that is `partial`, its source shows."""
@@ -96,11 +97,13 @@ class Stage:
         self.select(layers)
 
     def select(self, layers: Sequence[Image]) -> None:
-        selection = self._viewer.layers.selection
-        active = selection.active
-        drawing = active is not None and not isinstance(active, Image) and active.mode != "pan_zoom"
-        if not drawing and set(selection) != set(layers):
+        if not self._drawing and set(self._viewer.layers.selection) != set(layers):
             self._viewer.layers.selection = set(layers)
+
+    @property
+    def _drawing(self) -> bool:
+        active = self._viewer.layers.selection.active
+        return active is not None and not isinstance(active, Image) and active.mode != "pan_zoom"
 
     def flip(self) -> bool:
         """Switch between before and after. True if after now shows."""

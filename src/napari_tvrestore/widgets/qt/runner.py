@@ -4,9 +4,10 @@ import atexit
 import time
 import weakref
 from collections.abc import Callable
+from functools import partial
 
 from napari.qt.threading import GeneratorWorker
-from qtpy.QtCore import QThreadPool
+from qtpy.QtCore import QThreadPool, QTimer
 
 from ..work.streaming import Message, Messages, Switches, Task, stream
 
@@ -22,6 +23,13 @@ def _stop_all() -> None:
         runner.stop()
     if busy and (pool := QThreadPool.globalInstance()) is not None:
         pool.waitForDone(_EXIT_PATIENCE)
+
+
+def _painted(switches: Switches, started: float) -> None:
+    """Runs after the repaint, which without a graphics card is most of a picture's cost."""
+    # A new layer takes far longer than new data, and says nothing of the next picture.
+    switches.showing_time = min(time.perf_counter() - started, 2 * switches.showing_time + 0.01)
+    switches.shown.set()
 
 
 class Runner:
@@ -90,10 +98,7 @@ class Runner:
                 self._deliver(message)
         finally:
             if message.paced:
-                # A new layer takes far longer than new data, and says nothing of the next picture.
-                taken = time.perf_counter() - started
-                switches.showing_time = min(taken, 2 * switches.showing_time + 0.002)
-                switches.shown.set()
+                QTimer.singleShot(0, partial(_painted, switches, started))
 
     def _finished(self) -> None:
         assert self._messages is not None

@@ -54,9 +54,16 @@ class Status:
             self.say(str(error))
 
     def starting(self, text: str) -> None:
-        self.progress.value = 0
+        self._fill(0)
         self.say(text)
 
     def advance(self, text: str, share: float) -> None:
-        self.progress.value = max(self.progress.value, round(_TICKS * min(share, 1)))
+        self._fill(max(self.progress.value, round(_TICKS * min(share, 1))))
         self.say(text)
+
+    def _fill(self, ticks: int) -> None:
+        """Qt would repaint at once, and with the bar the whole window."""
+        if ticks != self.progress.value:
+            self.progress.native.setUpdatesEnabled(False)
+            self.progress.value = ticks
+            self.progress.native.setUpdatesEnabled(True)

@@ -4,19 +4,20 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-from magicgui.widgets import CheckBox
+from magicgui.widgets import CheckBox, PushButton
 from napari.layers import Image
 
-from ...files.lazy import without_alpha
+from ...files.lazy import stacked, without_alpha
 from ...running import Record
 from ..layers.access import full_resolution
-from ..layers.roles import HISTORY, RESIDUAL, layer_choices
+from ..layers.roles import HISTORY, RESIDUAL, channel_layers, layer_choices
 from ..qt.controls import Choice, Fold, group, plain_label
 from ..qt.plot import Plot
 from ..restoration import Restoration
 from ..work.messages import Finished, Picture
 from ..work.request import Extras
 from ..work.streaming import Message
+from ..work.trials import Measured, measure_resolution
 
 
 class DiagnoseTool:
@@ -45,9 +46,16 @@ class DiagnoseTool:
         )
         self._quality = plain_label(name="quality", visible=False)
         self._plot = Plot(work.viewer, "convergence_plot")
+        measure = PushButton(
+            name="measure_resolution",
+            text="Measure resolution",
+            tooltip="Before and after, from the agreement of two halves of the data.",
+        )
+        measure.changed.connect(self._measure)
+        self._resolution = plain_label(name="resolution", visible=False)
         switches = [self._residual, self._history, self._reference]
-        self.controls: list[Any] = [*switches, self._quality, self._plot]
-        self.fold = Fold("Diagnose", [group(switches), self._quality, self._plot], labels=False)
+        self.controls: list[Any] = [*switches, self._quality, measure, self._resolution, self._plot]
+        self.fold = Fold("Diagnose", [group(switches), *self.controls[3:]], labels=False)
         for switch in switches:
             switch.changed.connect(self._switched)
         self.fold.heading.toggled.connect(lambda _: self._draw())
@@ -59,6 +67,9 @@ class DiagnoseTool:
         if (layer := self._reference.value) is not None:
             reference, shape = full_resolution(layer), self._work.form.input.array().shape
             reference = without_alpha(reference) if layer.rgb else reference
+            channels = channel_layers(self._work.viewer, layer)
+            if 1 < len(channels) == len(self._work.form.input.sources()):
+                reference = stacked(list(map(full_resolution, channels)))
             if tuple(reference.shape) != tuple(shape):
                 raise ValueError(
                     f"The reference “{layer.name}” has shape {tuple(reference.shape)}, but the "
@@ -75,7 +86,20 @@ class DiagnoseTool:
             self._work.status.say("That comes with the next run.")
         self._changed()
 
+    def _measure(self) -> None:
+        self._resolution.visible = False
+        self._work.trial(measure_resolution, "µm" if self._work.form.input.voxel else "px")
+
     def _heard(self, message: Message) -> None:
+        if isinstance(message, Measured):
+            names = self._work.channel_names
+            self._resolution.value = "\n".join(
+                f"{names[channel]}. " * (len(names) > 1) + sentence
+                for channel, sentence in message.sentences.items()
+            )
+            self._resolution.visible = True
+            done = message.share == 1
+            self._work.status.advance("Measured." if done else "Measuring…", message.share)
         if isinstance(message, Picture | Finished) and message.records:
             self._records = message.records
             self._draw()

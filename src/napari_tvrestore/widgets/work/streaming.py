@@ -1,7 +1,9 @@
 """Running a task so that the window can pause it, end it, and keep up with it."""
 
+import logging
 import threading
 import time
+import traceback
 from collections.abc import Callable, Generator
 from contextlib import closing
 from dataclasses import dataclass, field
@@ -98,4 +100,5 @@ def stream(task: Task, switches: Switches) -> Messages:
     except MemoryError:
         yield Failed("There is not enough memory. Set a lower memory limit in the expert settings.")
     except Exception as error:  # A worker that lets a RuntimeError out never reports back.
+        logging.getLogger(__name__).error("Unexpected error:\n%s", traceback.format_exc())
         yield Failed(f"{type(error).__name__}: {error}")

@@ -1,4 +1,4 @@
-"""Trying several values of a setting, or several solvers, on one region."""
+"""Trying several values of a setting, or several solvers, on one region; and the resolution."""
 
 import math
 from collections.abc import Sequence
@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ...estimate.patches import Window
+from ...evidence import measure
 from ...kernels.arrays import Array
 from ...model.noise import GAUSSIAN
 from ...planning import Chooser, Plan, check, choose
@@ -37,6 +38,25 @@ class SweepPoint(Message):
 class Row(Message):
     cells: dict[str, Any]
     share: float  # Of the table.
+
+
+@dataclass(frozen=True)
+class Measured(Message):
+    """A sentence on the resolution of each channel so far, by its index."""
+
+    sentences: dict[int, str]
+    share: float
+
+
+def measure_resolution(
+    session: Session, request: Request, region: Window, unit: str, switches: Switches
+) -> Messages:
+    """Where the image is busiest, which need not be the `region` in view."""
+    plan, sentences = (yield from session.plan(request)), {}
+    channels = [c for c in range(len(plan.settings)) if c not in request.skipped]
+    for channel in channels:
+        sentences[channel] = (yield from measure(plan, channel)).describe(unit)
+        yield Measured(dict(sentences), len(sentences) / len(channels))
 
 
 def sweep_weight(
