@@ -154,6 +154,11 @@ class Degrade(Dock):
         }.get(blur, lambda: None)
 
     def _start(self) -> None:
+        try:
+            self._input.check()
+        except ValueError as error:
+            self.status.value = str(error)
+            return
         source, axes, make = self.image.value, self._input.letters, self._kernel()
         data, periodic = full_resolution(source), self.periodic.value
         noise, level, seed = self.noise.value, self.level.value, self.seed.value

@@ -118,8 +118,7 @@ class PSF(Dock):
         space = "".join(letter for letter in self._input.letters if letter in "ZYX")
         voxel = self._input.voxel
         try:
-            if voxel is not None and len(voxel) != len(space):
-                raise ValueError(f"The voxel size needs {len(space)} values, for the axes {space}.")
+            self._input.check()
             make = self._recipe(space, voxel)
         except ValueError as error:
             self.status.value = str(error)

@@ -98,6 +98,15 @@ class InputForm:
         """`solved_spacing`, if it is in µm."""
         return self.solved_spacing if self.calibrated or self.spacing.value is None else None
 
+    def check(self) -> None:
+        """Raise ValueError if what was typed does not fit the image."""
+        layer, letters, sizes = self.image.value, self.letters, as_tuple(self.spacing.value)
+        if layer is not None and len(letters) != len(shape := full_resolution(layer).shape):
+            raise ValueError(f"Axes needs {len(shape)} letters, for the shape {tuple(shape)}.")
+        space = [letter for letter in letters if letter in "ZYX"]
+        if len(sizes) not in (0, 1, len(space)) or min(sizes, default=1) <= 0:
+            raise ValueError(f"The voxel size needs a positive value for each of {''.join(space)}.")
+
     def metadata(self, layer: Image | None = None) -> Metadata:
         """The header of the chosen layer or of another channel, as the user has corrected it."""
         layer = layer or self.image.value

@@ -206,6 +206,7 @@ class SettingsForm:
 
     def request(self) -> Request:
         """Reads the controls now. Only the request's `load` runs in the worker."""
+        self.input.check()
         axes, layer, skipped = self.input.solved_axes, self.input.image.value, self.skipped
         if skipped and not any(self.channels.value):
             raise ValueError("Tick at least one channel.")
