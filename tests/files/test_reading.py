@@ -1,6 +1,7 @@
 """What headers mean, and what is said of files that are odd, incomplete or damaged."""
 
 import sys
+from contextlib import suppress
 
 import h5py
 import numpy as np
@@ -12,7 +13,7 @@ from hypothesis import strategies as st
 
 import napari_tvrestore as tv
 from napari_tvrestore.files import formats
-from napari_tvrestore.files.formats import headers
+from napari_tvrestore.files.formats import headers, tiff_headers
 from napari_tvrestore.files.metadata import Metadata
 from napari_tvrestore.files.reading import list_images, open_image
 from tests.files import instruments, samples
@@ -74,6 +75,21 @@ def test_modalities(words, mode):
     assert headers.modality(*words) == mode
 
 
+def test_lsm_optics_come_from_the_tracks_that_were_on():
+    def track(on, *detectors):
+        lines = [{"Wavelength": 488.0}, {"Wavelength": 561.0}]
+        return {"Acquire": on, "DetectionChannels": detectors, "IlluminationChannels": lines}
+
+    green = {"ChannelName": "Ch1", "SpiWavelengthStart": 500.0, "SpiWavelengthStop": 540.0}
+    scan = {"Objective": "Plan-Apochromat 63x/1.40 Oil DIC M27"}
+    scan["Tracks"] = [track(0, green), track(-1, green, {"ChannelName": "ChD"})]
+    info = {"DimensionChannels": 2, "ScanInformation": scan}
+    header = tiff_headers._with_lsm(Metadata((2, 1, 1), "CYX"), info)
+    lens = {"na": 1.4, "immersion": 1.515, "microscope": "confocal"}
+    assert header.optics[0] == lens | {"wavelength": 520, "excitation": 488}
+    assert (header.transmitted, header.magnification) == ((False, True), 63)
+
+
 def test_only_a_whole_name_says_transmitted_light():
     through = ["DIC", "Brightfield", "TL Phase", "T PMT-T1", "BF 20x", "w1Trans"]
     others = ["trans-Golgi", "S phase", "td-Tomato", "BFP", "GFP phase=1", "phase=0"]
@@ -97,8 +113,9 @@ def test_a_member_of_a_set_gives_its_own_image(tmp_path, companion):
 def test_a_renamed_or_linked_ome_tiff_still_opens(tmp_path):
     instruments.ome_set(tmp_path / "set", [ZYX[:1]], companion=False)
     path = (tmp_path / "set/p0_0.ome.tif").rename(tmp_path / "renamed.tif")
-    (tmp_path / "link.tif").symlink_to(path)
-    for name in path, tmp_path / "link.tif":
+    with suppress(OSError):  # Windows lets few users make links.
+        (tmp_path / "link.tif").symlink_to(path)
+    for name in tmp_path.glob("*.tif"):
         assert open_image(name).metadata.name == "pos0"
         np.testing.assert_array_equal(tv.read_image(name), ZYX[0])
 

@@ -72,7 +72,8 @@ def gather(paths: Sequence[Path], *, stack: bool = False) -> list[Source]:
         if stack and len(names) == 1 and not files and path.is_file():
             loose.append(path)
         else:
-            sources += _named(path, (), names)
+            # Among many files, one of tables alone is no failure.
+            sources += _named(path, (), names or [""] * (len(paths) == 1))
     if len(loose) == 1:
         sources.append(Source(loose[0]))
     elif loose:
@@ -96,7 +97,7 @@ def _contents(path: Path) -> tuple[list[str], set[Path]]:
         else:
             names.append(image.metadata.name)
             files |= {file.resolve() for file in image.files}
-    return names or [""], files
+    return names, files
 
 
 def _named(path: Path, parts: tuple[Path, ...], names: list[str]) -> list[Source]:

@@ -16,7 +16,7 @@ from .headers import first, number, stopped_early
 from .ome_xml import with_ome
 from .tiff_pages import reopened
 
-_PLANE_TAG = 51123
+PLANE_TAG = 51123  # JSON about one plane.
 
 
 def wrote(tiff: tifffile.TiffFile) -> bool:
@@ -109,7 +109,7 @@ class Acquisition:
                 file.seek(offset)
                 return dict(json.loads(file.read(length)))
             file.seek(page.offset)
-            return dict(tifffile.TiffPage(page.parent, index=1).tags[_PLANE_TAG].value)
+            return dict(tifffile.TiffPage(page.parent, index=1).tags[PLANE_TAG].value)
         return {}
 
     def _colours(self, names: tuple[str, ...]) -> tuple[str, ...]:

@@ -9,6 +9,7 @@ import tifffile
 
 from ..metadata import TRANSMITTED, ImageFile, Metadata, known, micrometres, pixel_size, seconds
 from . import headers
+from .micro_manager import PLANE_TAG
 
 _RESOLUTION_UNITS = {2: "inch", 3: "cm", 4: "mm", 5: "µm"}
 
@@ -16,17 +17,28 @@ _RESOLUTION_UNITS = {2: "inch", 3: "cm", 4: "mm", 5: "µm"}
 def described(header: Metadata, tiff: tifffile.TiffFile, series: Any) -> Metadata:
     page = series.keyframe
     header = replace(header, acquired=headers.date(page.tags.valueof(306), "%Y:%m:%d %H:%M:%S"))
-    if tiff.is_lsm:
-        header = _with_lsm(header, tiff.lsm_metadata or {})
-    elif tiff.is_imagej:
-        header = _with_imagej(header, tiff.imagej_metadata or {}, series)
-    elif tiff.is_metaseries:
-        header = _with_metaseries(header, (tiff.metaseries_metadata or {}).get("PlaneInfo", {}))
-    elif tiff.is_stk:
-        header = _with_stk(header, tiff.stk_metadata or {})
-    elif tiff.is_fluoview:
-        header = _with_fluoview(header, tiff.fluoview_metadata or {})
+    try:
+        header = _with_makers_own(header, tiff, series)
+    except (ValueError, TypeError, LookupError, AttributeError) as error:  # The pixels are good.
+        header = replace(header, notes=(f"Its calibration could not be read ({error}).",))
     return with_resolution(header, page)
+
+
+def _with_makers_own(header: Metadata, tiff: tifffile.TiffFile, series: Any) -> Metadata:
+    if tiff.is_lsm:
+        return _with_lsm(header, tiff.lsm_metadata or {})
+    if tiff.is_metaseries:
+        return _with_metaseries(header, (tiff.metaseries_metadata or {}).get("PlaneInfo", {}))
+    if tiff.is_stk:
+        return _with_stk(header, tiff.stk_metadata or {})
+    if tiff.is_fluoview:
+        return _with_fluoview(header, tiff.fluoview_metadata or {})
+    if tiff.is_imagej:
+        header = _with_imagej(header, tiff.imagej_metadata or {}, series)
+    if isinstance(plane := series.keyframe.tags.valueof(PLANE_TAG), dict):
+        size = micrometres(plane.get("PixelSizeUm"), "µm")  # Micro-Manager's one file a plane.
+        header = replace(header, spacing=known({"Y": size, "X": size}) | header.spacing)
+    return header
 
 
 def with_resolution(header: Metadata, page: Any) -> Metadata:
