@@ -11,6 +11,7 @@ from ome_zarr_models.v04.image import ImageAttrs
 
 from napari_tvrestore.files.reading import open_images
 from napari_tvrestore.files.writing import write_image
+from tests.files.real_samples import REAL, scanner_ct
 from tests.files.samples import SAMPLES, Truth
 
 pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning")
@@ -78,11 +79,12 @@ def arranged(image):
     return sorted(axes), np.squeeze(image.pixels).transpose(np.argsort(axes))
 
 
-@pytest.mark.parametrize("sample", SAMPLES, ids=lambda sample: sample.__name__)
+@pytest.mark.parametrize(
+    "sample", [*SAMPLES, scanner_ct, *REAL], ids=lambda sample: sample.__name__
+)
 def test_in_and_out(sample, tmp_path, request):
     (folder := tmp_path / "données").mkdir()
-    is_real = sample.__name__.startswith("real")
-    truth = sample(request.getfixturevalue("real_data") / "files" if is_real else folder)
+    truth = sample(request.getfixturevalue("real_data") / "files" if sample in REAL else folder)
     images = open_images(truth.path)
     file, header = images[-1], images[-1].metadata
     assert (len(images), header.axes, header.channel_names) == (
