@@ -29,7 +29,8 @@ from ..tracing import (
 )
 from . import threads
 from .arrays import Array
-from .differences import Differences, Operator
+from .differences import Differences
+from .operators import Operator
 from .stencils import Stencils
 
 _CACHE = 1 << 19  # Bytes for the rows in flight.

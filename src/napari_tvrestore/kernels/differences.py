@@ -1,9 +1,5 @@
 """A set of three-point stencils L, as kernels see it.
 
-Along each axis, any such filter is a mix of the sample itself, the forward difference D and the
-second difference −DᵀD. So each component of L·u is a sum of derivatives, and a kernel is compiled
-for just those that occur. Taking differences before scaling them keeps flat regions exactly flat.
-
 Images are (channel, *grid), on two or three axes. Kernels walk the first axis slab by slab, and so
 can share it among threads. A field is like an image, but has an axis for the components just before
 the last. Apart, their rows would compete for the same few lines of the cache.
@@ -11,12 +7,10 @@ the last. Apart, their rows would compete for the same few lines of the cache.
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
-from enum import Enum, auto
-from functools import cache, cached_property, partial, reduce
+from functools import partial, reduce
 from itertools import product
 from operator import add
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -32,84 +26,21 @@ from ..tracing import (
     across,
     as_value,
     each,
+    equal,
     lanes,
     require,
     span,
     zero,
 )
 from . import norms
-from .arrays import Array
-from .norms import Components, Norm
+from .norms import Components
+from .operators import FILTERS, Edge, Operator, Orders
 
-Orders = tuple[int, ...]  # Of a derivative, along each axis.
+__all__ = ["Differences", "Edge", "Point"]
+
 Row = tuple[Index, ...]
 Point = tuple[Any, ...]  # A row's indices, and then lanes.
 _Reader = Callable[[Point], Value]
-
-_FILTERS = np.array([[0, 1, 0], [0, -1, 1], [1, -2, 1]])  # By order.
-_MOST_COMPONENTS = 20
-
-
-class Edge(Enum):
-    """What a stencil does where it reaches past the grid."""
-
-    WRAP = auto()  # Reads the opposite side.
-    MIRROR = auto()  # Reads the last sample again.
-    OMIT = auto()  # Gives zero.
-
-
-@dataclass(frozen=True, eq=False)
-class Pattern:
-    """What a kernel is compiled for. `terms` has the derivatives in each component.
-
-    Equal ones are one object, which is quicker to look a kernel up by.
-    """
-
-    terms: tuple[tuple[Orders, ...], ...]
-    norm: Norm
-    edge: Edge
-    coupled: bool
-    ndim: int
-
-    @cached_property
-    def derivatives(self) -> list[Orders]:
-        return sorted({orders for terms in self.terms for orders in terms})
-
-
-_pattern = cache(Pattern)
-
-
-class Operator(NamedTuple):
-    """A kernel's argument: components from `first` on, of so many `components` in all."""
-
-    pattern: Pattern
-    coefficients: Any
-    first: Any
-    components: Any
-
-    def with_norm(self, norm: Norm) -> "Operator":
-        old = self.pattern
-        return self._replace(pattern=_pattern(old.terms, norm, old.edge, old.coupled, old.ndim))
-
-
-def operators(weights: Array, norm: Norm, edge: Edge, coupled: bool) -> list[Operator]:
-    """From stencils shaped (component, 3, …, 3). There is one, unless it would compile slowly."""
-    for _ in weights.shape[1:]:
-        weights = np.tensordot(weights, np.linalg.inv(_FILTERS).round(), (1, 0))
-    if weights.ndim == 2:
-        weights = weights[:, np.newaxis]
-    used = np.array([abs(mix) > 1e-12 * abs(mix).max() for mix in weights])
-    size = len(weights)
-    if size > _MOST_COMPONENTS and norm is Norm.SEPARATE and edge is not Edge.OMIT:
-        size, used[:] = _MOST_COMPONENTS, used.any(axis=0)  # So that one kernel serves them all.
-    found = []
-    for first in range(0, len(weights), size):
-        part = slice(first, first + size)
-        terms = tuple(tuple(map(tuple, np.argwhere(mask).tolist())) for mask in used[part])
-        coefficients = weights[part][used[part]].astype(np.float32)
-        pattern = _pattern(terms, norm, edge, coupled, weights.ndim - 1)
-        found.append(Operator(pattern, coefficients, first, len(weights)))
-    return found
 
 
 class Differences:
@@ -120,11 +51,8 @@ class Differences:
         self._groups, self._channels, *self._grid = images.shape
         self.field_shape = *images.shape[:-1], operator.components, images.shape[-1]
         self.staged_shape = self._channels, len(self.pattern.derivatives), self._grid[-1]
-        images.require_shape(
-            self._groups,
-            self._channels if self.pattern.coupled else 1,
-            *(self._grid + [0] * self.pattern.ndim)[: self.pattern.ndim],
-        )
+        require(len(self._grid) == self.pattern.ndim)
+        require(self.pattern.coupled or equal(self._channels, 1))
         for length in images.shape:
             require(length > 0)
         operator.coefficients.require_shape(sum(map(len, self.pattern.terms)))
@@ -248,7 +176,7 @@ class Differences:
             for index, (*outer, order) in enumerate(self.pattern.derivatives):
                 value = self._derivative(staged[index].__getitem__, (x,), (order,), adjoint=True)
                 for steps in product((-1, 0, 1), repeat=len(row)):
-                    if weight := np.prod(_FILTERS[outer, np.add(steps, 1)]):
+                    if weight := np.prod(FILTERS[outer, np.add(steps, 1)]):
                         shares[steps].append(float(weight) * value)
             for steps, values in shares.items():
                 target = (i.moved(step) if step else i for i, step in zip(row, steps, strict=True))

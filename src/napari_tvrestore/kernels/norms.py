@@ -30,10 +30,16 @@ def moments(norm: Norm, components: Components, least: float = 0.0) -> Component
     """Sums of squares start from `least`, which costs no extra instruction."""
     if norm >= Norm.NUCLEAR:
         return schatten.gram(components)
-    squares = [component * component for component in components]
     if norm is Norm.SEPARATE:
-        return [least + square for square in squares]
-    return [reduce(add, squares[1:], least + squares[0])]
+        return [least + component * component for component in components]
+    return [sum_of_squares(components, least)]
+
+
+def sum_of_squares(values: Components, least: float = 0.0) -> Value:
+    """In runs of three, which the processor can work on side by side."""
+    squares = [value * value for value in values]
+    squares[0] = least + squares[0]
+    return reduce(add, (reduce(add, squares[i : i + 3]) for i in range(0, len(squares), 3)))
 
 
 def pooled_length(norm: Norm, pooled: Components) -> Value:

@@ -5,7 +5,7 @@ Images are (channel, *grid) and fields (channel, *grid[:-1], component, x), in c
 
 from collections.abc import Iterator
 from functools import cached_property, reduce
-from operator import add, mul, sub
+from operator import mul, sub
 from typing import Any
 
 import numpy as np
@@ -14,8 +14,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 from ..tracing import FLOAT, Buffer, Kernel, Total, Value, kernel, require
 from . import threads
 from .arrays import Array, aligned_empty, zeros
-from .differences import Differences, Edge, Operator, Point, operators
-from .norms import Components, Norm
+from .differences import Differences, Point
+from .norms import Components, Norm, sum_of_squares
+from .operators import Edge, Operator, operators
 
 # Rows: 1, 2·cos ω and 2·cos 2ω. Columns: their coefficients of 1, s and s², s = 2 − 2·cos ω.
 _COSINES_AS_POLYNOMIALS = np.array([[1.0, 0, 0], [2, -1, 0], [2, -4, 1]])
@@ -242,7 +243,7 @@ def _dual_step(
                     stencils.prefetch(field[channel], point)
                     old = stencils.read(field[channel], point)
                     change = list(map(sub, new, old))
-                    moved.add(point[-1], reduce(add, map(mul, change, change)))
+                    moved.add(point[-1], sum_of_squares(change))
                     stencils.write(field[channel], point, _plus(old, relaxation, change))
                     new = _plus(new, extrapolation, change)
                 stencils.stage(staged[channel], point, new)

@@ -18,9 +18,9 @@ class MismatchError(Exception):
     """A kernel's arguments do not fit together. `Kernel` turns this into a ValueError."""
 
 
-def require(condition: Value) -> None:
+def require(condition: Value | bool) -> None:
     """End the kernel with a ValueError unless this holds. It costs nanoseconds."""
-    if not evaluating():
+    if isinstance(condition, Value):
         code().require(condition, Failure.MISMATCH)
     elif not condition:
         raise MismatchError
