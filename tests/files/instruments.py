@@ -21,8 +21,11 @@ def _variant(name, value):
     return head + struct.pack({1: "<?", 3: "<I", 6: "<d"}[kind], value)
 
 
-def nd2(path, image, recorded=None):
-    """From TPZCYX. The first channel is confocal, and the second bright-field."""
+def nd2(path, image, recorded=None, colour=False):
+    """From TPZCYX. The first channel is confocal, and the second bright-field.
+
+    With `colour`, the three are the blue, green and red of one channel.
+    """
     frames, places, depth, channels, height, width = image.shape
     planes = np.moveaxis(image, 3, -1).reshape(-1, height, width, channels)[:recorded]
     points = {
@@ -39,7 +42,9 @@ def nd2(path, image, recorded=None):
     sizes |= {"uiComp": channels, "uiBpcInMemory": 16, "uiBpcSignificant": 16}
     lights = {
         f"a{c}": {"sDescription": name, "uiColor": 0xFF00, "uiModalityMask": mask}
-        for c, (name, mask) in enumerate([("GFP", 0x201), ("lamp", 0x102)][:channels])
+        for c, (name, mask) in enumerate(
+            [("GFP", 0x201), ("lamp", 0x102)][: 1 if colour else channels]
+        )
     }
     for light in lights.values():
         light["pFluorescentProbe"] = {
@@ -47,7 +52,7 @@ def nd2(path, image, recorded=None):
             for kind, peak in (("Excitation", 488.0), ("Emission", 520.0))
         }
     picture = {"bCalibrated": True, "dCalibration": 0.1, "dObjectiveNA": 1.4}
-    picture["sPicturePlanes"] = {"uiCount": channels, "sPlaneNew": lights}
+    picture["sPicturePlanes"] = {"uiCount": len(lights), "sPlaneNew": lights}
     times = 2500.0 * (np.arange(len(planes)) // (places * depth))
     chunks = {
         "ImageAttributesLV!": _variant(

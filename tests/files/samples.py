@@ -114,6 +114,13 @@ def nd2(folder, image=WHOLE):
     return Truth(folder / "a.nd2", TCZYX, "TCZYX", VOXEL, 2.5, NAMES, 2)
 
 
+def nd2_colour(folder):
+    image = WHOLE[:1, :1, :3, 0].reshape(1, 1, 1, 3, 12, 14)
+    instruments.nd2(folder / "a.nd2", image[:, :, :, ::-1], colour=True)
+    spacing = PLANE | {"Z": 0.3}
+    return Truth(folder / "a.nd2", np.moveaxis(image[0, 0, 0], 0, -1), "YXC", spacing)
+
+
 def czi_scenes(folder, image=WHOLE):
     with pytest.importorskip("pylibCZIrw.czi").create_czi(str(folder / "a.czi")) as file:
         for p, t, z, c in np.ndindex(image.shape[:4]):

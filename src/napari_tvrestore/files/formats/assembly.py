@@ -54,6 +54,7 @@ def assemble(
         header,
         shape=tuple(int(header.shape[kept[i]]) for i in order),
         axes=letters,
+        time_step=None if tidy and "T" not in letters else header.time_step,
         rgb=colours and letters.endswith("C"),
         other_axes=tuple(n for n, letter in zip(names, letters, strict=True) if letter == "I"),
     )

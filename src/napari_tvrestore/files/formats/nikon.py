@@ -35,6 +35,7 @@ def _opened(path: Path) -> Any:
 def _image(path: Path, position: int) -> ImageFile:
     with _opened(path) as file:
         sizes, dtype = dict(file.sizes), file.dtype
+        bgr = "S" in sizes and not file.is_legacy  # nd2 gives colours as they are stored.
         loops = {axis: n for axis, n in sizes.items() if axis not in "CYXS"}
         planned, notes = tuple(loops.values()), list[str]()
         if loops and (count := file.attributes.sequenceCount) < math.prod(planned):
@@ -58,7 +59,8 @@ def _image(path: Path, position: int) -> ImageFile:
 
             def plane(place: tuple[int, ...], window: Window) -> Array:
                 frame = file.read_frame(np.ravel_multi_index(place, planned) if place else 0)
-                return np.array(frame.reshape(header.shape[len(loops) :])[window])
+                frame = frame.reshape(header.shape[len(loops) :])
+                return np.array((frame[..., ::-1] if bgr else frame)[window])
 
             return by_planes(header.shape, dtype, len(loops), plane)[index]
 
