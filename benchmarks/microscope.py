@@ -31,7 +31,12 @@ def aberrated_psf(
     pupil = (rho <= 1) / np.sqrt(cosine) * np.exp(2j * np.pi * np.tensordot(waves, zernikes, 1))
     # The fields along x, y and z for one polarisation. The other is its transpose, nearly.
     fields = [1 - (1 - cosine) * np.cos(phi) ** 2, (1 - cosine) * np.sin(2 * phi) / 2]
-    fields += [sine * np.cos(phi), 1 - (1 - cosine) * np.sin(phi) ** 2, fields[1], sine * np.sin(phi)]
+    fields += [
+        sine * np.cos(phi),
+        1 - (1 - cosine) * np.sin(phi) ** 2,
+        fields[1],
+        sine * np.sin(phi),
+    ]
     pupils = (pupil * np.array(fields)).astype(np.complex64)
     rows, columns = (np.arange(n * fine) - (n // 2 * fine + fine // 2) for n in shape[1:])
     planes = []
@@ -48,7 +53,9 @@ def richardson_lucy(image: np.ndarray, psf: np.ndarray, background: float) -> It
     The specimen goes on past the border (Bertero and Boccacci), the steps are extrapolated (Biggs
     and Andrews), and the background is known.
     """
-    grid = tuple(fft.next_fast_len(n + k // 2, True) for n, k in zip(image.shape, psf.shape, strict=True))
+    grid = tuple(
+        fft.next_fast_len(n + k // 2, True) for n, k in zip(image.shape, psf.shape, strict=True)
+    )
     seen = tuple(map(slice, image.shape))
     kernel = np.zeros(grid, np.float32)
     kernel[tuple(map(slice, psf.shape))] = psf

@@ -57,9 +57,15 @@ def real_specimens() -> Iterator[Case]:
     nucleus = tifffile.imread(DATA / "stacks/nucleus_confocal.tif")
     specimens = {
         "golgi, thin": (golgi, np.s_[5:33, 30:102, 36:108]),
-        "golgi, thick and cut": (np.concatenate([golgi[8:28], golgi[27:7:-1, ::-1]]), np.s_[8:32, 20:84, 60:124]),
+        "golgi, thick and cut": (
+            np.concatenate([golgi[8:28], golgi[27:7:-1, ::-1]]),
+            np.s_[8:32, 20:84, 60:124],
+        ),
         "nucleus, thin": (nucleus, np.s_[7:35, 25:105, 26:106]),
-        "nucleus, thick and cut": (ndimage.zoom(nucleus[14:29], (3, 1, 1), order=1), np.s_[6:30, 20:84, 56:120]),
+        "nucleus, thick and cut": (
+            ndimage.zoom(nucleus[14:29], (3, 1, 1), order=1),
+            np.s_[6:30, 20:84, 56:120],
+        ),
     }
     for (name, (specimen, window)), photons in product(specimens.items(), (100, 5000)):
         yield recorded(f"{name}, {photons} photons", specimen, window, photons)

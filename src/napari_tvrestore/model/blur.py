@@ -1,7 +1,7 @@
 """The forward model K under each boundary condition.
 
-K maps the `grid` that the solver works on to the `shape` of the data. Only the free
-boundary makes the two differ. A stack of kernels is (channel, *size), where one kernel may
+K maps the `grid` that the solver works on to the `shape` of the data. Only the free and
+padded boundaries make the two differ. A stack of kernels is (channel, *size), where one kernel may
 serve all channels, or (channel out, channel in, *size) for blur across channels.
 """
 
@@ -17,8 +17,9 @@ from ..kernels.arrays import Array, aligned_empty, copy
 from ..kernels.differences import Edge
 from ..kernels.fft import fast_length
 from ..kernels.transforms import Basis, Cosine, Fourier, Shape
+from . import padding
 
-BOUNDARIES = ("periodic", "reflect", "free")
+BOUNDARIES = ("periodic", "reflect", "free", "padded")
 
 
 class Blur:
@@ -34,7 +35,7 @@ class Blur:
     def __init__(self, shape: Shape, edge: Edge, kernels: Array | None = None) -> None:
         # The share of white noise's amplitude that survives the blur.
         self.noise_gain = (
-            1.0 if kernels is None else float(np.sqrt(np.sum(kernels**2) / len(kernels)))
+            1.0 if kernels is None else float(np.sqrt(np.vdot(kernels, kernels) / len(kernels)))
         )
         self.kernels = kernels
         self.shape = shape
@@ -159,6 +160,24 @@ class FreeBlur(PeriodicBlur):
         self._prepare(kernels, tuple(map(fast_length, self.grid)))
 
 
+class PaddedBlur(PeriodicBlur):
+    """Convolution that wraps around, through a margin behind the data."""
+
+    def __init__(self, shape: Shape, kernels: Array) -> None:
+        Blur.__init__(self, shape, Edge.WRAP, kernels)
+        grid = padding.padded_grid(shape, padding.reaches(kernels, len(shape)))
+        self.margins = [(0, period - length) for length, period in zip(shape, grid, strict=True)]
+        self.diagonal = grid == shape
+        transfer = self.basis.analyse(padding.wrapped(kernels, grid).reshape(-1, *grid))
+        # A symmetric kernel's spectrum is real, which halves its memory.
+        if max(transfer.imag.max(), -transfer.imag.min()) < 1e-6:
+            transfer = np.ascontiguousarray(transfer.real)
+        self.transfer = transfer.reshape(*kernels.shape[: -len(shape)], *transfer.shape[1:])
+
+    def extend(self, image: Array) -> Array:
+        return padding.bridged(image, self.grid)
+
+
 class MirroredBlur(Blur):
     """Convolution of an image that is mirrored about its border.
 
@@ -204,7 +223,12 @@ class MirroredBlur(Blur):
 def make_blur(shape: Shape, kernels: Array | None, boundary: str) -> Blur:
     if kernels is None:
         return Blur(shape, Edge.WRAP if boundary == "periodic" else Edge.MIRROR)
-    kinds = {"periodic": PeriodicBlur, "reflect": MirroredBlur, "free": FreeBlur}
+    kinds = {
+        "periodic": PeriodicBlur,
+        "reflect": MirroredBlur,
+        "free": FreeBlur,
+        "padded": PaddedBlur,
+    }
     return kinds[boundary](shape, kernels)
 
 

@@ -28,7 +28,7 @@ class Problem:
     `data` and `trusted` are (channel, *shape). Images that solvers pass around are
     (channel, *blur.grid). All are contiguous, and all but `trusted` are float32.
 
-    `pixel_weights`, on the grid, scale each pixel's share of R. `emphasis`, a spectrum in the
+    `pixel_weights`, on the grid, scale each pixel's share of R. `frequency_weights`, a spectrum in the
     blur's basis, scales each frequency's share of an F that `has_plain_fit`.
     """
 
@@ -43,7 +43,7 @@ class Problem:
     coupled: bool = False
     units: Units = _SAME_UNITS
     pixel_weights: Array | None = None
-    emphasis: Array | None = None
+    frequency_weights: Array | None = None
     band_limited: bool = False  # Whether the answer is K·u, rather than u.
     noise_level: float | None = None  # Estimated only for solvers that ask for it.
 
@@ -130,21 +130,23 @@ class Problem:
 
     def misfit(self, predicted: Array) -> float:
         """F(predicted; f)."""
-        if self.emphasis is None:
+        if self.frequency_weights is None:
             return self.noise.total(predicted, self.data, self.trusted)
         residual = predicted - self.data
         return (
             dot(
                 residual,
-                self.blur.basis.synthesise(self.emphasised(self.blur.basis.analyse(residual))),
+                self.blur.basis.synthesise(
+                    self.weigh_frequencies(self.blur.basis.analyse(residual))
+                ),
             )
             / 2
         )
 
-    def emphasised(self, spectrum: Array) -> Array:
-        """Apply the emphasis, in place."""
-        if self.emphasis is not None:
-            spectrum *= self.emphasis
+    def weigh_frequencies(self, spectrum: Array) -> Array:
+        """Apply the frequency weights, in place."""
+        if self.frequency_weights is not None:
+            spectrum *= self.frequency_weights
         return spectrum
 
     def residual(self, image: Array) -> Array:

@@ -21,6 +21,7 @@ from ..kernels import pointwise
 from ..kernels.arrays import Array, aligned_empty, copy, zeros
 from ..kernels.norms import Norm
 from ..kernels.pointwise import Misfit
+from ..model.blur import PaddedBlur
 from ..model.problem import UNBOUNDED, Problem
 from ..model.system import System
 from .base import Iterates, State
@@ -31,6 +32,7 @@ _WINDOW_GROWTH = 1.3
 _SHORTEST_WINDOW = 3
 _LARGEST_CORRECTION = 10.0
 _PENALTY_RANGE = 1e8
+_HAZY_START = 50
 _DUAL_SAMPLES = 1 << 16
 
 
@@ -46,9 +48,9 @@ def admm(problem: Problem, state: State, tol: float) -> Iterates:
 
     for iteration in count(1):
         state.image = splitting.point  # Frees the last image, and stands in should this fail.
-        state.image, unrest, objective = splitting.advance(measure=plateau.will_measure)
+        state.image, dual_residual, objective = splitting.advance(measure=plateau.will_measure)
         yield plateau.report(
-            state.image, objective=objective, unrest=partial(float, unrest)
+            state.image, objective=objective, least_gap=partial(float, dual_residual)
         )._replace(image=latest)
         tuner.observe(iteration)
 
@@ -63,7 +65,7 @@ class _Splitting:
         terms = ["regularizer"] if problem.weight > 0 else []
         if problem.has_plain_fit:
             residual = problem.residual(self.point)
-            self._gradient = problem.emphasised(blur.backproject(residual))
+            self._gradient = problem.weigh_frequencies(blur.backproject(residual))
             del residual
         else:
             self._predicted = blur.forward(self.point)  # Without blur, the point itself.
@@ -88,16 +90,18 @@ class _Splitting:
         """One iteration. Returns u, the dual residual Σ‖pⱼ − yⱼ‖²/ρⱼ and, if asked, E(u)."""
         problem, blur, terms = self.problem, self.problem.blur, self.penalties
         blurred_data = "data" in terms and not blur.is_identity
-        # At most one term is pointwise on the grid. It sets the pull, and the regularizer adds.
+        # At most one term is pointwise on the grid. It sets the right-hand side; R adds to it.
         local = [t for t in terms if t == "bounds" or (t == "data" and not blurred_data)]
-        pull = (aligned_empty if local else zeros)(self.point.shape)
-        unrest = sum(self._ascend(term, pull) for term in (*local, "regularizer") if term in terms)
-        spectrum, predicted, system = blur.basis.analyse(pull), None, self._system()
-        del pull
+        rhs = (aligned_empty if local else zeros)(self.point.shape)
+        dual_residual = sum(
+            self._ascend(term, rhs) for term in (*local, "regularizer") if term in terms
+        )
+        spectrum, predicted, system = blur.basis.analyse(rhs), None, self._system()
+        del rhs
         if blurred_data:
-            # It holds the data's pull, then what the step does to K·x, and at last K·u.
+            # It holds the data's share, then what the step does to K·x, and at last K·u.
             predicted = aligned_empty(problem.data.shape)
-            unrest += self._ascend("data", predicted)
+            dual_residual += self._ascend("data", predicted)
             spectrum = system.solve_with_data(spectrum, predicted)
             pointwise.descend(self._predicted, predicted, _RELAXATION, UNBOUNDED)
         elif self._gradient is not None:
@@ -108,29 +112,33 @@ class _Splitting:
         del spectrum
         if pointwise.descend(self.point, image, _RELAXATION, problem.bounds):
             predicted = None
-        return image, unrest, problem.objective(image, predicted) if measure else None
+        return image, dual_residual, problem.objective(image, predicted) if measure else None
 
     def _system(self) -> System:
         """M, which is made anew when a penalty has changed."""
         problem, penalties = self.problem, self.penalties
         if self._latest is None or self._latest[0] != penalties:
-            factor = penalties.get("data", 1) if problem.emphasis is None else problem.emphasis
+            factor = (
+                penalties.get("data", 1)
+                if problem.frequency_weights is None
+                else problem.frequency_weights
+            )
             stiffness, floor = penalties.get("regularizer", 0), penalties.get("bounds", 0)
             system = System(problem.blur, factor, stiffness, problem.stencil_power, floor)
             self._latest = dict(penalties), system
         return self._latest[1]
 
-    def _ascend(self, term: str, pull: Array) -> float:
-        return self._dual_step(term, pull) / self.penalties[term]
+    def _ascend(self, term: str, rhs: Array) -> float:
+        return self._dual_step(term, rhs) / self.penalties[term]
 
-    def _dual_step(self, term: str, pull: Array) -> float:
+    def _dual_step(self, term: str, rhs: Array) -> float:
         problem, dual = self.problem, self.duals[term]
         step = float(self.penalties[term])
         if term == "regularizer":
             return problem.stencils.dual_step(
                 self.point,
                 dual,
-                pull,
+                rhs,
                 radius=problem.radius,
                 step=step,
                 relaxation=_RELAXATION,
@@ -139,7 +147,7 @@ class _Splitting:
         if term == "bounds":
             point = self.point
             return pointwise.dual_step(
-                Misfit.NONE, point, point, None, problem.bounds, dual, pull, step, _RELAXATION
+                Misfit.NONE, point, point, None, problem.bounds, dual, rhs, step, _RELAXATION
             )
         misfit = problem.noise.misfit
         assert misfit is not None
@@ -151,7 +159,7 @@ class _Splitting:
             problem.trusted,
             bounds,
             dual,
-            pull,
+            rhs,
             step,
             _RELAXATION,
         )
@@ -165,6 +173,11 @@ def _first_penalties(problem: Problem) -> dict[str, float]:
         curvature = 3 / detail
     if problem.noise.misfit is Misfit.POISSON:
         curvature = 1 / max(float(problem.data.mean()), 1e-6)
+    if isinstance(problem.blur, PaddedBlur):
+        # Fitted to the distance from the minimum after 20 and 40 iterations, on real and simulated
+        # widefield stacks: scale each in turn by 2.5 to check. Positivity must act very gently.
+        smoothing = problem.weight / max(float(problem.data.std()), 1e-6) or 1e-5 * curvature
+        return {"regularizer": smoothing, "data": 0.07 * curvature, "bounds": smoothing / 2}
     # The wider the margins, the more of the grid has no data to give it any curvature.
     curvature *= (math.prod(problem.blur.shape) / math.prod(problem.blur.grid)) ** 1.5
     # Deblurring sharpens edges, so the solution has more detail than the data show.
@@ -184,7 +197,8 @@ class _PenaltyTuner:
             term: (penalty / _PENALTY_RANGE, penalty * _PENALTY_RANGE)
             for term, penalty in splitting.penalties.items()
         }
-        self._due = 1
+        # Under haze, the first moves say little of the best penalties, and the guesses are good.
+        self._due = _HAZY_START if isinstance(splitting.problem.blur, PaddedBlur) else 1
         self._mark: tuple[Array, dict[str, Array]] | None = None
 
     def observe(self, iteration: int) -> None:

@@ -81,7 +81,7 @@ class Bregman(Solver):
             laplacian = problem.laplacian()
             # H⁻¹ is infinite on the mean. Weighting it like the lowest frequency keeps it too.
             laplacian.flat[0] = laplacian.min(where=laplacian > 0, initial=1)
-            problem = replace(problem, emphasis=1 / laplacian)
+            problem = replace(problem, frequency_weights=1 / laplacian)
         return problem
 
     def iterates(self, problem: Problem, state: State, tol: float) -> Iterates:

@@ -161,7 +161,7 @@ class FTVd(Solver):
                 image, residual = stage.alternate(point)
                 point, state.image = copy(state.image), image
                 extrapolate(image, point, next(momentum))
-                yield plateau.report(image, unrest=partial(stage.bias, image))
+                yield plateau.report(image, least_gap=partial(stage.bias, image))
                 if iteration >= _SHORTEST_STAGE * done and residual() <= self.epsilon:
                     break
             done += iteration

@@ -61,7 +61,7 @@ class MFISTA(Solver):
             value = problem.misfit(problem.blur.forward(trial)) + penalty
             inexactness = penalty - dot(denoiser.force, trial)
             # A rejected step leaves u as it was, which must not pass for convergence.
-            unrest, steps = max(value - objective, inexactness), inner
+            least_gap, steps = max(value - objective, inexactness), inner
             if value <= objective:
                 point = trial + (current - 1) / following * (trial - state.image)
                 state.image, objective = trial, value
@@ -70,7 +70,7 @@ class MFISTA(Solver):
                 if inexactness > max(tol, 1e-5) * objective / 10:
                     inner = max(inner, min(inner + inner // 2 + 1, _MOST_INNER))
             iterate = plateau.report(
-                state.image, objective=objective, unrest=partial(float, unrest)
+                state.image, objective=objective, least_gap=partial(float, least_gap)
             )
             yield iterate._replace(inner=steps)
 

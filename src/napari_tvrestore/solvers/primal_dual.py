@@ -44,7 +44,7 @@ def _suits(problem: Problem) -> bool:
     return (
         problem.blur.is_identity
         and problem.has_plain_fit
-        and problem.emphasis is None
+        and problem.frequency_weights is None
         and problem.pixel_weights is None
         and problem.weight > 0
         and len(problem.stencils.operators) == 1

@@ -29,12 +29,14 @@ class Shrinkage:
             return blur.backproject(problem.residual(image))
         gradient = blur.times_power(blur.basis.analyse(image))
         gradient -= self._backprojected
-        return problem.emphasised(gradient)
+        return problem.weigh_frequencies(gradient)
 
     def gradient(self, image: Array, stiffness: float) -> Array:
         """The spectrum of that gradient plus the force."""
         problem, blur = self._problem, self._problem.blur
-        if blur.is_identity and problem.emphasis is None:  # Then one transform does for both.
+        if (
+            blur.is_identity and problem.frequency_weights is None
+        ):  # Then one transform does for both.
             return blur.basis.analyse(self.force(image, stiffness, problem.residual(image)))
         gradient = self.fit_gradient(image)
         gradient += blur.basis.analyse(self.force(image, stiffness))

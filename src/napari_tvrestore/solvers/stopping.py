@@ -34,12 +34,16 @@ class Plateau:
         return self._tol > 0 and self._iteration + 1 >= self._due
 
     def report(
-        self, image: Array, *, objective: float | None = None, unrest: Callable[[], float] = float
+        self,
+        image: Array,
+        *,
+        objective: float | None = None,
+        least_gap: Callable[[], float] = float,
     ) -> Iterate:
         """Count an iteration, and measure it if that is due.
 
-        Pass the `objective` if it is known. `unrest` gives any other sign that the solver has
-        not settled, in the objective's units.
+        Pass the `objective` if it is known. `least_gap` is another lower estimate of the distance
+        from the minimum, such as a dual residual, in the objective's units.
         """
         due = self.will_measure
         self._iteration += 1
@@ -51,7 +55,7 @@ class Plateau:
         self._objectives[self._iteration] = objective
         if objective <= self._problem.rounding_floor:
             return Iterate(lambda: image, objective, 0.0, converged=True)
-        gap = max(self._remaining(), unrest()) / objective
+        gap = max(self._remaining(), least_gap()) / objective
         return Iterate(lambda: image, objective, gap, gap <= self._tol)
 
     def _remaining(self) -> float:

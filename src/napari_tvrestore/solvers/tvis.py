@@ -105,9 +105,9 @@ class TVIS(Solver):
         if not (self.prefilter and problem.has_plain_fit):
             return problem
         laplacian = problem.laplacian()
-        emphasis = laplacian / (laplacian + np.float32(self.prefilter**2))
-        emphasis.flat[0] = 1  # Keep the mean.
-        return replace(problem, emphasis=emphasis)
+        frequency_weights = laplacian / (laplacian + np.float32(self.prefilter**2))
+        frequency_weights.flat[0] = 1  # Keep the mean.
+        return replace(problem, frequency_weights=frequency_weights)
 
     def iterates(self, problem: Problem, state: State, tol: float) -> Iterates:
         step = _ShrinkageStep(self, problem, state)
@@ -115,7 +115,7 @@ class TVIS(Solver):
         accelerate, _ = _ACCELERATIONS[self.acceleration]
         for image in accelerate(step, state.image, problem):
             state.image = image
-            yield plateau.report(image, unrest=partial(step.bias, image))
+            yield plateau.report(image, least_gap=partial(step.bias, image))
 
 
 class _ShrinkageStep:
@@ -124,7 +124,9 @@ class _ShrinkageStep:
     def __init__(self, options: TVIS, problem: Problem, state: State) -> None:
         self._options, self._problem, self._state = options, problem, state
         self._shrinkage = Shrinkage(problem)
-        self._emphasis = 1.0 if problem.emphasis is None else problem.emphasis
+        self._frequency_weights = (
+            1.0 if problem.frequency_weights is None else problem.frequency_weights
+        )
         # The stencils' power on a unit gradient along x, over the paper's L: its d².
         weights = problem.stencils.weights
         self._d2 = float(
@@ -142,7 +144,9 @@ class _ShrinkageStep:
     def _bound(self) -> float:
         """The stiffness above which an explicit step is stable."""
         blur, power = self._problem.blur, self._problem.stencil_power
-        return 1.01 * float(np.max(blur.gains * self._emphasis / np.where(power, power, np.inf)))
+        return 1.01 * float(
+            np.max(blur.gains * self._frequency_weights / np.where(power, power, np.inf))
+        )
 
     def _stiffnesses(self) -> Iterator[float]:
         problem, options = self._problem, self._options
@@ -183,7 +187,7 @@ class _ShrinkageStep:
         self._stiffness, blur = stiffness, self._problem.blur
         power = self._problem.stencil_power
         if self._options.step == "implicit":
-            self._solve = System(blur, self._emphasis, stiffness, power).solve
+            self._solve = System(blur, self._frequency_weights, stiffness, power).solve
         else:
             shift = np.float32(stiffness) * power
             shift.flat[0] = blur.gains.max()  # L cannot see the mean: fit it to the data.

@@ -1,14 +1,17 @@
 """Array layout: what each axis means, and the parts that are restored one by one."""
 
 from .axes import SPATIAL, Layout, plane_by_plane, spatial_axes
+from .corrected import Correction, corrected
 from .stack import Part, Pixels, Stack, is_lazy
 
 __all__ = [
     "SPATIAL",
+    "Correction",
     "Layout",
     "Part",
     "Pixels",
     "Stack",
+    "corrected",
     "is_lazy",
     "plane_by_plane",
     "spatial_axes",

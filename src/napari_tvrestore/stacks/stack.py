@@ -70,7 +70,7 @@ class Stack:
     def loaded(self) -> "Stack":
         if not (is_lazy(self.image) or is_lazy(self.mask)):
             return self
-        image, mask = (None if a is None else _fetch(a, ()) for a in (self.image, self.mask))
+        image, mask = (None if a is None else fetch(a, ()) for a in (self.image, self.mask))
         return Stack(image, self.layout.axes, mask)
 
     def within(self, index: Window) -> "Stack":
@@ -96,12 +96,12 @@ class Stack:
 
     def read(self, part: Part, window: Window | None = None) -> Pixels:
         index, first = self.index(part, window), (0,) * len(part.frame)
-        block = _fetch(self.image, index)
+        block = fetch(self.image, index)
         values = self.layout.arrange(np.asarray(block))[first]
         trusted = None
         if self.mask is not None:
             whole = self._mask_is_whole
-            mask = np.asarray(_fetch(self.mask, index if whole else window or ()))
+            mask = np.asarray(fetch(self.mask, index if whole else window or ()))
             if mask.dtype.kind == "f" and not np.isfinite(mask).all():
                 raise ValueError("mask holds NaN or infinite values; use True for trusted pixels.")
             mask = self.layout.arrange(mask)[first] if whole else mask
@@ -115,7 +115,7 @@ class Stack:
         return Pixels(values, None if trusted is None or trusted.all() else trusted, non_finite)
 
 
-def _fetch(array: Any, index: Window) -> Any:
+def fetch(array: Any, index: Window) -> Any:
     block = array[index or ...]
     # This may itself be a Dask task, which must not wait for others.
     lazy = hasattr(block, "__dask_graph__")
@@ -129,7 +129,7 @@ def _wrapped(array: Any, index: Window) -> Any:
             halves = [_wrapped(array, (*index[:axis], s, *index[axis + 1 :])) for s in sides]
             join = np.ma.concatenate if any(map(np.ma.is_masked, halves)) else np.concatenate
             return join(halves, axis)
-    return _fetch(array, index)
+    return fetch(array, index)
 
 
 def _both(trusted: Array | None, others: Array) -> Array:

@@ -1,0 +1,39 @@
+"""An image that is corrected as it is read, so that a large one needs no second copy."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ..estimate.patches import Window
+from ..kernels.arrays import Array
+from .stack import Part, Stack, fetch
+
+# Changes in place the float pixels of one frame of one channel, in a window on the spatial axes.
+Correction = Callable[[Array, Part, Window], None]
+
+
+def corrected(stack: Stack, correction: Correction) -> Stack:
+    return Stack(_CorrectedImage(stack, correction), stack.layout.axes, stack.mask)
+
+
+class _CorrectedImage:
+    def __init__(self, stack: Stack, correction: Correction) -> None:
+        self._image, self._layout, self._correction = stack.image, stack.layout, correction
+        self.shape, self.dtype = stack.layout.shape, stack.result_dtype
+
+    def __getitem__(self, index: Any) -> Array:
+        """Takes a slice for each axis, or an ellipsis."""
+        spans = [slice(None)] * len(self.shape) if index is ... else index
+        index = tuple(slice(*s.indices(n)[:2]) for s, n in zip(spans, self.shape, strict=True))
+        block = fetch(self._image, index).astype(self.dtype)
+        frames, channels, window = self._layout.split(index)
+        arranged = self._layout.arrange(np.asarray(block))
+        for place in np.ndindex(arranged.shape[: len(frames) + 1]):
+            *frame, channel = (i + s.start for i, s in zip(place, (*frames, channels), strict=True))
+            part = Part(tuple(frame), range(channel, channel + 1))
+            self._correction(arranged[place], part, window)
+        return block
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
+        return np.asarray(self[...], dtype)
