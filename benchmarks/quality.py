@@ -1,6 +1,6 @@
 """How good the automatic choices are. They never see the truth; only the scoring does.
 
-    python benchmarks/quality.py [pairs] [denoise] [deconvolve] [widefield] [clean] [time]
+    python benchmarks/quality.py [pairs] [denoise] [deconvolve] [clean] [time]
 
 The real pairs are read from the folder in TVRESTORE_DATA. Exits with 1 if a target is missed.
 """
@@ -16,7 +16,7 @@ from pathlib import Path
 import numpy as np
 import tifffile
 from report import best_time
-from scenes import OFFSET, SCENES, in_counts, noisy
+from scenes import SCENES, in_counts, noisy
 from scipy import ndimage, signal
 from skimage import data, restoration
 
@@ -117,38 +117,6 @@ def simulated(blurred: bool, target: float) -> bool:
     )
 
 
-def richardson_lucy(image: np.ndarray, psf: np.ndarray) -> Iterator[np.ndarray]:
-    """scikit-image's iteration, on a mirrored margin, giving every iterate."""
-    padded = np.pad(image, [(n // 2, n // 2) for n in psf.shape], "reflect").astype(np.float32)
-    estimate, psf = np.full_like(padded, padded.mean()), psf.astype(np.float32)
-    while True:
-        ratio = padded / (signal.fftconvolve(estimate, psf, "same") + 1e-12)
-        estimate = estimate * signal.fftconvolve(ratio, np.flip(psf), "same")
-        yield middle(estimate, image.shape)
-
-
-def widefield() -> bool:
-    shape, voxel, gains = (32, 96, 96), (0.25, 0.1, 0.1), []
-    psf = tv.psf.Optics(1.4, 520).sample("ZYX", voxel, (11, 17, 17))
-    for scene in SCENES:
-        rng = np.random.default_rng([SEED, zlib.crc32(scene.encode())])
-        specimen = in_counts(SCENES[scene](tuple(np.add(shape, psf.shape) - 1), rng), 500) - OFFSET
-        truth = middle(specimen, shape)
-        image = rng.poisson(signal.fftconvolve(specimen, psf, "valid"))
-        ours, theirs = decibels(tv.restore(image, psf, spacing=voxel).image, truth), [-np.inf]
-        for estimate in richardson_lucy(image, psf):
-            theirs.append(decibels(estimate, truth))
-            if len(theirs) > 1.2 * np.argmax(theirs) + 5:
-                break
-        gains.append(ours - max(theirs))
-        print(f"{scene}: {ours:.2f} dB, Richardson–Lucy {max(theirs):.2f} dB", flush=True)
-    return verdict(
-        f"Widefield: {np.mean(gains):.2f} dB over Richardson–Lucy (target 1.5), "
-        f"at least {min(gains):.2f} dB",
-        min(gains) >= 1.5,
-    )
-
-
 def clean() -> bool:
     """Noise of a thousandth of the range. Photographs bring some grain of their own."""
     rng, changes = np.random.default_rng(SEED), []
@@ -184,7 +152,6 @@ PARTS = {
     "pairs": pairs,
     "denoise": lambda: simulated(False, 0.3),
     "deconvolve": lambda: simulated(True, 0.5),
-    "widefield": widefield,
     "clean": clean,
     "time": duration,
 }

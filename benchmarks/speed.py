@@ -1,6 +1,6 @@
 """Time to the same accuracy, against peers and between our own solvers, in one run.
 
-    python benchmarks/speed.py [small] [large] [poisson] [published]
+    python benchmarks/speed.py [small] [large] [published]
 
 Each contender runs for set numbers of iterations, set-up included, until it is within the accuracy.
 Those runs are drawn as error against time in docs/images. The first to get there are timed again,
@@ -15,14 +15,9 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-from cases import VOLUME, Case, deblurring, denoising, scene
+from cases import VOLUME, Case, deblurring, denoising
 from matplotlib import figure
-from quality import decibels, middle, richardson_lucy
 from report import Figure, Figures, best_time, best_times, duration, report
-from scipy import signal
-from skimage import restoration
-
-import napari_tvrestore as tv
 
 PICTURES = Path(__file__).parents[1] / "docs" / "images"
 PATIENCE = 35  # Seconds. A contender that is not there after so long a run is given up.
@@ -147,42 +142,6 @@ def large() -> Figures:
     return against_peers("large", list(zip(cases, (100, 100, 20), strict=True)))
 
 
-def poisson() -> Figures:
-    """The truth stops Richardson–Lucy. Our weight is the automatic one, found beforehand."""
-    psf = tv.psf.Optics(1.4, 520).sample("ZYX", (0.25, 0.1, 0.1), (8, 17, 17))
-    specimen = 4 + 200 * scene(tuple(np.add(VOLUME, psf.shape) - 1))
-    image = np.random.default_rng(0).poisson(signal.fftconvolve(specimen, psf, "valid"))
-    image, truth, scores = image.astype(np.float32), middle(specimen, VOLUME), []
-    for estimate in richardson_lucy(image, psf):
-        scores.append(decibels(estimate, truth))
-        if len(scores) > np.argmax(scores) + 3:
-            break
-    padded, best = np.pad(image, [(n // 2, n // 2) for n in psf.shape], "reflect"), max(scores)
-    count, kernel = scores.index(best) + 1, psf.astype(np.float32)
-    recipe = tv.restore(image, psf, noise="poisson", regularizer="tv", tol=0, max_iter=1).recipe
-    steps = tv.iterate(image, **{**recipe, "max_iter": 200})
-    needed = next(step.iteration for step in steps if decibels(step.image, truth) >= best)
-    steps.close()
-
-    def theirs(iterations: int) -> np.ndarray:
-        return middle(restoration.richardson_lucy(padded, kernel, iterations, clip=False), VOLUME)
-
-    def ours(iterations: int) -> np.ndarray:
-        return tv.restore(image, **{**recipe, "max_iter": iterations}).image
-
-    def curve(contender: Contender, last: int) -> list[Point]:
-        """The time that counts comes first."""
-        counts = dict.fromkeys((last, 1, last // 2 + 1, 2 * last, 4 * last))
-        runs = ((n, *timed(contender, n, 6 if n == last else 1)) for n in counts)
-        return [Point(n, seconds, np.mean((u - truth) ** 2)) for n, seconds, u in runs]
-
-    curves = {"auto": curve(ours, needed), "scikit-image": curve(theirs, count)}
-    quick, slow = (points[0].seconds for points in curves.values())
-    detail = f"{count} iterations in {duration(slow)} against {needed} in {duration(quick)}"
-    yield Figure("Poisson, 64×256×256: Richardson–Lucy", slow / quick, "≥", 5, detail)
-    draw({"Poisson, 64×256×256": curves}, "poisson", "Mean squared error")
-
-
 def published() -> Figures:
     """Gaussian noise goes with anisotropic TV, which all of them take."""
     races, everyone = [], ("tvis", "irn", "ftvd", "mfista", "bregman")
@@ -210,4 +169,4 @@ def _cut_short(case: Case, options: dict[str, Any], iterations: int) -> np.ndarr
 
 
 if __name__ == "__main__":
-    report({part.__name__: part for part in (small, large, poisson, published)})
+    report({part.__name__: part for part in (small, large, published)})

@@ -5,6 +5,7 @@
 The specimens are read from the folder in TVRESTORE_DATA. Exits with 1 if a target is missed.
 """
 
+import warnings
 import zlib
 from collections.abc import Iterator
 from itertools import product
@@ -14,11 +15,17 @@ import numpy as np
 import tifffile
 from microscope import aberrated_psf, richardson_lucy
 from quality import DATA, SEED
+from report import Figure, Figures, report
 from scenes import GAIN, OFFSET, READ_NOISE, SCENES
 from scipy import ndimage, signal
+from skimage.registration import phase_cross_correlation
 
 import napari_tvrestore as tv
 
+REAL = {
+    "nucleus_widefield": (tv.psf.Optics(1.2, 455, 1.33), (0.4994, 0.5119, 0.5119)),
+    "dapi": (tv.psf.Optics(1.45, 461, 1.512), (0.3, 0.13, 0.13)),
+}
 OPTICS = {
     (1.4, 520, 1.515): (0.25, 0.1, 0.1),
     (1.2, 460, 1.33): (0.4, 0.2, 0.2),
@@ -88,12 +95,62 @@ def decibels(image: np.ndarray, truth: np.ndarray) -> float:
     return float(10 * np.log10(np.ptp(truth) ** 2 / (left * truth.var())))
 
 
-def best_richardson_lucy(case: Case) -> float:
-    """Stopped by the truth, and told the background and the lamp's flicker."""
-    steady = (case.image - OFFSET) / case.lamp
+def best_richardson_lucy(case: Case, *, steady: bool) -> float:
+    """Stopped by the truth and told the background. If `steady`, it is told the flicker too."""
+    light = (case.image - OFFSET) / (case.lamp if steady else 1)
     psf, scores = case.optics.sample("ZYX", case.voxel, case.image.shape), []
-    for estimate in richardson_lucy(steady.clip(0), psf, case.background - OFFSET):
+    for estimate in richardson_lucy(light.clip(0), psf, case.background - OFFSET):
         scores.append(decibels(estimate, case.truth))
         if len(scores) > min(1.2 * np.argmax(scores) + 15, 1000):
             break
     return max(scores)
+
+
+def one_click(name: str) -> tv.Result:
+    image = tifffile.imread(DATA / f"stacks/{name}.tif")
+    return tv.restore(image, REAL[name][0], spacing=REAL[name][1])
+
+
+def likeness_to_confocal(image: np.ndarray) -> float:
+    """Pearson's r, after shifting the nucleus onto its confocal stack."""
+    confocal = tifffile.imread(DATA / "stacks/nucleus_confocal.tif").astype(np.float32)
+    shift = phase_cross_correlation(confocal, image, upsample_factor=10, normalization=None)[0]
+    return float(np.corrcoef(ndimage.shift(image, shift, order=1).ravel(), confocal.ravel())[0, 1])
+
+
+def real() -> Figures:
+    nucleus, dapi = one_click("nucleus_widefield"), one_click("dapi")
+    yield Figure("The nucleus, r", likeness_to_confocal(nucleus.image), "≥", 0.94, nucleus.summary)
+    yield Figure("Its lowest value", float(nucleus.image.min()), "≥", 0)
+    means = dapi.image.mean(axis=(1, 2))
+    ends = float(max(means[0], means[-1]) / means.max())
+    yield Figure("dapi.tif, end plane over brightest", ends, "≤", 0.25, dapi.summary)
+
+
+def simulated() -> Figures:
+    leads = []
+    for case in real_specimens():
+        ours = decibels(tv.restore(case.image, case.optics, spacing=case.voxel).image, case.truth)
+        leads.append([ours - best_richardson_lucy(case, steady=told) for told in (False, True)])
+        detail = f"{ours:.1f} dB; {leads[-1][1]:+.2f} if it is told the flicker"
+        yield Figure(f"Lead over Richardson–Lucy: {case.name}", leads[-1][0], "≥", 0, detail)
+    mean, told = np.mean(leads, axis=0)
+    yield Figure("Mean lead, in dB", mean, "≥", 1.5, f"{told:+.2f} if it is told the flicker")
+
+
+def fit() -> Figures:
+    """The mean score at multiples of the automatic weight, and the corrections found in error."""
+    factors, scores, false_findings = (0.5, 0.7, 1, 1.4, 2), [], 0
+    for case in drawn_specimens():
+        recipe = tv.restore(case.image, case.optics, spacing=case.voxel).recipe
+        false_findings += bool(recipe.aperture) + bool(recipe.bleaching)
+        variants = ({**recipe, "weight": factor * recipe.weight} for factor in factors)
+        scores.append([decibels(tv.restore(case.image, **v).image, case.truth) for v in variants])
+    for factor, score in zip(factors, np.mean(scores, axis=0), strict=True):
+        yield Figure(f"{factor} times the weight", score, detail=f"{score:.2f} dB")
+    yield Figure(f"Apertures or bleaching found in {len(scores)} without", false_findings)
+
+
+if __name__ == "__main__":
+    warnings.filterwarnings("ignore", "The image is undersampled")
+    report({part.__name__: part for part in (real, simulated, fit)})

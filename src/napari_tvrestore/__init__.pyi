@@ -1,7 +1,9 @@
 from . import psf
 from .api import iterate, restore
 from .estimate.defects import Defects
+from .estimate.padding import Padding
 from .estimate.rules import Discrepancy, Laplace
+from .evidence import Resolution, resolution
 from .files.metadata import Metadata
 from .files.reading import list_images, read_image
 from .files.recipes import load_recipe, save_recipe
@@ -11,7 +13,7 @@ from .model.psf import CrossChannelPSF
 from .model.regularizers import DirectionalTV, GeneralizedTV
 from .running import Result, Step, WarmStart
 from .settings import Recipe
-from .solvers import IRN, MFISTA, TVIS, Bregman, FTVd
+from .solvers import IRN, MFISTA, TVIS, Bregman, FTVd, RichardsonLucy
 
 __all__ = [
     "IRN",
@@ -29,8 +31,11 @@ __all__ = [
     "Laplace",
     "Lp",
     "Metadata",
+    "Padding",
     "Recipe",
+    "Resolution",
     "Result",
+    "RichardsonLucy",
     "Step",
     "WarmStart",
     "iterate",
@@ -38,6 +43,7 @@ __all__ = [
     "load_recipe",
     "psf",
     "read_image",
+    "resolution",
     "restore",
     "save_recipe",
 ]

@@ -46,7 +46,8 @@ def test_a_saved_recipe_reproduces_the_result(tmp_path, options):
 def test_version_1_keeps_its_meaning():
     settings = tv.load_recipe(VERSION_1)
     optics, kernel = settings.pop("psf")
-    assert optics == tv.psf.Optics(1.2, 520, 1.33, 1.38, 5, "confocal", "gibson-lanni", 488, 0.8, 4)
+    released = 1.2, 520, 1.33, 1.38, 5, "confocal", "gibson-lanni", 488, 0.8, 4
+    assert optics == tv.psf.Optics(*released, extent="core")
     np.testing.assert_array_equal(kernel, np.arange(6).reshape(1, 2, 3))
     assert settings.calibrated
     assert settings == {
@@ -64,6 +65,16 @@ def test_version_1_keeps_its_meaning():
         "tol": 0.001,
         "max_iter": 5000,
     }
+
+
+@pytest.mark.filterwarnings("ignore:The image is undersampled")
+@pytest.mark.parametrize("name", ["denoised", "impulses", "widefield", "confocal-plane"])
+def test_version_1_reproduces_what_its_release_computed(name):
+    stored = VERSION_1.with_name("version-1-results") / name
+    with np.load(stored.with_suffix(".npz")) as arrays:
+        image, expected = arrays["image"], arrays["result"]
+    result = tv.restore(image, **tv.load_recipe(stored.with_suffix(".json")))
+    np.testing.assert_allclose(result.image, expected, atol=1e-3 * np.ptp(expected))
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "cp1252"])
@@ -97,10 +108,13 @@ def test_a_recipe_as_editors_save_it(tmp_path, encoding):
         ({"psf": {"type": "optics", "na": 1.2}}, "wavelength"),
         ({"psf": {"type": "array", "shape": [10**6] * 3, "float32": ""}}, "too large"),
         ({"psf": {"type": "array", "shape": [3], "float32": "AAAA"}}, 'field "psf"'),
-        ({"version": 2}, "needs a newer"),
+        ({"version": 3}, "needs a newer"),
+        ('{"weight": ' + "[" * 400 + "]" * 400 + "}", "nested too deeply"),
+        ('{"psf": ' + "[" * 100_000, "nested too deeply"),
         ([1], '"format"'),
         ('{"noise": "auto",\n "weight": 0,5}', """line 2, at '"weight"""),
     ],
+    ids=lambda value: str(value)[:40],
 )
 def test_errors_name_the_field(tmp_path, content, message):
     (tmp_path / "r.json").write_text(content if isinstance(content, str) else json.dumps(content))

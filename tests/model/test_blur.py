@@ -22,9 +22,9 @@ def blurs(draw):
 @given(blurs())
 def test_is_a_convolution(case):
     blur, kernel, boundary, image = case
-    np.testing.assert_allclose(
-        blur.forward(image)[0], convolve(image[0], kernel, boundary), atol=1e-5
-    )
+    expected = convolve(image[0], kernel, "periodic" if boundary == "padded" else boundary)
+    observed = expected[tuple(map(slice, blur.shape))]
+    np.testing.assert_allclose(blur.forward(image)[0], observed, atol=1e-5)
 
 
 @given(blurs())

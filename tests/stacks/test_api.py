@@ -1,4 +1,3 @@
-import doctest
 import gc
 import subprocess
 import sys
@@ -11,9 +10,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import napari_tvrestore as tv
-from napari_tvrestore import api
-from napari_tvrestore.psf import shapes
-from napari_tvrestore.running import warm_start
 from tests.reference import small_problem
 
 PSF_SHAPES = pytest.mark.parametrize("psf_shape", [None, (3, 3)], ids=["denoise", "deblur"])
@@ -25,13 +21,6 @@ def test_imports_neither_qt_nor_napari():
         "print([m for m in ('napari', 'qtpy', 'magicgui') if m in sys.modules])"
     )
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "[]"
-
-
-@pytest.mark.parametrize("module", [api, warm_start, shapes])
-def test_docstring_examples(module):
-    outcome = doctest.testmod(module)
-    assert outcome.attempted
-    assert not outcome.failed
 
 
 @PSF_SHAPES
@@ -60,7 +49,7 @@ def test_objective_is_in_the_images_own_units(noise):
 def test_leaving_the_loop_frees_the_solver(psf_shape):
     image = np.random.default_rng(0).random((300, 300), np.float32)
     psf = psf_shape and np.ones(psf_shape)
-    tv.restore(image[:20, :20], psf, max_iter=2)
+    tv.restore(image, psf, weight=0.1, max_iter=5)  # Compiles.
     gc.disable()
     tracemalloc.start()
     try:

@@ -10,6 +10,7 @@ from ..files.formats import is_zarr
 from ..files.reading import open_source
 from ..files.sources import Source, gather, is_collection
 from ..files.writing import names_an_image
+from .setting_options import setting_files
 
 
 def items_of(options: argparse.Namespace) -> tuple[list[Item], bool]:
@@ -76,4 +77,6 @@ def _check_targets(options: argparse.Namespace, files: list[Path], items: list[I
             raise ValueError("--save-recipe and --output name the same file.")
         targets.append(options.save_recipe)
     psfs = [Path(name) for name in options.psf or () if name[:1] not in "{["]
-    protect([*files, *psfs, *filter(None, [options.mask])], targets)
+    protect(
+        [*files, *psfs, *filter(None, [options.mask]), *setting_files(options).values()], targets
+    )

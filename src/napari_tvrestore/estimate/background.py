@@ -6,6 +6,7 @@ from scipy import ndimage
 from ..kernels.arrays import Array
 
 _WINDOW = 5  # Pixels that are averaged along each axis of a plane, to see through the noise.
+_FEWEST_LEVELS = 1000
 _FLAT_SHARE = 0.1  # So much of an image at its darkest level is empty, not a dark detail.
 
 
@@ -21,6 +22,8 @@ def flat_background(planes: Array, noise: float) -> float | None:
     Elsewhere the sharp image may go well below the blurred one, so nothing can be said.
     """
     levels = _levels(planes)
+    if levels.size < _FEWEST_LEVELS:
+        return None
     darkest, dark, edge = np.quantile(levels, [0.0005, _FLAT_SHARE / 2, _FLAT_SHARE])
     spread = noise / _WINDOW
     # Noise alone puts these quantiles at most two of its σ apart.
@@ -32,7 +35,7 @@ def _levels(planes: Array) -> Array:
     known = np.isfinite(planes)
     means, missing = (
         ndimage.uniform_filter(array, _WINDOW, axes=(-2, -1))
-        for array in (np.where(known, planes, 0), (~known).astype(np.float32))
+        for array in (np.where(known, planes, 0).astype(float), (~known).astype(np.float32))
     )
     whole = missing < 1e-3
     return np.asarray(means[whole] if whole.any() else planes[known])

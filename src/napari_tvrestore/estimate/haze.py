@@ -48,7 +48,7 @@ class Haze(NamedTuple):
 
 
 def is_hazy(kernel: Array, depth_axis: int) -> bool:
-    """Whether light spreads with defocus but does not fade, as it does in a widefield microscope."""
+    """Whether light spreads with defocus but does not fade, as in a widefield microscope."""
     planes = np.moveaxis(kernel, depth_axis, 0)
     if len(planes) < 7:
         return False
@@ -107,7 +107,7 @@ def measure_haze(
     fit_aperture: bool,
     fit_bleaching: bool,
 ) -> Generator[None, None, Haze]:
-    """`kernel` gives the binned PSF for a share of the aperture. No background is below `lowest`."""
+    """`kernel` gives the binned PSF for a share of the aperture. `lowest` bounds the background."""
 
     def blur(aperture: float) -> Blur:
         return PaddedBlur(stack.shape, kernel(aperture)[np.newaxis])

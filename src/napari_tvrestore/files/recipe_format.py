@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 
 from ..estimate.defects import Defects
+from ..estimate.padding import Padding
 from ..kernels.arrays import Array
 from ..model import checks
 from ..model.noise import Camera, Lp
@@ -25,10 +26,9 @@ from ..psf.optics import Optics
 from ..settings import SETTINGS
 from ..solvers import SOLVERS
 
-FORMAT, VERSION = "napari-tvrestore recipe", 1
+FORMAT, VERSION = "napari-tvrestore recipe", 2
 # The settings whose flags take what `encode_argument` gives. The others depend on the file.
 FLAGS = tuple(name for name in SETTINGS if name not in ("psf", "axes", "spacing"))
-CHOICE_FLAGS = tuple(n for n in FLAGS if n not in ("bounds", "couple_channels", "tol", "max_iter"))
 _MOST_VALUES = 1 << 28
 _MOST_LEVELS = 16  # Of lists and objects within one another.
 _READABLE_VALUES = 125  # Arrays up to this size are written as plain numbers.
@@ -37,6 +37,7 @@ _TYPES: dict[str, type] = {
     "lp": Lp,
     "camera": Camera,
     "defects": Defects,
+    "padding": Padding,
     "directional-tv": DirectionalTV,
     "generalized-tv": GeneralizedTV,
     "optics": Optics,
@@ -104,6 +105,8 @@ def decode(text: str) -> Settings:
         raise ValueError(f'its "format" is not "{FORMAT}"')
     if (version := checks.count("version", _value(document.pop("version", VERSION)))) > VERSION:
         raise ValueError(f'its "version" is {version}; it needs a newer napari-tvrestore')
+    if version == 1:
+        _migrate_psf(document.get("psf"))
     settings = Settings()
     unit = _word(document.pop("spacing_unit", None))
     settings.calibrated = unit is not None and bool(
@@ -114,6 +117,14 @@ def decode(text: str) -> Settings:
             _check_known(name, SETTINGS)
             settings[name] = decode_field(name, value)
     return settings
+
+
+def _migrate_psf(psf: Any) -> None:
+    """Version 1 computed only the core of a PSF, and by scalar theory."""
+    for entry in psf if isinstance(psf, list) else [psf]:
+        if isinstance(entry, dict) and _word(entry.get("type")) == "optics":
+            entry.setdefault("theory", "gibson-lanni")
+            entry.setdefault("extent", "core")
 
 
 def decode_field(name: str, value: Any) -> Any:
@@ -135,7 +146,9 @@ def encode_argument(value: Any) -> str:
 
 def decode_argument(name: str, text: str) -> Any:
     """A word, a number, several apart by commas, or JSON as in a recipe."""
-    switches = {"on": True, "off": None, "none": None, "null": None, "inf": None, "-inf": None}
+    switches = {"on": True, "off": False, "none": None, "null": None, "inf": None, "-inf": None}
+    if SETTINGS[name].default is not False:
+        switches["off"] = None
     words = [switches.get(word.lower(), word) for word in text.replace(",", " ").split()]
     try:
         if text.lstrip()[:1] in ("{", "["):

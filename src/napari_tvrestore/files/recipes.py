@@ -16,7 +16,27 @@ _LARGEST_FILE = 1 << 30
 def save_recipe(
     recipe: Mapping[str, Any], path: str | os.PathLike[str], *, overwrite: bool = False
 ) -> None:
-    """Write ``result.recipe`` as JSON."""
+    """Write ``result.recipe`` as JSON.
+
+    Parameters
+    ----------
+    recipe : mapping
+        Settings of `restore`.
+    path : path
+        The file to write.
+    overwrite : bool
+        Whether an existing file may be replaced.
+
+    Examples
+    --------
+    >>> import numpy as np, napari_tvrestore as tv
+    >>> import pathlib, tempfile
+    >>> recipe = tv.restore(np.eye(8), weight=0.1).recipe
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     tv.save_recipe(recipe, path := pathlib.Path(folder, "recipe.json"))
+    ...     path.is_file()
+    True
+    """
     write_recipe(encode(recipe), Path(path), overwrite=overwrite)
 
 
@@ -29,6 +49,21 @@ def load_recipe(path: str | os.PathLike[str]) -> Settings:
     """The keyword arguments in a recipe file, or in an image that this package wrote.
 
     Use them as ``restore(image, **load_recipe(path))``.
+
+    Parameters
+    ----------
+    path : path
+        A recipe of any release, or a restored image.
+
+    Examples
+    --------
+    >>> import numpy as np, napari_tvrestore as tv
+    >>> import pathlib, tempfile
+    >>> recipe = tv.restore(np.eye(8), weight=0.1).recipe
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     tv.save_recipe(recipe, path := pathlib.Path(folder, "recipe.json"))
+    ...     tv.load_recipe(path)["weight"]
+    0.1
     """
     path = Path(path)
     embedded = (open_image(path).metadata.recipe or "") if reader_for(path) else None

@@ -62,11 +62,13 @@ def command_line(recipe: Settings, source: Path, output: Path, saved: Path | Non
 
 def _options(recipe: Settings) -> list[str]:
     names = [name for name in (*FLAGS, "psf", "axes") if name in recipe]
-    switches = [name for name in names if SETTINGS[name].default is False]
+    switches = [
+        name for name in names if SETTINGS[name].default is False and not SETTINGS[name].per_channel
+    ]
     values = {
         name: encode_argument(recipe[name])
         for name in names
-        if name not in switches and not (recipe[name] is None is SETTINGS[name].default)
+        if name not in switches and (recipe[name] is not SETTINGS[name].default or name == "solver")
     }
     if recipe["spacing"] is not None:
         values["spacing" if recipe.calibrated else "voxel_ratio"] = encode_argument(

@@ -136,7 +136,18 @@ class PeriodicBlur(Blur):
         return mixed(self.transfer, self.basis.analyse(data), adjoint=True, overwrite=True)
 
     def forward(self, image: Array) -> Array:
-        return self._on_data(mixed(self.transfer, self.basis.analyse(image), overwrite=True))
+        if self.mixes_channels:
+            return super().forward(image)
+        data = aligned_empty((len(image), *self.shape))
+        self.basis.filter(spectra.convolve, [image], [data], self.transfer, False)
+        return data
+
+    def adjoint(self, data: Array) -> Array:
+        if self.mixes_channels:
+            return super().adjoint(data)
+        image = aligned_empty((len(data), *self.grid))
+        self.basis.filter(spectra.convolve, [data], [image], self.transfer, True)
+        return image
 
     def energy(self, image: Array) -> float:
         spectrum = mixed(self.transfer, self.basis.analyse(image), overwrite=True)

@@ -43,6 +43,18 @@ class Lp(Noise):
     """The data term (1/p)·Σ|Ku − f|^p, for 0 < p ≤ 2.
 
     ``Lp(2)`` is ``"gaussian"`` and ``Lp(1)`` is ``"impulse"``. Below 1 it is not convex.
+
+    Parameters
+    ----------
+    p : float
+        The power. The smaller it is, the less an outlier counts.
+
+    Examples
+    --------
+    >>> import numpy as np, napari_tvrestore as tv
+    >>> spiked = np.array([1.0, 1.0, 9.0, 1.0, 1.0])
+    >>> tv.restore(spiked, noise=tv.Lp(1), weight=1).image.round()
+    array([1., 1., 1., 1., 1.])
     """
 
     p: float
@@ -109,6 +121,14 @@ class Camera(Photons):
     pedestal : float
         Added to s. The likelihood alone smooths bright parts far more than dim ones, and this
         evens that out.
+
+    Examples
+    --------
+    >>> import numpy as np, napari_tvrestore as tv
+    >>> camera = tv.Camera(gain=2, offset=100, read_noise=3)
+    >>> frame = np.random.default_rng(0).normal(100, 3, (16, 16))
+    >>> float(tv.restore(frame, noise=camera, weight=1).image.min())
+    100.0
     """
 
     gain: float

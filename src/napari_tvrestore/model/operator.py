@@ -23,6 +23,21 @@ class ForwardModel:
 
     Pass it as ``psf`` when the two differ in shape, as in tomography; the result then has
     `shape`. An operator that keeps the shape can be passed as it is.
+
+    Parameters
+    ----------
+    operator : LinearOperator
+        Real, and with an adjoint (``rmatvec``).
+    shape : tuple of int
+        Of the image that it acts on.
+
+    Examples
+    --------
+    >>> import numpy as np, napari_tvrestore as tv
+    >>> from scipy.sparse.linalg import aslinearoperator
+    >>> pairs = tv.ForwardModel(aslinearoperator(np.kron(np.eye(2), [0.5, 0.5])), shape=(4,))
+    >>> tv.restore(np.array([2.0, 2.0]), pairs, weight=0.1).image.round()
+    array([2., 2., 2., 2.])
     """
 
     operator: Any

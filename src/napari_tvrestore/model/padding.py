@@ -5,6 +5,8 @@ for 27 times the voxels. Here opposite faces share one margin, which is only as 
 to keep nearly all of one face's light from the other. Stored recipes depend on these sizes.
 """
 
+import weakref
+
 import numpy as np
 
 from ..kernels.arrays import Array
@@ -15,8 +17,21 @@ _STRAY_LIGHT = 0.02  # The share of a kernel's light that may cross the margin i
 _OWN_MARGINS = 16
 
 
+_known: dict[int, Shape] = {}
+
+
 def reaches(kernels: Array, ndim: int) -> Shape:
-    """Along each axis, the distance beyond which only stray light falls."""
+    """Along each axis, the distance beyond which only stray light falls.
+
+    It is remembered for as long as the kernels live, as a search for tiles asks many times.
+    """
+    if id(kernels) not in _known:
+        _known[id(kernels)] = _reaches(kernels, ndim)
+        weakref.finalize(kernels, _known.pop, id(kernels), None)
+    return _known[id(kernels)]
+
+
+def _reaches(kernels: Array, ndim: int) -> Shape:
     found = []
     for axis in range(kernels.ndim - ndim, kernels.ndim):
         profile = abs(kernels.sum(tuple(other for other in range(kernels.ndim) if other != axis)))

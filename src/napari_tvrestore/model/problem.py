@@ -28,8 +28,8 @@ class Problem:
     `data` and `trusted` are (channel, *shape). Images that solvers pass around are
     (channel, *blur.grid). All are contiguous, and all but `trusted` are float32.
 
-    `pixel_weights`, on the grid, scale each pixel's share of R. `frequency_weights`, a spectrum in the
-    blur's basis, scales each frequency's share of an F that `has_plain_fit`.
+    `pixel_weights`, on the grid, scale each pixel's share of R. `frequency_weights`, a spectrum in
+    the blur's basis, scale each frequency's share of an F that `has_plain_fit`.
     """
 
     data: Array

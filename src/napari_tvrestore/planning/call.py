@@ -7,9 +7,9 @@ from typing import Any
 from ..model.operator import ForwardModel
 from ..model.psf import CrossChannelPSF
 from ..settings import SETTINGS, Settings, checked, is_auto
-from ..solvers import Solver
+from ..solvers import Automatic, Solver
 from ..stacks import SPATIAL, Layout, Part, Stack
-from .psfs import checked_psf, has_models, psf_of, sampled_psf
+from .psfs import checked_psf, has_far_haze, has_models, model_of, narrowed, psf_of, sampled_psf
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +54,7 @@ def check(image: Any, psf: Any = None, *, mask: Any = None, **arguments: Any) ->
     together = coupled or isinstance(psf, CrossChannelPSF)
     each = {n: checked(n, v, layout.channels, together=together) for n, v in given.items()}
     _check_spacing(spacing := each["spacing"][0], _result_layout(layout, psf))
-    kernels, notes = sampled_psf(psf, layout, spacing)
+    kernels, notes = sampled_psf(_narrowed(psf, each["aperture"]), layout, spacing)
     kernels = checked_psf(kernels, layout)
     groups, settings = layout.groups(together=together), []
     shared = None if isinstance(kernels, tuple) else psf_of(kernels, groups[0])
@@ -64,6 +64,15 @@ def check(image: Any, psf: Any = None, *, mask: Any = None, **arguments: Any) ->
         settings += [_with_defaults(Settings(**own), layout)] * len(group)
     as_given = (tuple(psf) if isinstance(psf, list) else psf) if has_models(psf) else kernels
     return Call(stack, groups, _with_boundary(settings), as_given, notes)
+
+
+def _narrowed(psf: Any, apertures: list[Any]) -> Any:
+    if not any(isinstance(aperture, float) for aperture in apertures):
+        return psf
+    if isinstance(psf, list | tuple) and len(psf) != len(apertures):
+        return psf  # Which is refused later, with a better message.
+    each = [narrowed(model_of(psf, c), aperture) for c, aperture in enumerate(apertures)]
+    return each[0] if len(each) == 1 else each
 
 
 def _result_layout(layout: Layout, psf: Any) -> Layout:
@@ -97,15 +106,18 @@ def _with_defaults(settings: Settings, layout: Layout) -> Settings:
     return replace(
         settings,
         band_limit=widths,
-        tol=solver.default_tol if settings.tol is None else settings.tol,
         max_iter=settings.max_iter or solver.default_max_iter,
     )
 
 
 def _with_boundary(channels: list[Settings]) -> tuple[Settings, ...]:
-    """All channels share one boundary."""
-    if not is_auto(channels[0].boundary):
-        return tuple(channels)
-    blurred = any(s.psf is not None and not isinstance(s.psf, ForwardModel) for s in channels)
-    boundary = "free" if blurred and not channels[0].solver.needs_plain_fit else "reflect"
-    return tuple(replace(settings, boundary=boundary) for settings in channels)
+    """All channels share one boundary, and the default stop that goes with it."""
+    boundary, solver, tol = channels[0].boundary, channels[0].solver, channels[0].tol
+    if is_auto(boundary):
+        psfs = [own.psf for own in channels if not isinstance(own.psf, ForwardModel | None)]
+        boundary = "free" if psfs and not solver.needs_plain_fit else "reflect"
+        if boundary == "free" and any(map(has_far_haze, channels)):
+            boundary = "padded"
+    if tol is None and not (boundary == "padded" and isinstance(solver, Automatic)):
+        tol = solver.default_tol
+    return tuple(replace(settings, boundary=boundary, tol=tol) for settings in channels)

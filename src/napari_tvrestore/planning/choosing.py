@@ -6,26 +6,32 @@ from typing import Any
 
 from ..estimate.rules import BestGuess, WeightRule
 from ..estimate.search import Trial
-from ..model.noise import GAUSSIAN, Noise, Photons
-from ..model.regularizers import TV
-from ..settings import Settings, is_auto
+from ..model.noise import GAUSSIAN, IMPULSE, Noise, Photons
+from ..model.regularizers import REGULARIZERS, TV
+from ..settings import SETTINGS, Settings, is_auto
 from ..solvers import Automatic
 from .call import Call
 from .chooser import Chooser, Choosing
+from .corrections import calibrated, steadied
+from .deconvolution import least_weight, widefield_weight, without_beads
 from .findings import correlation_warning, doubts_about, findings_of
 from .finishing import can_refine
+from .light import with_light
 from .plan import Plan
 from .problems import check_solver, keeps_offsets
+from .psfs import has_far_haze, model_of
 from .survey import Survey
 from .tidying import found_clipping, tidied
 
 
 def choose(call: Call) -> Generator[Trial | None, None, Plan]:
     """Yields each trial of a search, and None now and then, so that the caller can give up."""
-    call, samples = tidied(call)
+    source = call.stack
+    wanted = tuple(_plainest(own, psf=None) if own.skip else own for own in call.settings)
+    call, samples = tidied(replace(call, stack=calibrated(source, wanted), settings=wanted))
     settings, surveys, findings, doubts, notes = [], [], [], [], list(call.notes)
     for group, survey in zip(call.groups, samples, strict=True):
-        chosen = yield from _chosen(call.settings[group.start], survey)
+        chosen = yield from _chosen(call, survey)
         settings += [chosen] * len(group)
         surveys += [survey] * len(group)
         findings += [findings_of(survey, chosen)] * len(group)
@@ -34,7 +40,7 @@ def choose(call: Call) -> Generator[Trial | None, None, Plan]:
             notes += [warning] * (warning not in notes)
         survey.release()
     return Plan(
-        call.stack,
+        steadied(call.stack, settings),
         call.groups,
         tuple(settings),
         call.given_psf,
@@ -42,36 +48,55 @@ def choose(call: Call) -> Generator[Trial | None, None, Plan]:
         tuple(surveys),
         tuple(findings),
         tuple(doubts),
+        source,
     )
 
 
 def cheapest(call: Call) -> Call:
     """With the plainest choices in place of "auto": enough to tell the least cost."""
     plain = [
-        replace(
-            own,
-            noise=GAUSSIAN,
-            regularizer=TV if is_auto(own.regularizer) else own.regularizer,
-            band_limit=None,
-            defects=None,
-            padding=None,
-            refinement=None,
-        )
+        _plainest(own, **({} if is_auto(own.regularizer) else {"regularizer": own.regularizer}))
         for own in call.settings
     ]
     return replace(call, settings=tuple(plain))
 
 
+def _plainest(settings: Settings, **given: Any) -> Settings:
+    """A problem whose answer is the image itself, with every option of a channel turned off."""
+    plain: dict[str, Any] = {"noise": GAUSSIAN, "regularizer": TV, "weight": 0.0}
+    for name, setting in SETTINGS.items():
+        if setting.per_channel and setting.default is not False and name not in plain:
+            plain[name] = setting.check(name, None)
+    return replace(settings, **plain | given)
+
+
 def check_early(plan: Plan) -> None:
     """Raise now what the solver would raise at the first tile."""
-    for group in plan.groups:
+    for group in (group for group in plan.groups if not plan.settings[group.start].skip):
         survey = plan.surveys[group.start]
         check_solver(plan.solver, Chooser(survey, plan.settings[group.start]).trial_problem())
         survey.release()
 
 
-def _chosen(wanted: Settings, survey: Survey) -> Choosing:
-    chooser = Chooser(survey, _with_model(wanted, survey))
+def _chosen(call: Call, survey: Survey) -> Choosing:
+    wanted = call.settings[survey.channels.start]
+    # A formula, unlike a search, is misled neither by beads nor by flicker.
+    is_searched = isinstance(wanted.weight, BestGuess) and not has_far_haze(wanted)
+    specimen = without_beads(wanted, survey, call.stack) if is_searched else survey
+    model = model_of(call.given_psf, survey.channels.start)
+    settings = _with_model(wanted, survey, specimen)
+    settings = yield from with_light(wanted, settings, specimen, call.stack, model)
+    if not wanted.solver.takes_weight:
+        return settings
+    if is_searched and (settings.flicker or settings.bleaching):
+        steady = steadied(call.stack, [settings] * len(call.settings))
+        specimen = Survey(steady, survey.channels).without(settings.padding)
+        specimen = without_beads(wanted, specimen, steady)
+    return (yield from _with_weight(wanted, settings, specimen))
+
+
+def _with_weight(wanted: Settings, settings: Settings, survey: Survey) -> Choosing:
+    chooser = Chooser(survey, settings)
     estimate_width = wanted.band_limit is True
     if estimate_width:
         chooser = Chooser(survey, replace(chooser.settings, band_limit=chooser.band_limit()))
@@ -82,28 +107,33 @@ def _chosen(wanted: Settings, survey: Survey) -> Choosing:
     if not (isinstance(wanted.weight, BestGuess) and chooser.can_search):
         return (yield from chooser.by_rule(wanted.weight))
     free = is_auto(wanted.regularizer) and isinstance(wanted.solver, Automatic)
-    return (
-        yield from chooser.by_error(
-            regularizer=free,
-            band_limit=free and is_auto(wanted.band_limit) and wanted.psf is None,
-            width=estimate_width,
-            noise=is_auto(wanted.noise) and wanted.psf is None,
-            refinement=free
-            and is_auto(wanted.noise)
-            and is_auto(wanted.refinement)
-            and can_refine(wanted, survey.space),
-        )
+    is_smooth_fit = settings.noise != IMPULSE and not survey.profile.impulses
+    if has_far_haze(settings) and is_smooth_fit:
+        settings = replace(settings, regularizer=REGULARIZERS["mhotv"]) if free else settings
+        return replace(settings, weight=widefield_weight(settings, survey))
+    found = yield from chooser.by_error(
+        regularizer=free,
+        band_limit=free and is_auto(wanted.band_limit) and wanted.psf is None,
+        width=estimate_width,
+        noise=is_auto(wanted.noise) and wanted.psf is None,
+        refinement=free
+        and is_auto(wanted.noise)
+        and is_auto(wanted.refinement)
+        and can_refine(wanted, survey.space),
     )
+    if settings.psf is None or not is_smooth_fit:
+        return found
+    return replace(found, weight=max(found.weight, least_weight(found, survey)))
 
 
-def _with_model(wanted: Settings, survey: Survey) -> Settings:
+def _with_model(wanted: Settings, survey: Survey, specimen: Survey) -> Settings:
     """With the noise model and the defects settled, and plain values for what is searched."""
     settings, solver = wanted, wanted.solver
     if is_auto(wanted.regularizer):
         settings = replace(settings, regularizer=solver.default_regularizer)
     if is_auto(wanted.noise):
         implied = wanted.weight.assumed_noise if isinstance(wanted.weight, WeightRule) else None
-        noise = solver.expected_noise or implied or _found_noise(settings, survey)
+        noise = solver.expected_noise or implied or _found_noise(settings, specimen)
         settings = replace(settings, noise=noise)
     defects: Any = wanted.defects
     if is_auto(defects):

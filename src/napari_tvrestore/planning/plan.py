@@ -10,7 +10,7 @@ from ..estimate.patches import Window
 from ..estimate.profile import NoiseProfile
 from ..model.problem import Problem
 from ..settings import Recipe, checked, recipe_of
-from ..stacks import Part
+from ..stacks import Part, Stack
 from . import summary
 from .call import Call
 from .problems import LatestBlur, check_solver, pose
@@ -24,12 +24,14 @@ class Plan(Call):
     surveys: tuple[Survey, ...]
     findings: tuple[str, ...]  # What the survey found, in words.
     doubts: tuple[str, ...]  # Sentences on poor evidence, and on what to try.
+    source: Stack  # The image before any correction.
     blurs: LatestBlur = field(default_factory=LatestBlur)
     origin: tuple[int, ...] | None = None  # Of its pixels, if they are part of a larger image.
 
     @property
     def tol(self) -> float:
-        return self.settings[0].tol
+        """0 also where the solver stops once the picture has settled."""
+        return self.settings[0].tol or 0.0
 
     @property
     def max_iter(self) -> int:
@@ -51,7 +53,8 @@ class Plan(Call):
         """The third stage. Raises ValueError if the solver cannot take it."""
         settings = self.settings[part.channels.start]
         problem = pose(self.stack.read(part), settings, self.blurs)
-        check_solver(settings.solver, problem)
+        if not settings.skip:
+            check_solver(settings.solver, problem)
         return problem
 
     def noise_profile(self, channel: int) -> NoiseProfile:

@@ -13,7 +13,7 @@ from ..kernels.transforms import Shape
 from ..model.blur import Blur, make_blur
 from ..model.noise import Photons
 from ..model.operator import ForwardModel, OperatorBlur
-from ..model.problem import Problem
+from ..model.problem import UNBOUNDED, Problem
 from ..model.psf import CrossChannelPSF
 from ..model.units import Units
 from ..psf.shapes import gaussian
@@ -73,7 +73,13 @@ def check_solver(solver: Solver, problem: Problem) -> None:
 
 def limits(settings: Settings) -> tuple[float, float]:
     """The bounds, raised to where there is no light."""
+    if settings.skip:
+        return UNBOUNDED
     (low, high), noise = settings.bounds, settings.noise
+    if isinstance(settings.background, float | np.ndarray):
+        low = max(low, float(np.mean(settings.background, dtype=float)))
+        if high < low:
+            raise ValueError(f"bounds lie below the background of {low:g}; raise them.")
     if not isinstance(noise, Photons):
         return low, high
     if high < noise.darkest:
@@ -140,9 +146,9 @@ def _blur(settings: Settings, space: Shape) -> tuple[Blur, list[int]]:
         return OperatorBlur(space, psf, edge), list(range(len(psf.shape)))
     kernels = kernels_of(settings)
     # An axis of length 1 drops out, unless light reaches it from beyond a free boundary.
-    reach = kernels.shape if kernels is not None and boundary == "free" else space
+    reach = kernels.shape if kernels is not None and boundary in ("free", "padded") else space
     lengths = np.maximum(space, reach[-len(space) :])
     axes = [axis for axis, length in enumerate(lengths) if length > 1] or [len(space) - 1]
-    if kernels is not None:
+    if kernels is not None and len(axes) < len(space):
         kernels = kernels.sum(tuple(i - len(space) for i in range(len(space)) if i not in axes))
     return make_blur(tuple(space[axis] for axis in axes), kernels, boundary), axes

@@ -1,16 +1,21 @@
 """The `psf` argument: checked against the image, and turned into each channel's kernels."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from ..estimate.haze import is_hazy
 from ..kernels.arrays import Array
 from ..model.operator import ForwardModel, is_linear_operator
-from ..model.psf import CrossChannelPSF, normalised, stack_kernels
+from ..model.psf import CrossChannelPSF, compact, normalised, stack_kernels
 from ..psf.base import PSFModel
-from ..settings import check_one_per_channel, rank
-from ..stacks import Layout
+from ..psf.optics import Optics
+from ..settings import Settings, check_one_per_channel, rank
+from ..stacks import Layout, spatial_axes
+
+_LARGE_PSF = 1 << 14  # Voxels.
 
 PSF = Array | tuple[Array | None, ...] | CrossChannelPSF | ForwardModel | None
 
@@ -21,11 +26,37 @@ def sampled_psf(
     """`psf` with each model replaced by its kernel, and what the models warn of."""
     if isinstance(psf, PSFModel):
         axes = layout.space_axes
-        return psf.sample(axes, spacing, layout.space), psf.warnings(axes, spacing)
+        kernel = psf.sample(axes, spacing, layout.space)
+        return compact(kernel), psf.warnings(axes, spacing)
     if not has_models(psf):
         return psf, []
     kernels, notes = zip(*(sampled_psf(entry, layout, spacing) for entry in psf), strict=True)
     return kernels, next(filter(None, notes), [])
+
+
+def has_haze(settings: Settings) -> bool:
+    """Whether this is a stack with a widefield PSF."""
+    axes, psf = spatial_axes(settings.axes), settings.psf
+    return len(axes) == 3 and isinstance(psf, np.ndarray) and is_hazy(psf[0], axes.index("Z"))
+
+
+def has_far_haze(settings: Settings) -> bool:
+    """Whether that PSF is also large, so that neither tiles nor the free boundary can hold it."""
+    return has_haze(settings) and settings.psf[0].size > _LARGE_PSF
+
+
+def narrowed(model: Any, aperture: float | None) -> Any:
+    """Optics that use only this share of their numerical aperture."""
+    if not isinstance(aperture, float):
+        return model
+    if not isinstance(model, Optics):
+        raise ValueError("aperture needs a PSF from optics; with any other, turn it off.")
+    return replace(model, na=aperture * model.na)
+
+
+def model_of(psf: Any, channel: int) -> Any:
+    """One channel's entry, where there is one for each."""
+    return psf[channel] if has_models(psf) and isinstance(psf, list | tuple) else psf
 
 
 def has_models(psf: Any) -> bool:

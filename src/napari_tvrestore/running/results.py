@@ -44,6 +44,13 @@ class Result:
     iterates : ndarray or None
         For Bregman iteration, every outer iterate, along a new first axis. A frame or channel
         that stopped early repeats its last.
+
+    Examples
+    --------
+    >>> import numpy as np, napari_tvrestore as tv
+    >>> result = tv.restore(np.eye(8), noise="gaussian", weight=0.1)
+    >>> result.image.shape, result.weight, result.converged
+    ((8, 8), 0.1, True)
     """
 
     image: Array = field(repr=False)
@@ -67,6 +74,13 @@ class Step:
         Which frame or channel is being restored, counted from 0.
     gap : float or None
         The objective's relative distance from its minimum, if it was estimated at this step.
+
+    Examples
+    --------
+    >>> import numpy as np, napari_tvrestore as tv
+    >>> step = next(tv.iterate(np.eye(8), weight=0.1))
+    >>> step.iteration, step.image.shape
+    (1, (8, 8))
     """
 
     def __init__(

@@ -10,9 +10,12 @@ from typing import Any
 import numpy as np
 
 from ..kernels.arrays import Array, drop_spares, recycling
+from ..model.blur import PaddedBlur
 from ..model.problem import Problem
 from ..planning import keep_given, limits, refined_answer
-from ..solvers import Automatic, Iterate
+from ..solvers import Automatic, Iterate, Solver, State
+from ..solvers.base import Iterates
+from ..solvers.stopping import until_settled
 from ..stacks import Part
 from .job import Job
 from .results import Record, Result, Step
@@ -78,7 +81,7 @@ class Run:
         state = first_state(self._start, part, problem, solver, self._layout)
         render, evaluate = partial(self._render, index, problem), partial(_objective, problem)
         iteration, last = 0, False
-        with recycling(), closing(solver.iterates(problem, state, plan.tol)) as iterates:
+        with recycling(), closing(self._iterates(solver, problem, state)) as iterates:
             while not last:
                 iterate = next(iterates)
                 if not iterate.provisional:
@@ -89,6 +92,13 @@ class Run:
                     yield from _lend(
                         Step(index, iteration, iterate.gap, iterate.image, render, evaluate)
                     )
+
+    def _iterates(self, solver: Solver, problem: Problem, state: State) -> Iterates:
+        if (tol := self.plan.settings[0].tol) is not None:
+            return solver.iterates(problem, state, tol)
+        if isinstance(problem.blur, PaddedBlur):
+            return until_settled(solver.iterates(problem, state, 0), problem)
+        return solver.iterates(problem, state, solver.default_tol)
 
     def _record(
         self, index: int, problem: Problem, iteration: int, iterate: Iterate, last: bool

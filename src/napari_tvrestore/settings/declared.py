@@ -12,6 +12,7 @@ from typing import Any
 
 from ..estimate.defects import Defects
 from ..estimate.padding import Padding
+from ..kernels.arrays import Array
 from ..model import checks
 from ..model.blur import BOUNDARIES
 from ..model.noise import NOISE_MODELS, Noise
@@ -36,6 +37,7 @@ class Setting:
     check: values.Check
     per_channel: Callable[[Any], bool] | None = None
     names: Mapping[str, Any] = field(default_factory=dict)  # Values that a recipe gives by name.
+    takes_image: bool = False  # Whether its flag may name a file.
     record: Callable[[Any], Any] = lambda value: value
 
     def is_per_channel(self, value: Any) -> bool:
@@ -118,9 +120,9 @@ class Settings:
     )
     boundary: str = setting(
         AUTO,
-        '{"auto", "periodic", "reflect", "free"}',
-        '"free" lets the specimen go on past the border. "auto" is "free" with a PSF and '
-        '"reflect" without.',
+        '{"auto", "periodic", "reflect", "free", "padded"}',
+        '"free" lets the specimen go on past the border, and "padded" is a cheaper form of that. '
+        '"auto" is "padded" with a large widefield PSF, "free" with another, else "reflect".',
         values.named({name: name for name in BOUNDARIES}),
     )
     bounds: tuple[float, float] = setting(
@@ -140,11 +142,12 @@ class Settings:
         values.named(SOLVERS, Solver),
         names=SOLVERS,
     )
-    tol: float = setting(
+    tol: float | None = setting(
         None,
         "float, optional",
         "Stop when the objective is within this fraction of its minimum: by default 0.001 for the "
-        "automatic solver. 0 runs exactly `max_iter` iterations.",
+        "automatic solver. Under the padded boundary, its default is to stop when the picture has "
+        "settled. 0 runs exactly `max_iter` iterations.",
         optional(checks.number),
     )
     max_iter: int = setting(
@@ -187,6 +190,66 @@ class Settings:
         'fine texture. Larger is smoother. "auto" tries it only if the noise, the regularizer and '
         'the weight are "auto".',
         values.strength,
+        per_channel=is_list,
+    )
+    background: float | Array | None = setting(
+        AUTO,
+        '"auto", bool, float or array',
+        "The intensity where there is no specimen. The result keeps it, and never goes below it. "
+        "An image of it is first levelled to its mean. True estimates it, and "
+        '"auto" does so for a deconvolution of intensities, if the noise is "auto" too.',
+        values.either(values.switch(), values.intensities),
+        per_channel=values.is_list_of_images,
+        takes_image=True,
+    )
+    dark: float | Array | None = setting(
+        None,
+        "float or array, optional",
+        "A dark frame, which is subtracted first. Other settings refer to what is left.",
+        optional(values.intensities),
+        per_channel=values.is_list_of_images,
+        takes_image=True,
+    )
+    flat: Array | None = setting(
+        None,
+        "array, optional",
+        "An image of an evenly lit field. Less the dark frame and scaled to a mean of 1, it "
+        "divides the image.",
+        optional(values.intensities),
+        per_channel=values.is_list_of_images,
+        takes_image=True,
+    )
+    flicker: bool | None = setting(
+        AUTO,
+        '"auto" or bool',
+        "Whether to even out sudden changes of brightness between the planes of each stack. "
+        '"auto" does so with a widefield PSF, if the noise is "auto" too.',
+        values.switch(),
+        per_channel=is_list,
+    )
+    bleaching: float | None = setting(
+        AUTO,
+        '"auto", bool or float',
+        "The share of the light that is lost between the first plane and the last, which is made "
+        'up for. True estimates it, and "auto" does so with a widefield PSF, if the noise is '
+        '"auto" too.',
+        values.either(values.switch(), values.within(0, 0.95)),
+        per_channel=is_list,
+    )
+    aperture: float | None = setting(
+        AUTO,
+        '"auto", bool or float',
+        "The share of its numerical aperture that the objective really fills. True lowers it if "
+        'the haze of a widefield stack clearly calls for that, and "auto" does so if the noise '
+        'is "auto" too.',
+        values.either(values.switch(), values.within(0.1, 1)),
+        per_channel=is_list,
+    )
+    skip: bool = setting(
+        False,
+        "bool",
+        "Whether to copy a channel as it is, such as one of transmitted light.",
+        checks.flag,
         per_channel=is_list,
     )
 

@@ -79,6 +79,35 @@ def switch_or_one_of(words: tuple[str, ...]) -> Check:
     return lambda name, value: (choices if isinstance(value, str) else switch())(name, value)
 
 
+def either(switch: Check, value: Check) -> Check:
+    """A word, True, False or None by the first check, and anything else by the second."""
+
+    def check(name: str, given: Any) -> Any:
+        is_switch = given is None or isinstance(given, str | bool | np.bool_)
+        return (switch if is_switch else value)(name, given)
+
+    return check
+
+
+def within(low: float, high: float) -> Check:
+    return lambda name, value: checks.number(name, value, low, high)
+
+
+def intensities(name: str, value: Any) -> Any:
+    """A number, or a copy of an image."""
+    if rank(value) == 0:
+        return checks.number(name, value, -math.inf)
+    image = checks.real_array(name, value).astype(np.float32)
+    if not np.isfinite(image).all():
+        raise ValueError(f"{name} holds NaN or infinite values; fill them in first.")
+    return image
+
+
+def is_list_of_images(value: Any) -> bool:
+    """An array is one image, and so are nested lists."""
+    return isinstance(value, list | tuple) and not any(isinstance(v, list | tuple) for v in value)
+
+
 def weight(name: str, value: Any) -> Any:
     if isinstance(value, str | WeightRule):
         return checks.named(name, value, WEIGHT_RULES, WeightRule)

@@ -96,20 +96,17 @@ class _Splitting:
         dual_residual = sum(
             self._ascend(term, rhs) for term in (*local, "regularizer") if term in terms
         )
-        spectrum, predicted, system = blur.basis.analyse(rhs), None, self._system()
-        del rhs
+        image, predicted, system = rhs, None, self._system()  # It becomes the step, and then u.
         if blurred_data:
             # It holds the data's share, then what the step does to K·x, and at last K·u.
             predicted = aligned_empty(problem.data.shape)
             dual_residual += self._ascend("data", predicted)
-            spectrum = system.solve_with_data(spectrum, predicted)
+            system.divide_with_data(image, predicted)
             pointwise.descend(self._predicted, predicted, _RELAXATION, UNBOUNDED)
         elif self._gradient is not None:
-            spectrum = system.solve_with_gradient(spectrum, self._gradient, _RELAXATION)
+            system.divide_with_gradient(image, self._gradient, _RELAXATION)
         else:
-            spectrum = system.solve(spectrum)
-        image = blur.basis.synthesise(spectrum)
-        del spectrum
+            system.divide(image)
         if pointwise.descend(self.point, image, _RELAXATION, problem.bounds):
             predicted = None
         return image, dual_residual, problem.objective(image, predicted) if measure else None

@@ -69,6 +69,7 @@ class Solver:
     takes_bounds: ClassVar[bool] = False
     takes_coupling: ClassVar[bool] = True
     takes_operators: ClassVar[bool] = False
+    takes_weight: ClassVar[bool] = True
     takes_zero_weight: ClassVar[bool] = True
 
     def __post_init__(self) -> None:

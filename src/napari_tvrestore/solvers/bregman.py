@@ -36,6 +36,14 @@ class Bregman(Solver):
     fit : {"l2", "h-1"}
         "h-1" measures the residual in the H⁻¹ norm, after Osher, Solé and Vese, which holds
         large structures closer to the data.
+
+    Examples
+    --------
+    >>> import numpy as np, napari_tvrestore as tv
+    >>> step = np.repeat([0.0, 10.0], 5)
+    >>> result = tv.restore(step, weight=5, solver=tv.Bregman(sigma=0.1))
+    >>> np.ptp(result.iterates, axis=1).round()  # The second step restores the contrast.
+    array([ 8., 10.])
     """
 
     name: ClassVar[str] = "bregman"

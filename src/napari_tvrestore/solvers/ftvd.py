@@ -59,6 +59,13 @@ class FTVd(Solver):
         Follow the paper to the letter: no momentum, and an end at β = 2¹⁰ whatever ``tol``.
     alpha : array, optional
         The paper's α: a factor ≥ 0 on the weight at each pixel, over the spatial axes.
+
+    Examples
+    --------
+    >>> import numpy as np, napari_tvrestore as tv
+    >>> spiked = np.array([1.0, 1.0, 1.0, 9.0, 1.0, 1.0, 1.0])
+    >>> tv.restore(spiked, noise="impulse", weight=1, solver=tv.FTVd()).image.round()
+    array([1., 1., 1., 1., 1., 1., 1.])
     """
 
     name: ClassVar[str] = "ftvd"

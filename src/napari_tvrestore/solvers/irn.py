@@ -62,6 +62,13 @@ class IRN(Solver):
     flat : {"clamp", "zero"}
         The weight of a gradient below the threshold. "zero" is the paper's (12), which does not
         reach the minimum.
+
+    Examples
+    --------
+    >>> import numpy as np, napari_tvrestore as tv
+    >>> step = np.repeat([0.0, 10.0], 5)
+    >>> tv.restore(step, weight=5, solver=tv.IRN(max_cg=20), tol=1e-4).image.round()
+    array([1., 1., 1., 1., 1., 9., 9., 9., 9., 9.])
     """
 
     name: ClassVar[str] = "irn"

@@ -38,6 +38,13 @@ class MFISTA(Solver):
     inner_iterations : int
         Steps of the denoising loop in each iteration. They rise by half whenever an iteration
         fails because that loop stopped too early.
+
+    Examples
+    --------
+    >>> import numpy as np, napari_tvrestore as tv
+    >>> step = np.repeat([0.0, 10.0], 5)
+    >>> tv.restore(step, regularizer="tv", weight=5, solver=tv.MFISTA(), tol=1e-4).image.round()
+    array([1., 1., 1., 1., 1., 9., 9., 9., 9., 9.])
     """
 
     name: ClassVar[str] = "mfista"

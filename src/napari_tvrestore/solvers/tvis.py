@@ -56,6 +56,13 @@ class TVIS(Solver):
     prefilter : float
         Damps frequencies below this many radians per pixel in the data term, which lowers
         the bound on c. This changes the minimiser. 0 is off.
+
+    Examples
+    --------
+    >>> import numpy as np, napari_tvrestore as tv
+    >>> step = np.repeat([0.0, 10.0], 5)
+    >>> tv.restore(step, weight=5, solver=tv.TVIS(acceleration="none"), tol=1e-4).image.round()
+    array([1., 1., 1., 1., 1., 9., 9., 9., 9., 9.])
     """
 
     name: ClassVar[str] = "tvis"

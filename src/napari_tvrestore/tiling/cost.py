@@ -5,6 +5,7 @@ from functools import lru_cache
 
 from ..kernels.norms import Norm
 from ..kernels.transforms import Shape
+from ..model import padding
 from ..model.noise import GAUSSIAN
 from ..model.regularizers import TV, TV_ANISO, Regularizer
 from ..planning import Call, keeps_offsets, kernels_of
@@ -31,7 +32,8 @@ def memory_needed(plan: Call, space: Shape) -> int:
         )
         grid = math.prod(grid_of(settings, space))
         needs.append(len(group) * (4 * copies * grid + item * math.prod(space)))
-    return int(max(needs)) + _OVERHEAD
+    kernels = {id(own.psf): getattr(own.psf, "nbytes", 0) for own in plan.settings}
+    return int(max(needs)) + sum(kernels.values()) + _OVERHEAD
 
 
 def seconds_needed(plan: Call, space: Shape) -> float:
@@ -40,11 +42,16 @@ def seconds_needed(plan: Call, space: Shape) -> float:
     for group in plan.groups:
         settings = plan.settings[group.start]
         plain = settings.noise == GAUSSIAN and settings.regularizer in (TV, TV_ANISO)
-        kind = "plain denoising" if plain and not settings.defects else "denoising"
+        kind = (
+            "plain denoising"
+            if plain and not (settings.defects or settings.padding)
+            else "denoising"
+        )
         if kernels_of(settings) is not None:
             kind = "deconvolution"
-        slowness = 1 if isinstance(plan.solver, Automatic) else 4
+        slowness: float = 1 if isinstance(plan.solver, Automatic) else 4
         slowness *= 2 if settings.regularizer.norm >= Norm.NUCLEAR else 1
+        slowness *= 0.5 if settings.tol is None else 1  # It stops when the picture has settled.
         voxels = len(group) * math.prod(grid_of(settings, space))
         total += _SECONDS_PER_VOXEL[kind] * slowness * voxels
     return total * math.prod(plan.stack.layout.frames)
@@ -59,8 +66,10 @@ def spoken_duration(seconds: float) -> str:
 
 def grid_of(settings: Settings, space: Shape) -> Shape:
     """The shape of the solver's arrays, for pixels of shape `space`."""
-    if (kernels := kernels_of(settings)) is None or settings.boundary != "free":
+    if (kernels := kernels_of(settings)) is None or settings.boundary not in ("free", "padded"):
         return space
+    if settings.boundary == "padded":
+        return padding.padded_grid(space, padding.reaches(kernels, len(space)))
     return tuple(n + k - 1 for n, k in zip(space, kernels.shape[-len(space) :], strict=True))
 
 

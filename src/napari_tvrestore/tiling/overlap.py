@@ -6,12 +6,14 @@ import numpy as np
 
 from ..estimate.tiles import reaches
 from ..kernels.transforms import Shape
+from ..model import padding
 from ..model.noise import Photons
-from ..planning import Plan, kernels_of
+from ..planning import Plan, kernels_of, reach
 
 _LEAST = 6
 _SMOOTHING_REACH = 300  # Pixels, for a weight as large as the image's range.
 _BLUR_REACH = 2.0
+_HAZE_REACH = 1.0
 
 
 def margins(plan: Plan) -> Shape:
@@ -23,6 +25,8 @@ def caveat(plan: Plan) -> str | None:
     """Why no margin makes a piece agree with the whole, if that is so."""
     if plan.solver.keeps_iterates:
         return "each piece stops its Bregman iteration by itself"
+    if not plan.solver.takes_weight and plan.tol:
+        return "each piece stops its Richardson–Lucy iteration by itself"
     if plan.solver.needs_plain_fit:
         return f"{plan.solver.needs_plain_fit} ties all pixels together"
     degrees = [d for c in plan.settings for d in (c.noise.degree, c.regularizer.degree)]
@@ -57,7 +61,13 @@ def _margins(plan: Plan, group: range) -> list[int]:
         blurs = reaches(kernels.reshape(-1, *kernels.shape[-len(blurs) :]), 0.98)
     # A mirrored or wrapped cut is at odds with the data, which a free one is not.
     factor = _BLUR_REACH * (1 if settings.boundary == "free" or settings.band_limit else 2)
+    if settings.boundary == "padded" and kernels is not None:
+        blurs, factor = list(padding.reaches(kernels, len(space))), _HAZE_REACH
     return [
-        math.ceil(min(factor * blur + (_LEAST + smoothing) * min(spacing) / size, length))
+        math.ceil(
+            min(
+                factor * blur + (_LEAST + smoothing) * min(spacing) / size + reach(settings), length
+            )
+        )
         for blur, size, length in zip(blurs, spacing, space, strict=True)
     ]

@@ -14,6 +14,18 @@ class GeneralizedTV(Regularizer):
     """The regularizer (1/q)·Σ‖∇u‖₂^q, for 0 < q ≤ 2.
 
     ``GeneralizedTV(1)`` is ``"tv"``. Below 1 it is not convex.
+
+    Parameters
+    ----------
+    q : float
+        The power. 2 smooths edges away, and smaller values keep them.
+
+    Examples
+    --------
+    >>> import numpy as np, napari_tvrestore as tv
+    >>> step = np.repeat([0.0, 10.0], 5)
+    >>> tv.restore(step, regularizer=tv.GeneralizedTV(2), weight=1, tol=1e-6).image[3:7].round()
+    array([1., 3., 7., 9.])
     """
 
     q: float

@@ -1,0 +1,106 @@
+"""All that a user waits for in an automatic widefield deconvolution.
+
+    python benchmarks/one_click.py [nucleus] [camera] [series] [tiles]
+
+The unit of time is one iteration of scikit-image's Richardson–Lucy on the same stack, with a PSF of
+full extent. The nucleus is read from the folder in TVRESTORE_DATA.
+"""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+import warnings
+from pathlib import Path
+
+import numpy as np
+import tifffile
+from quality import DATA
+from report import Figure, Figures, best_time, duration, report
+from scenes import GAIN, OFFSET, filaments, nuclei
+from scipy import fft
+from skimage import restoration
+from widefield import likeness_to_confocal, one_click
+
+import napari_tvrestore as tv
+
+OPTICS, VOXEL = tv.psf.Optics(1.4, 520), (0.25, 0.1, 0.1)
+
+
+def unit(image: np.ndarray, psf_shape: tuple[int, ...]) -> float:
+    image, psf = image.astype(np.float32), np.full(psf_shape, 1 / np.prod(psf_shape), np.float32)
+    return best_time(lambda: restoration.richardson_lucy(image, psf, 1, clip=False), 3)
+
+
+def field(side: int, planes: int = 40) -> np.ndarray:
+    """Nuclei and filaments that repeat every 256 pixels, each copy with its own noise."""
+    rng, shape = np.random.default_rng(0), (planes, 256, 256)
+    layer = np.exp(-(((np.arange(planes) / planes - 0.5) / 0.25) ** 4))[:, None, None]
+    specimen = (nuclei(shape, rng) + filaments(shape, rng)) * layer
+    psf, grid = OPTICS.sample("ZYX", VOXEL, (planes, 128, 128)), (2 * planes, 256, 256)
+    light = fft.irfftn(fft.rfftn(specimen, grid) * fft.rfftn(psf, grid), grid)[planes - 1 : -1]
+    light = np.pad(light, [(0, 0), *[(0, max(side - 256, 0))] * 2], "wrap")[:, :side, :side]
+    photons = rng.poisson(20 + 1000 / light.max() * light.clip(0))
+    return (OFFSET + GAIN * photons).astype(np.uint16)
+
+
+def command(image: np.ndarray) -> tuple[float, float]:
+    """Seconds and peak bytes of a new process, from reading the file to writing the result."""
+    with tempfile.TemporaryDirectory() as folder:
+        tifffile.imwrite(source := Path(folder, "in.tif"), image, metadata={"axes": "ZYX"})
+        words = ["run", str(source), "-o", f"{folder}/out.ome.tif", "-q", "--na=1.4"]
+        words += ["--wavelength=520", "--spacing=0.25,0.1,0.1"]
+        start = time.perf_counter()
+        process = subprocess.Popen([sys.executable, "-m", "napari_tvrestore", *words])
+        _, status, usage = os.wait4(process.pid, 0)
+        assert status == 0
+        return time.perf_counter() - start, usage.ru_maxrss * 1024
+
+
+def nucleus() -> Figures:
+    tv.restore(field(48, 16), OPTICS, spacing=VOXEL)  # Compiles, or loads the kernels.
+    start = time.perf_counter()
+    result = one_click("nucleus_widefield")
+    seconds = time.perf_counter() - start
+    theirs = unit(tifffile.imread(DATA / "stacks/nucleus_widefield.tif"), (89, 101, 101))
+    detail = f"{duration(seconds)}, to r = {likeness_to_confocal(result.image):.3f}"
+    yield Figure("The real nucleus, in units", seconds / theirs, "≤", 15, detail)
+
+
+def camera() -> Figures:
+    # A child's peak counts its parent's, so the large arrays come last.
+    small = min(command(field(324))[0] for _ in range(2))
+    seconds, peak = command(image := field(1024))
+    theirs = unit(image, (79, 201, 201))
+    yield Figure("40×1024×1024, in units", seconds / theirs, "≤", 6, duration(seconds))
+    yield Figure("Its peak memory, in GB", peak / 1e9, "≤", 6)
+    yield Figure("Its time over a tenth of the voxels", seconds / small, "≤", 12, duration(small))
+
+
+def series() -> Figures:
+    frames = np.stack([field(160, 24)] * 3)
+    recipe = tv.restore(frames[0], OPTICS, spacing=VOXEL).recipe
+    moments: dict[int, list[float]] = {}
+    for step in tv.iterate(frames, **{**recipe, "axes": "TZYX"}):
+        moments.setdefault(step.part, []).append(time.perf_counter())
+        del step  # A step that is still held would be copied.
+    whole, solve = moments[2][-1] - moments[1][-1], np.median(np.diff(moments[2])) * len(moments[2])
+    yield Figure("A later frame, over its iterations", whole / solve, "≤", 1.1, duration(whole))
+
+
+def tiles() -> Figures:
+    image = field(512, 24)
+    whole = tv.restore(image, OPTICS, spacing=VOXEL)
+    tiled = tv.restore(image, **whole.recipe, memory="1GB").image
+    error = abs(tiled - whole.image) / np.ptp(whole.image)
+    yield Figure("Tiles against the whole, in % of the range", 100 * error.max(), "≤", 2)
+    # A seam is a step between two columns that the whole does not have.
+    steps = abs(np.diff(tiled - whole.image)).mean(axis=(0, 1))
+    own = abs(np.diff(whole.image)).mean()
+    yield Figure("The largest seam, over the image's mean step", steps.max() / own, "≤", 1)
+
+
+if __name__ == "__main__":
+    warnings.filterwarnings("ignore", "The image is undersampled")
+    report({part.__name__: part for part in (nucleus, camera, series, tiles)})

@@ -1,0 +1,66 @@
+"""The weight of a deconvolution, which must allow for a PSF that is never quite right.
+
+A search by estimated error trusts the PSF, and on small tiles it cannot see haze. So a widefield
+stack gets a weight by formula, and other searches get a floor. `benchmarks/widefield.py fit`
+prints the scores around these constants.
+"""
+
+import math
+
+import numpy as np
+
+from ..estimate.beads import bright_beads
+from ..estimate.tiles import reaches
+from ..model.noise import Photons
+from ..settings import Settings
+from ..stacks import Stack
+from .survey import Survey
+
+_FACTOR, _GAIN_POWER = 0.7, 0.8
+_MODEL_ERROR = 0.04  # What a real PSF's error leaves unexplained, of the image's spread.
+_LONGEST_REACH = 12  # Pixels around a bead.
+_FLOOR = 0.1  # Of the weight that this error alone would call for.
+
+
+def without_beads(settings: Settings, survey: Survey, stack: Stack) -> Survey:
+    """A survey of the dim specimen alone, if a few bright beads would outweigh it."""
+    if not isinstance(settings.psf, np.ndarray) or survey.profile.impulses:
+        return survey
+    reach = min(reaches(settings.psf**2, 0.99)[-1] * 2, _LONGEST_REACH)
+    if (beads := bright_beads(survey.planes, reach)) is None:
+        return survey
+    dim = Survey(stack, survey.channels)
+    dim.regions = survey.regions.copy()
+    dim.planes[beads] = np.nan
+    return dim
+
+
+def widefield_weight(settings: Settings, survey: Survey) -> float:
+    """In proportion to the noise and the model's error, as they reach the specimen through Kᵀ."""
+    mean, spread = _mean_and_spread(survey)
+    noise = math.sqrt(survey.profile.variance(np.array(mean)))
+    return _weight_against(math.hypot(noise, _MODEL_ERROR * spread), settings, survey, mean)
+
+
+def least_weight(settings: Settings, survey: Survey) -> float:
+    mean, spread = _mean_and_spread(survey)
+    return _FLOOR * _weight_against(_MODEL_ERROR * spread, settings, survey, mean)
+
+
+def _weight_against(error: float, settings: Settings, survey: Survey, mean: float) -> float:
+    kernels, noise = settings.psf, settings.noise
+    gain = math.sqrt(np.vdot(kernels, kernels) / len(kernels))
+    weight = _FACTOR * error * gain**_GAIN_POWER
+    if isinstance(noise, Photons):  # Near intensity I, the data term is factor·(Ku − f)²/2I.
+        weight *= noise.factor / max(mean - noise.zero, error, 1e-30)
+    return weight * math.sqrt(len(survey.channels) if settings.couple_channels else 1)
+
+
+def _mean_and_spread(survey: Survey) -> tuple[float, float]:
+    """A few bright beads count no more than the rest of the bright pixels."""
+    values = survey.regions.reshape(-1)[:: survey.regions.size // 200_000 | 1].astype(float)
+    if not (values := values[np.isfinite(values)]).size:
+        return 0.0, 0.0
+    middle, bright = np.quantile(values, [0.5, 0.95])
+    values = np.minimum(values, bright + 5 * (bright - middle))
+    return float(values.mean()), float(values.std())
