@@ -35,3 +35,18 @@ def dipole_images(
     ]
     binned = np.reshape(images, (-1, size, fine, size, fine)).sum(axis=(2, 4))
     return binned / binned.sum()
+
+
+def stack_psf(lens, voxel, size, spherical=0.0, **sampling):
+    """A kernel of `size` (planes, side), with its brightest plane in the middle."""
+    na, wavelength, immersion, sample, depth = lens
+
+    def phase(rho, phi):
+        return -2 * np.pi * spherical * rho**4
+
+    axial = wavelength / 1e3 / (immersion - np.sqrt(immersion**2 - na**2))
+    reach = depth / 6 + axial * (2 + 2 * abs(spherical))
+    tried = np.linspace(-reach, reach, 81) - depth * immersion / sample
+    focus = tried[dipole_images(*lens, tried, 0.01, 1, fine=1, grid=96, phase=phase).argmax()]
+    defoci = focus + voxel[0] * (np.arange(size[0]) - size[0] // 2)
+    return dipole_images(*lens, defoci, voxel[1], size[1], phase=phase, **sampling)

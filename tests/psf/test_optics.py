@@ -93,3 +93,14 @@ def test_restore_samples_optics_in_the_images_order_of_axes():
 def test_bad_optics(make, message):
     with pytest.raises(ValueError, match=message):
         make()
+
+
+@pytest.mark.parametrize("axes", ["ZX", "ZY", "XZ"])
+def test_a_vertical_section_gets_the_image_of_a_line(axes):
+    optics, order = (
+        Optics(1.2, 520, microscope="confocal"),
+        slice(None, None, 1 - 2 * (axes == "XZ")),
+    )
+    kernel = optics.sample(axes, (0.2, 0.08)[order], (30, 40)[order])
+    expected = optics.psf((0.2, 0.08, 0.08)).sum(axis=1)
+    np.testing.assert_allclose(kernel.T if axes == "XZ" else kernel, expected)

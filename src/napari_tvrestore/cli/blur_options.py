@@ -41,6 +41,8 @@ def add_blur_options(parser: argparse.ArgumentParser) -> None:
     add("--immersion", type=float, metavar="INDEX")
     add("--sample-index", type=float, metavar="INDEX")
     add("--depth", type=float, metavar="UM", help="of the specimen in the sample")
+    add("--spherical", type=float, metavar="WAVES", help="further spherical aberration")
+    add("--fit-psf", action="store_true", help="fit the aberration and the NA to each stack")
     add("--microscope", choices=MICROSCOPES)
     add("--theory", choices=THEORIES)
     add("--extent", choices=EXTENTS, help="of the PSF; the core is faster, and leaves haze")

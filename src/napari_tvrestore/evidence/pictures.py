@@ -25,7 +25,7 @@ def slices(
         values = np.concatenate([view[np.isfinite(view)] for view in views] + [np.zeros(0)])
         low, high = np.quantile(values, [0.001, 0.9995]) if values.size else (0, 1)
         limits = float(low), float(high)
-        caption += f", {low:.4g} to {high:.4g}"
+        caption += f", {low:.5g} to {high:.5g}"
     tags = [
         f'<img alt="{escape(caption)}, {name}" src="{_png(view, limits)}" '
         f'style="aspect-ratio:{view.shape[1] * voxel[2] / (len(view) * height):.4f}">'

@@ -2,8 +2,19 @@
 
 from .base import GaussianModel
 from .beads import from_beads
+from .fitting import fit
 from .optics import Optics
 from .preparation import prepare
 from .shapes import box, disk, gaussian, motion
 
-__all__ = ["GaussianModel", "Optics", "box", "disk", "from_beads", "gaussian", "motion", "prepare"]
+__all__ = [
+    "GaussianModel",
+    "Optics",
+    "box",
+    "disk",
+    "fit",
+    "from_beads",
+    "gaussian",
+    "motion",
+    "prepare",
+]

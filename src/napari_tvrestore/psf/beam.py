@@ -46,6 +46,7 @@ class Beam:
     sample_index: float
     depth: float
     theory: str
+    spherical: float = 0.0  # The path that a spherical aberration takes off at the pupil's rim.
     mask: str | None = None
 
     @property
@@ -61,15 +62,19 @@ class Beam:
         """The distance from the focus to the first axial minimum."""
         return self.wavelength / (self.immersion - math.sqrt(self.immersion**2 - self.na**2))
 
+    @property
+    def paraxial_focus(self) -> float:
+        return -self.depth * self.immersion / self.sample_index
+
     def best_focus(self) -> float:
         """The defocus at which the axis is brightest."""
-        if self.theory == "born-wolf":
-            return 0.0
-        focus = -self.depth * self.immersion / self.sample_index
-        if self.sample_index == self.immersion or self._waves(np.array([focus])) > _WAVE_ABERRATION:
+        focus = self.paraxial_focus
+        matched = self.sample_index == self.immersion and not self.spherical
+        if matched or self._waves(np.array([focus])) > _WAVE_ABERRATION:
             return focus
         # Spherical aberration moves the peak from the paraxial focus as the root of the depth.
         reach = 2 * self.axial_scale + 2 * math.sqrt(self.depth * self.wavelength)
+        reach += 2 * abs(self.spherical) / self.wavelength * self.axial_scale
         for count in (201, 41, 41):
             heights, reach = np.linspace(focus - reach, focus + reach, count, retstep=True)
             focus = float(heights[self.intensity(np.zeros(1), heights).argmax()])
@@ -170,10 +175,11 @@ class Beam:
         return np.concatenate(nodes), np.concatenate(areas)
 
     def _path(self, s: Array, heights: Array) -> Array:
+        fixed = -self.spherical * (s / self.na) ** 4
         if self.theory == "born-wolf":
-            return np.outer(heights, -(s**2) / (2 * self.immersion))
-        inside = self.depth * np.sqrt(np.maximum(self.sample_index**2 - s**2, 0))
-        return np.asarray(inside + np.outer(heights, np.sqrt(self.immersion**2 - s**2)))
+            return np.asarray(fixed - np.outer(heights, s**2 / (2 * self.immersion)))
+        fixed += self.depth * np.sqrt(np.maximum(self.sample_index**2 - s**2, 0))
+        return np.asarray(fixed + np.outer(heights, np.sqrt(self.immersion**2 - s**2)))
 
     def _amplitudes(self, s: Array) -> Array:
         """Aₘ(s), with one row for each m."""
@@ -185,9 +191,8 @@ class Beam:
             t_p = 2 * outer * cos_outer / (inner * cos_outer + outer * cos_inner)
             terms = [t_s + t_p * cos_inner, math.sqrt(2) * t_p * s / inner, t_s - t_p * cos_inner]
             amplitudes = np.array(terms) / np.sqrt(cos_outer)
-        if self.theory != "born-wolf":
-            # Past the critical angle the cosine is imaginary, and the light dies away with depth.
-            amplitudes *= np.exp(-2 * np.pi / self.wavelength * self.depth * inner * cos_inner.imag)
+        # Past the critical angle the cosine is imaginary, and the light dies away with depth.
+        amplitudes *= np.exp(-2 * np.pi / self.wavelength * self.depth * inner * cos_inner.imag)
         if self.mask == "top-hat":
             amplitudes *= np.where(s < self._top_hat_radius(), -1, 1)
         return amplitudes

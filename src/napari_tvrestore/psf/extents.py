@@ -60,8 +60,7 @@ def _full_shape(
         axial = min(axial, 1.3 * optics.sheet)
     elif optics.microscope != "widefield" and not (optics.microscope == "spinning-disk" and axial):
         # These reject distant planes, but spherical aberration draws the focus out along Z.
-        stretch = abs(beam.best_focus() + beam.depth * beam.immersion / beam.sample_index)
-        stretch *= 3 * (optics.theory != "born-wolf") / beam.axial_scale
+        stretch = 3 * abs(beam.best_focus() - beam.paraxial_focus) / beam.axial_scale
         core = core_shape(optics, voxel)
         return tuple(2 * math.ceil(n // 2 * math.sqrt(1 + stretch)) + 1 for n in core)
     cone = beam.cone_radius(beam.best_focus() + np.array([-axial, axial]))

@@ -108,5 +108,8 @@ def _cell_radius(optics: Optics) -> float:
 
 def _beam(optics: Optics, nanometres: float) -> Beam:
     assert optics.immersion is not None
-    sample_index = optics.sample_index or optics.immersion
-    return Beam(optics.na, nanometres, optics.immersion, sample_index, optics.depth, optics.theory)
+    sample = optics.sample_index or optics.immersion, optics.depth
+    if optics.theory == "born-wolf":
+        sample = optics.immersion, 0.0
+    spherical = optics.spherical * optics.wavelength / 1e3
+    return Beam(optics.na, nanometres, optics.immersion, *sample, optics.theory, spherical)

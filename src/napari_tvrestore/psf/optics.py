@@ -66,6 +66,9 @@ class Optics(PSFModel):
         For STED, the intensity at the doughnut's crest over that which halves the fluorescence.
     axial_depletion : float
         For 3-D STED, the share of the depletion power, from 0 to 1, that narrows the PSF in Z.
+    spherical : float
+        Further spherical aberration, as from a wrong coverslip: the coefficient of ρ⁴, in
+        wavelengths. It is positive for the kind that a watery sample causes under oil.
 
     Examples
     --------
@@ -88,6 +91,7 @@ class Optics(PSFModel):
     depletion: float | None = None
     saturation: float = 10.0
     axial_depletion: float = 0.0
+    spherical: float = 0.0
 
     def __post_init__(self) -> None:
         for name, value in vars(self).items():
@@ -123,6 +127,7 @@ class Optics(PSFModel):
             checks.number("depletion (in nm)", self.depletion, 200, 2000)
         checks.number("saturation", self.saturation, 0, 1000)
         checks.number("axial_depletion", self.axial_depletion, 0, 1)
+        checks.number("spherical", self.spherical, -20, 20)
 
     def psf(self, spacing: Sequence[float], shape: Sequence[int] | None = None) -> Array:
         """The PSF on a grid, with its peak at the origin. Warns if the grid is too coarse.
@@ -163,7 +168,7 @@ class Optics(PSFModel):
         Parameters
         ----------
         axes : str
-            The image's spatial axes: "YX" or "ZYX", in any order.
+            The image's spatial axes: "YX", "ZYX", "ZX" or "ZY", in any order.
         spacing, shape : tuple
             The image's voxel size in µm and its shape, in that order of axes.
 
@@ -179,9 +184,14 @@ class Optics(PSFModel):
         """
         if spacing is None:
             raise ValueError("A PSF from optics needs the voxel size in µm; give it as spacing.")
+        if sorted(axes) in (["X", "Z"], ["Y", "Z"]):
+            # A vertical section, through a specimen that goes on to either side of it.
+            across = 1 - axes.index("Z")
+            volume = (*spacing, spacing[across]), (*shape, shape[across])
+            return np.asarray(self.sample(axes + "XY"["X" in axes], *volume).sum(axis=2))
         order = "ZYX" if "Z" in axes else "YX"
         if sorted(axes) != sorted(order):
-            raise ValueError(f"A PSF from optics needs the axes YX or ZYX, not {axes}.")
+            raise ValueError(f"A PSF from optics needs the axes YX, ZYX, ZX or ZY, not {axes}.")
         voxel = tuple(checks.number("spacing", spacing[axes.index(a)], above=True) for a in order)
         image = tuple(int(shape[axes.index(letter)]) for letter in order)
         self._check_unit(voxel, image)

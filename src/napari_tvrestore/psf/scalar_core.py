@@ -26,6 +26,7 @@ def applies(optics: Optics, voxel: tuple[float, ...], shape: tuple[int, ...]) ->
     """Whether a version 1 recipe could have asked for this kernel, and got it."""
     return (
         optics.extent == "core"
+        and not optics.spherical
         and optics.theory != "vectorial"
         and optics.microscope in ("widefield", "confocal", "light-sheet")
         and math.prod(shape) * math.prod(_samples_per_pixel(optics, voxel)) <= _MOST_SAMPLES
