@@ -8,8 +8,8 @@ from ..estimate.rules import BestGuess
 from ..model.problem import UNBOUNDED
 from ..settings import Settings, is_auto
 from ..solvers import Automatic
+from ..stacks import corrected
 from .call import Call
-from .corrected_view import corrected
 from .destriping import Destriping, find_stripes
 from .problems import keeps_offsets
 from .survey import Survey

@@ -74,6 +74,9 @@ class Step:
         Which frame or channel is being restored, counted from 0.
     gap : float or None
         The objective's relative distance from its minimum, if it was estimated at this step.
+    change : float or None
+        Where the solver stops once the picture has settled: how much it changed lately, if that
+        was measured at this step. The run ends at 1 or less.
 
     Examples
     --------
@@ -91,8 +94,9 @@ class Step:
         estimate: Callable[[], Array],
         render: Callable[[Array], Array],
         evaluate: Callable[[Array], float],
+        change: float | None = None,
     ) -> None:
-        self.part, self.iteration, self.gap = part, iteration, gap
+        self.part, self.iteration, self.gap, self.change = part, iteration, gap, change
         self._estimate, self._render, self._evaluate = estimate, render, evaluate
 
     @cached_property

@@ -90,7 +90,15 @@ class Run:
                     self._record(index, problem, iteration, iterate, last)
                 if not silent and (provisional or not iterate.provisional):
                     yield from _lend(
-                        Step(index, iteration, iterate.gap, iterate.image, render, evaluate)
+                        Step(
+                            index,
+                            iteration,
+                            iterate.gap,
+                            iterate.image,
+                            render,
+                            evaluate,
+                            iterate.change,
+                        )
                     )
 
     def _iterates(self, solver: Solver, problem: Problem, state: State) -> Iterates:

@@ -28,6 +28,7 @@ class Iterate(NamedTuple):
     inner: int = 0
     provisional: bool = False
     measure: Callable[[], float] | None = None  # A quicker way to the objective than the problem's.
+    change: float | None = None  # Of the picture, where that is watched. The run ends at 1.
 
 
 Iterates = Generator[Iterate, None, None]

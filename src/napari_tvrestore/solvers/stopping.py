@@ -94,5 +94,6 @@ def until_settled(iterates: Iterates, problem: Problem) -> Iterates:
                 picture = problem.blur.crop(iterate.image())[:, *strides].copy()
                 change = math.inf if earlier is None else float(np.std(picture - earlier))
                 visible = max(_VISIBLE * float(picture.std()), 1e-6)
-                iterate, earlier = iterate._replace(converged=change <= visible), picture
+                iterate = iterate._replace(converged=change <= visible, change=change / visible)
+                earlier = picture
             yield iterate
