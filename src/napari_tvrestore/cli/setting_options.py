@@ -22,6 +22,8 @@ def add_setting_options(parser: argparse.ArgumentParser) -> None:
         setting, form = SETTINGS[name], dict[str, Any]()
         if setting.default is False and not setting.per_channel:
             form = {"action": "store_const", "const": "on"}
+        elif setting.default is False and setting.kind != "bool":
+            form = {"nargs": "?", "const": "on"}
         text = f"{setting.help} Or the name of a file." if setting.takes_image else setting.help
         text = text.replace("`", "").replace("%", "%%").replace("True", "On")
         group.add_argument(f"--{name.replace('_', '-')}", help=text, **form)

@@ -252,6 +252,14 @@ class Settings:
         checks.flag,
         per_channel=is_list,
     )
+    couple_time: float = setting(
+        False,
+        "bool or float",
+        "Whether each frame along T is first averaged with its neighbours, where they agree with "
+        "it once drift is undone. A number is how many to take on either side, and True finds it.",
+        values.frames_on_either_side,
+        per_channel=is_list,
+    )
 
 
 SETTINGS: dict[str, Setting] = {entry.name: entry.metadata["setting"] for entry in fields(Settings)}

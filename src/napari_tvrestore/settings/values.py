@@ -170,6 +170,13 @@ def strength(name: str, value: Any) -> Any:
     return checks.number(name, value, 0, 1e3) or None
 
 
+def frames_on_either_side(name: str, value: Any) -> Any:
+    """A positive number, True to find it, or False."""
+    if value is None or isinstance(value, bool | np.bool_):
+        return bool(value)
+    return checks.number(name, value, 0, 50) or False
+
+
 def plain_interval(value: tuple[float, float]) -> tuple[float | None, ...] | None:
     """The reverse of `interval`."""
     return None if value == UNBOUNDED else tuple(v if math.isfinite(v) else None for v in value)
