@@ -6,7 +6,7 @@ from scipy import fft
 
 from napari_tvrestore.kernels import spectra
 from napari_tvrestore.kernels.fft import axes, fast_length
-from napari_tvrestore.kernels.transforms import Cosine, Fourier
+from napari_tvrestore.kernels.transforms import Basis, Cosine, Fourier
 
 # Every butterfly, lengths around the vectors' own, and some that only SciPy takes.
 lengths = st.sampled_from([1, 2, 4, 6, 9, 10, 11, 14, 16, 18, 26, 30, 32, 35, 42, 64])
@@ -96,3 +96,15 @@ def test_a_filter_refuses_a_transfer_function_of_another_grid():
     image, transfer = np.ones((1, 16, 30), np.float32), np.ones((1, 32, 8), np.complex64)
     with pytest.raises(ValueError, match=r"\(16, 16\) met one of \(1, 32, 8\)"):
         Fourier((16, 30), (16, 30)).filter(spectra.convolve, [image], [image], transfer, False)
+
+
+def test_a_filter_in_place_whose_second_image_is_much_the_smaller(seed):
+    rng, period = np.random.default_rng(seed), (20, 18, 32)
+    images = [rng.standard_normal((2, *shape), np.float32) for shape in (period, (5, 9, 20))]
+    basis, expected = Fourier(period, period), [np.empty_like(image) for image in images]
+    transfer = basis.analyse(rng.random((1, 3, 3, 3), np.float32))
+    arguments = transfer, spectra.Diagonal(1.0, 0.0, 0.0, 0.5)
+    Basis.filter(basis, spectra.solve_with_data, images, expected, *arguments)
+    basis.filter(spectra.solve_with_data, images, images, *arguments)
+    for image, separately in zip(images, expected, strict=True):
+        assert_close(image, separately)

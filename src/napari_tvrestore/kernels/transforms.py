@@ -67,7 +67,9 @@ class Fourier(Basis):
     ) -> None:
         length, *plane = map(len, self.frequencies)
         depths = [(image.shape[1], out.shape[1]) for image, out in zip(images, outs, strict=True)]
-        spectra = [aligned_empty((len(outs[0]), max(d), *plane), np.complex64) for d in depths]
+        shapes = [(len(outs[0]), max(depth), *plane) for depth in depths]
+        # The first out is idle while the second spectrum exists, and in 3-D usually has room.
+        spectra = [_spectrum(shape, outs[0] if i == 1 else None) for i, shape in enumerate(shapes)]
         if not (plane and (fused := fft.column_filter(step, spectra, depths, length, arguments))):
             del spectra
             super().filter(step, images, outs, *arguments)
@@ -75,7 +77,7 @@ class Fourier(Basis):
         for image, spectrum in zip(images, spectra, strict=True):
             self._forward(image, spectrum, first_axis=2)
         fused()
-        for spectrum, out in zip(spectra, outs, strict=True):
+        for spectrum, out in zip(spectra[::-1], outs[::-1], strict=True):
             self._inverse(spectrum, out, first_axis=2)
 
     def _forward(self, image: Array, spectrum: Array, first_axis: int) -> None:
@@ -96,6 +98,13 @@ class Fourier(Basis):
             for columns in (slice(None), own)
         )
         return (2 * twice - once) / math.prod(self._period)
+
+
+def _spectrum(shape: Shape, spare: Array | None) -> Array:
+    """An empty one, in the memory of `spare` if that is large enough."""
+    if spare is not None and spare.nbytes >= 8 * math.prod(shape):
+        return np.ndarray(shape, np.complex64, spare)
+    return aligned_empty(shape, np.complex64)
 
 
 class Cosine(Basis):

@@ -1,11 +1,10 @@
 """The one place where Python enters a kernel."""
 
 import ctypes
-import inspect
 import math
 import struct
 from collections.abc import Callable
-from functools import lru_cache, update_wrapper
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -48,7 +47,6 @@ class Kernel:
     def __init__(
         self, function: Callable[..., None], *, flat: bool = False, compiled_only: bool = False
     ) -> None:
-        update_wrapper(self, function)
         self._function, self._flat, self._compiled_only = function, flat, compiled_only
         self._versions: dict[_Arguments, _Version | None] = {}
 
@@ -118,7 +116,8 @@ class Kernel:
         version = None
         if compiled:
             entry, parameters = compiled
-            version = _PROTOTYPE(entry), struct.Struct("".join(map(_FORMATS.get, parameters))).pack
+            layout = struct.Struct("".join(_FORMATS[kind] for kind in parameters))
+            version = _PROTOTYPE(entry), layout.pack
         self._versions[key] = version
         return version
 
@@ -148,7 +147,7 @@ class Kernel:
         return mapped(stand_in, arguments)
 
     def _error(self, failure: Failure, arguments: _Arguments) -> Exception:
-        name = inspect.unwrap(self).__name__.strip("_")
+        name = self._function.__name__.strip("_")
         shapes = ", ".join(str(array.shape) for array in leaves(arguments, np.ndarray))
         if failure is Failure.OUT_OF_BOUNDS:
             return IndexError(f"The kernel {name!r} went outside an array. It got {shapes}.")
