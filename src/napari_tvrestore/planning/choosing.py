@@ -13,6 +13,7 @@ from ..solvers import Automatic
 from .call import Call
 from .chooser import Chooser, Choosing
 from .corrections import calibrated, steadied
+from .coupling import coupled_in_time
 from .deconvolution import least_weight, widefield_weight, without_beads
 from .findings import correlation_warning, doubts_about, findings_of
 from .finishing import can_refine
@@ -29,6 +30,7 @@ def choose(call: Call) -> Generator[Trial | None, None, Plan]:
     source = call.stack
     wanted = tuple(_plainest(own, psf=None) if own.skip else own for own in call.settings)
     call, samples = tidied(replace(call, stack=calibrated(source, wanted), settings=wanted))
+    call, samples = yield from coupled_in_time(call, samples)
     settings, surveys, findings, doubts, notes = [], [], [], [], list(call.notes)
     for group, survey in zip(call.groups, samples, strict=True):
         chosen = yield from _chosen(call, survey)
@@ -64,6 +66,7 @@ def cheapest(call: Call) -> Call:
 def _plainest(settings: Settings, **given: Any) -> Settings:
     """A problem whose answer is the image itself, with every option of a channel turned off."""
     plain: dict[str, Any] = {"noise": GAUSSIAN, "regularizer": TV, "weight": 0.0}
+    plain["couple_time"] = False
     for name, setting in SETTINGS.items():
         if setting.per_channel and setting.default is not False and name not in plain:
             plain[name] = setting.check(name, None)

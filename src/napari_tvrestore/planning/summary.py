@@ -46,6 +46,8 @@ def _sentence(found: str, settings: Settings) -> str:
     regularizer = _REGULARIZERS.get(settings.regularizer.name, settings.regularizer.name)
     text = f"found {found}; " * bool(found)
     text += f"corrected for {listed}; " if (listed := _corrections(settings)) else ""
+    if frames := settings.couple_time:
+        text += f"averaged over up to {figure(2 * frames + 1)} frames where they agree; "
     text += "denoised" if settings.psf is None else "deconvolved"
     noise = f"{_NOISES.get(settings.noise.name, settings.noise.name)} noise"
     if isinstance(settings.noise, Camera):
