@@ -51,16 +51,15 @@ def save(widget: Any, name: str, *, scroll_to: Any = None) -> None:
         widget.native.findChild(QScrollArea).ensureWidgetVisible(scroll_to.native, 0, 10)
         QTest.qWait(100)
     picture = ImageQt.fromqpixmap(widget.native.window().grab()).convert("RGB")
-    picture.quantize(256, Image.Quantize.MEDIANCUT).save(FOLDER / f"{name}.png", optimize=True)
+    picture.quantize(256, Image.Quantize.MAXCOVERAGE, kmeans=3).save(
+        FOLDER / f"{name}.png", optimize=True
+    )
 
 
-def restore_and_sweep(viewer: napari.Viewer) -> None:
+def sweep(viewer: napari.Viewer) -> None:
     widget = dock(viewer, "cell")
     widget.psf.value = viewer.layers["Cell PSF"]
     press(widget, widget.run)
-    widget.split.value = 77
-    save(widget, "restore")
-    widget.split.value = 0
     unfold(widget, "Sweep")
     press(widget, widget.sweep)
     save(widget, "sweep", scroll_to=widget.sweep_hint)
@@ -83,20 +82,23 @@ def diagnose_and_compare(viewer: napari.Viewer) -> None:
     save(widget, "compare", scroll_to=widget.table)
 
 
-def tutorial(viewer: napari.Viewer) -> None:
-    widget = dock(viewer, "stack")
-    widget.psf.value, widget.microscope.value = "optics", "confocal"
-    type_in(widget.na, "1.4")
-    type_in(widget.wavelength, "520")
+def tutorial_and_readme(viewer: napari.Viewer) -> None:
+    widget = dock(viewer, "widefield")
+    widget.psf.value = "optics"
+    unfold(widget, "See the PSF")
     press(widget, widget.run)
-    widget.split.value = 45
+    widget.split.value = 50
     save(widget, "tutorial")
+    unfold(widget, "See the PSF")
+    viewer.dims.ndisplay = 3
+    viewer.scene.camera.angles, viewer.scene.camera.zoom = (0, 12, 14), 54
+    save(widget, "restore")
 
 
 if __name__ == "__main__":
     viewer = napari.Viewer(title="napari")
     viewer.window.set_geometry(0, 0, 1366, 768)
-    for draw in (restore_and_sweep, diagnose_and_compare, tutorial):
+    for draw in (sweep, diagnose_and_compare, tutorial_and_readme):
         draw(viewer)
     viewer.theme = "dark"
     viewer.close()

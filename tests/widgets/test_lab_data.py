@@ -193,6 +193,45 @@ def test_a_recipe_moves_between_widgets(viewer, image, dock, run, tmp_path, psf)
     np.testing.assert_allclose(run(second).data, expected, atol=1e-3)
 
 
+def test_corrections_and_settings_without_a_control_survive_a_recipe(
+    viewer, widget, image, run, tmp_path
+):
+    flat = np.linspace(0.7, 1.3, image.size, dtype=np.float32).reshape(image.shape)
+    widget.flat.value, widget.stripes.value = viewer.add_image(flat), "rows"
+    widget.background.value, widget.background_level.value = "level", 20
+    widget.weight.value = 4
+    settings = {"flat": flat, "stripes": "rows", "background": 20, "weight": 4}
+    np.testing.assert_array_equal(run(widget).data, tv.restore(image, **settings).image)
+
+    expected = tv.restore(image, **settings | {"stripes": "columns"}, refinement=1.5)
+    tv.save_recipe(expected.recipe, tmp_path / "r.json")
+    viewer.layers.remove(widget.flat.value)
+    widget.load_recipe(tmp_path / "r.json")
+    np.testing.assert_array_equal(run(widget).data, expected.image)
+    widget.keep_recipe_settings.value = False
+    assert np.std(run(widget).data - expected.image) > 0.1
+
+    expected = tv.restore(abs(image), tv.psf.disk(2), solver="richardson-lucy", max_iter=3)
+    tv.save_recipe(expected.recipe, tmp_path / "lucy.json")
+    widget.image.value.data = abs(image)
+    widget.load_recipe(tmp_path / "lucy.json")
+    np.testing.assert_allclose(run(widget).data, expected.image, atol=1e-3)
+    assert "Richardson WH (1972)" in widget.methods_text()
+
+
+def test_fit_finds_an_aberration(viewer, dock, settle):
+    voxel = (1.0, 0.3, 0.3)
+    bead = 1e6 * tv.psf.Optics(0.6, 520, spherical=-2).sample("ZYX", voxel, (13, 25, 25))
+    viewer.add_image(bead, scale=voxel)
+    widget = dock()
+    widget.psf.value, widget.na.value, widget.wavelength.value = "optics", 0.6, 520
+    widget.fit.native.click()
+    settle(widget)
+    assert widget.spherical.value == pytest.approx(-2, abs=0.5)
+    assert widget.spherical.visible
+    assert widget.status.value.startswith("Fitted")
+
+
 @pytest.mark.parametrize("method", ["optics", "beads", "gaussian", "disk", "box", "motion"])
 def test_psf_widget_makes_a_calibrated_layer(viewer, dock, settle, method):
     viewer.add_image(

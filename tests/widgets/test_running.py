@@ -2,6 +2,8 @@
 
 import gc
 import threading
+from itertools import product
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -11,7 +13,10 @@ from qtpy.QtWidgets import QSlider
 
 import napari_tvrestore as tv
 from napari_tvrestore.model.problem import Problem
+from napari_tvrestore.planning import check, choose
 from napari_tvrestore.solvers import Automatic
+from napari_tvrestore.tiling.pieces import exhaust
+from napari_tvrestore.widgets.work.progress import Progress
 
 
 def problems_alive():
@@ -178,6 +183,34 @@ def test_lazy_data_are_loaded_off_the_gui_thread(viewer, slow_array, dock, run):
     run(dock())
     assert slow_array.readers
     assert threading.main_thread() not in slow_array.readers
+
+
+def test_a_draft_and_the_time_left_come_before_the_result(viewer, widget, run, monkeypatch):
+    monkeypatch.setattr("napari_tvrestore.widgets.work.session._PATIENCE", 0)
+    widget.psf.value, news = "gaussian", []
+
+    def note(_):
+        news.append((widget.status.value, widget.progress.value, viewer.layers[-1].data))
+
+    widget._work.heard.connect(note)
+    result, raw = run(widget).data, viewer.layers[0].data
+    texts, shares, pictures = zip(*news, strict=True)
+    assert texts[0] == "A first draft."
+    assert np.std(pictures[0] - result) < 0.9 * np.std(raw - result)
+    searching = [share for text, share, _ in news if text.startswith("Choosing")]
+    assert 0 < searching[0] < searching[-1] < shares[-1]
+
+
+def test_the_time_left_follows_the_distance_from_the_stop(image):
+    plan, now = exhaust(choose(check(np.stack([image] * 2), axes="TYX", weight=1, tol=1e-3))), [0]
+    progress = Progress(lambda: now[0])
+    for part, iteration in product(range(2), range(1, 121)):
+        now[0] += 1
+        step = SimpleNamespace(part=part, iteration=iteration, change=None)
+        step.gap = 1e-3 * (120 / iteration) ** 2
+        progress.count(step, plan)
+        if 5 < now[0] < 220:
+            assert 0.5 < progress.seconds_left(plan) / (240 - now[0]) < 2
 
 
 @pytest.mark.thorough

@@ -59,6 +59,7 @@ def test_the_tutorial(viewer, qtbot, tmp_path, monkeypatch):
     type_command(1)
     choose_from_menu(viewer, marked(2, "*").split(" › "), qtbot)
     (widget,) = viewer.window.dock_widgets.values()
+    qtbot.waitUntil(widget.native.isVisible)
 
     answer_dialog(marked(3, "`"), qtbot)
     press(widget, 3, qtbot)

@@ -66,12 +66,21 @@ _OPTICS = {
     "immersion": "immersion index {}",
     "sample_index": "sample index {}",
     "depth": "depth {} µm",
+    "spherical": "spherical aberration {} waves",
     "excitation": "excitation {} nm",
     "pinhole": "pinhole {} Airy units",
     "sheet": "sheet thickness {} µm",
     "depletion": "depletion {} nm",
 }
-_TOLD = {"psf", "noise", "regularizer", "weight", "solver", "axes", "spacing"}
+# Settings whose numbers would mean nothing to a reader. The recipe has them.
+_DONE = {
+    "defects": "defective pixels left out",
+    "padding": "padding left out",
+    "flicker": "lamp flicker corrected",
+    "dark": "dark frame subtracted",
+    "flat": "flat field corrected",
+}
+_TOLD = {"psf", "noise", "regularizer", "weight", "solver", "axes", "spacing", "skip"}
 
 
 def methods_paragraph(recipe: Mapping[str, Any], channels: Sequence[str], calibrated: bool) -> str:
@@ -98,10 +107,10 @@ def methods_paragraph(recipe: Mapping[str, Any], channels: Sequence[str], calibr
     if models := [psf for psf in psfs if isinstance(psf, Optics)]:
         text += f" The point spread function was computed from {cite(models[0].theory)}"
         text += f" ({_optics(models)})."
-    columns = channels, psfs, each("noise"), each("regularizer"), each("weight")
-    for name, psf, noise, regularizer, weight in zip(*columns, strict=True):
+    columns = channels, psfs, *map(each, ("noise", "regularizer", "weight", "skip"))
+    for name, psf, noise, regularizer, weight, skip in zip(*columns, strict=True):
         text += f" The {name} channel was " if len(channels) > 1 else " They were "
-        if psf is None and not weight:
+        if skip:
             text += "left as it was."
             continue
         text += f"{_action(psf)}, assuming {_NOISES.get(str(noise)) or _value(noise)} noise"
@@ -110,7 +119,7 @@ def methods_paragraph(recipe: Mapping[str, Any], channels: Sequence[str], calibr
             text += f", regularized by {cite(kind)}{_options(regularizer)} at weight {weight:.3g}"
         text += "."
     others = [
-        f"{name.replace('_', ' ')} {_value(value)}"
+        _DONE.get(name) or f"{name.replace('_', ' ')} {_value(value)}"
         for name, value in recipe.items()
         if name not in _TOLD and value is not None and not same(value, False)
     ]
@@ -138,7 +147,7 @@ def _optics(models: Sequence[Optics]) -> str:
 
 
 def _numbers(values: Any, between: str) -> str:
-    return between.join(f"{value:.4g}" for value in np.ravel(values))
+    return between.join(f"{float(f'{value:.4g}'):g}" for value in np.ravel(values))
 
 
 def _options(choice: Any) -> str:
@@ -160,4 +169,4 @@ def _value(value: Any) -> str:
         return type(value).__name__.lower() + _options(value)
     if value is None or isinstance(value, bool):
         return {None: "none", True: "on", False: "off"}[value]
-    return f"{value:.4g}" if isinstance(value, float) else str(value)
+    return _numbers(value, "") if isinstance(value, float) else str(value)

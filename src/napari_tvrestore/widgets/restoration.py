@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -21,12 +22,12 @@ from .layers.roles import HISTORY, PREVIEW, RESIDUAL, RESULT
 from .layers.viewport import LIVE_PIXELS, contains, visible_region
 from .qt.runner import Runner
 from .qt.status import Status
-from .work.messages import Finished, Forecast, Picture, Planned, Searching
+from .work.messages import Advance, Finished, Forecast, Picture, Planned
 from .work.preview import preview
-from .work.reports import details, headline
+from .work.reports import details, headline, notes
 from .work.request import Extras, Request, skipped_in
 from .work.session import Session
-from .work.streaming import Failed, Message, Messages
+from .work.streaming import Failed, Message, Messages, Task
 from .work.whole import Destination, restore_whole
 
 
@@ -65,11 +66,12 @@ class Restoration:
     def run(self) -> None:
         """The whole image, from the beginning."""
         self._session, self._request = Session(), None
-        self._start(partial(self._whole, forecast=True))
+        self.status.explain()
+        self.start(partial(self._whole, forecast=True))
 
     def update(self) -> None:
         """Carry on with the current settings: on the whole image if that is small."""
-        self._start(self._preview_or_whole)
+        self.start(self._preview_or_whole)
 
     def follow_view(self) -> None:
         if self.live and self._covered is not None and self.form.input.image.value is not None:
@@ -85,7 +87,7 @@ class Restoration:
             region = self._region() or tuple(slice(0, length) for length in self._shape())
             return partial(task, self._session, request, region, *arguments)
 
-        self._start(prepare)
+        self.start(prepare)
 
     def stop(self) -> None:
         if self.runner.busy:
@@ -110,7 +112,8 @@ class Restoration:
     def forget_steps(self) -> None:
         self._last = None
 
-    def _start(self, prepare: Callable[[Request], Any]) -> None:
+    def start(self, prepare: Callable[[Request], Task]) -> None:
+        """Run the task that `prepare` makes of the controls as they stand."""
         if self.form.input.image.value is None:
             return
         try:
@@ -135,7 +138,7 @@ class Restoration:
         if sources != self.outputs.sources:
             self.stop()  # What is under way belongs in other layers.
         self.outputs.select(sources, form.input.headers())
-        self.outputs.redistributed = form.blur.psf.value is not None
+        self.outputs.redistributed = form.blur.psf.value is not None or form.corrections.subtracts
         self.channel_names, calibrated = form.input.names, form.input.voxel is not None
         header = form.input.header()
         self._place = Destination(results_folder(), sources[0].name, header, calibrated)
@@ -144,9 +147,11 @@ class Restoration:
 
     def _whole(self, request: Request, *, forecast: bool) -> Any:
         self._covered = None
-        return partial(
-            restore_whole, self._session, request, self.extras(), self._place, forecast=forecast
-        )
+        view = None
+        with suppress(ValueError):  # An empty Live area is no obstacle to a run.
+            view = self._visible() if forecast else None
+        task = partial(restore_whole, self._session, request, self.extras(), self._place)
+        return partial(task, forecast=forecast, view=view)
 
     def _preview_or_whole(self, request: Request) -> Any:
         if (region := self._region()) is None:
@@ -190,8 +195,9 @@ class Restoration:
 
     def _receive(self, message: Message) -> None:
         match message:
-            case Searching(regularizer=name, weight=weight, trials=trials):
-                self.status.say(f"Searching: trial {trials}, {name} at strength {weight:.3g}.")
+            case Advance():
+                if not self.runner.paused:
+                    self.status.advance(message.text, message.share)
             case Planned():
                 self._plan, self.outputs.skipped = message, skipped_in(message.recipe)
                 if message.revision == self.form.revision:
@@ -221,8 +227,9 @@ class Restoration:
         if outcome.history is not None:
             self.outputs.go_to(HISTORY, len(outcome.history) - 1)
         self.status.advance(headline(outcome, self._plan), 1)
-        notes = [*self._plan.notes, *outcome.notes]
-        self.status.explain(details(outcome, self._plan, self.channel_names), notes)
+        facts = outcome, self._plan, self.channel_names
+        self.status.estimate.visible &= outcome.region is not None
+        self.status.explain(details(*facts), notes(*facts))
 
     def _show(self, image: Any, region: Window | None, recipe: str | None = None) -> None:
         if region is None:

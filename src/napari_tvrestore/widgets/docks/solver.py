@@ -23,6 +23,7 @@ from ..qt.status import Status
 from ..restoration import Restoration
 from ..tools.compare import CompareTool
 from ..tools.diagnose import DiagnoseTool
+from ..tools.fit import FitTool
 from ..tools.keeping import KeepTool
 from ..tools.opening import OpenTool
 from ..tools.psf_view import PSFView
@@ -49,6 +50,7 @@ class SolverWidget(Dock):
         self._work = work = Restoration(self._viewer, self._form, self._status, suffix)
         self._recipes = RecipeTool(work, self.load_recipe)
         diagnose = DiagnoseTool(work, self._changed)
+        self._fit = FitTool(work)
         self._compare, self._psf_view = CompareTool(work), PSFView(self._form)
         self._opening, self._keeping = (
             OpenTool(self._viewer, self._form, self._status),
@@ -125,7 +127,7 @@ class SolverWidget(Dock):
         form, status = self._form, self._status
         self._expose([*form.controls, form.input.remark, form.input.to_view, form.preview_area])
         self._expose([*actions, scrubber, form.warning, *status.widgets])
-        for tool in (*self._tools, self._opening, self._keeping, self._psf_view):
+        for tool in (*self._tools, self._opening, self._keeping, self._psf_view, self._fit):
             self._expose(tool.controls)
         self.extend(
             [
@@ -142,6 +144,7 @@ class SolverWidget(Dock):
 
     def _connect(self) -> None:
         self.image.changed.connect(self._image_chosen)
+        self.psf.changed.connect(self._blur_chosen)
         self.image.native.activated.connect(self._show_image)
         for control in self._form.controls:
             control.changed.connect(
@@ -237,6 +240,10 @@ class SolverWidget(Dock):
         self._status.explain()
         self._status.foresee("")
         self._refresh()
+
+    def _blur_chosen(self) -> None:
+        if self.image.value is not None and not self._work.runner.busy:
+            self._status.starting(self._form.outlook)
 
     def _show_image(self) -> None:
         """The user has picked it from the list."""

@@ -5,7 +5,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from magicgui.widgets import CheckBox, Widget
+from magicgui.widgets import CheckBox, PushButton, Widget
 from napari.layers import Image
 
 from ...files.psfs import kernels_for
@@ -15,7 +15,7 @@ from ...psf.optics import Optics
 from ...stacks import Layout
 from ..layers.access import full_resolution
 from ..layers.calibration import calibration_of
-from ..qt.controls import Choice, Fold, Numbers, as_tuple
+from ..qt.controls import Choice, Fold, Numbers, as_tuple, beside
 from .optics import OpticsForm
 
 # Given the image's layout, the `psf` argument and notes on it. Runs in the worker.
@@ -53,13 +53,19 @@ class BlurForm:
         )
         self.optics = OpticsForm()
         self.controls: list[Widget] = [self.psf, self._width, self._prepare, *self.optics.main]
+        self.fit = PushButton(
+            name="fit", text="Fit", tooltip="Adjust the NA and the aberration to this stack's haze."
+        )
+        self._na_row = beside(self.optics.na, self.fit)
+        self.rows = [self._na_row if c is self.optics.na else c for c in self.controls]
         self.fold = Fold("More optics", self.optics.more)
 
-    def update(self, *, wavelength: bool) -> None:
+    def update(self, axes: str, *, wavelength: bool) -> None:
         """Without `wavelength`, the table of channels has that field."""
         self._width.visible = self.psf.value == "gaussian"
         self._prepare.visible = isinstance(self.psf.value, Image)
-        self.fold.visible = self.psf.value == "optics"
+        self.fold.visible = self._na_row.visible = self.psf.value == "optics"
+        self.fit.visible = "Z" in axes and self.optics.microscope.value == "widefield"
         self.optics.update(self.psf.value == "optics", wavelength=wavelength)
 
     def apply(self, psf: Any, unblurred: Collection[int]) -> None:

@@ -25,7 +25,6 @@ _LABELS = {
     "hessian-nuclear": "Hessian, nuclear norm",
     "hessian-spectral": "Hessian, spectral norm",
 }
-_CONTROLLED_ELSEWHERE = ("psf", "weight", "axes", "spacing", "solver")
 _SWITCH = [("Automatic", "auto"), ("On", "on"), ("Off", "off")]
 
 
@@ -135,6 +134,7 @@ class ModelForm:
             [
                 ("Automatic", "auto"),
                 ("Goes on outside", "free"),
+                ("Goes on outside, faster", "padded"),
                 ("Mirrored", "reflect"),
                 ("Wraps around", "periodic"),
             ],
@@ -158,7 +158,8 @@ class ModelForm:
             tooltip="Suits colour images.",
         )
         self._tol = Numbers(
-            solver.default_tol,
+            None if isinstance(solver, Automatic) else solver.default_tol,
+            placeholder="automatic",
             name="tol",
             label="Tolerance",
             tooltip="Stop within this fraction of the minimum. 0 runs every iteration.",
@@ -198,15 +199,15 @@ class ModelForm:
         self.coupled.enabled = "C" in axes
         self._keep.visible = bool(self._others)
 
-    def apply(self, settings: Mapping[str, Any], guest: Solver | None) -> None:
-        """Show a recipe's values. A `guest` solver takes the place of the widget's own."""
+    def apply(self, settings: Mapping[str, Any]) -> None:
+        """Show a recipe's values, and keep those for which there is no control."""
         self._others = {}
-        controlled = {*self.arguments(), *_CONTROLLED_ELSEWHERE}
+        controlled = self.arguments()
         self._others = {
             name: value
             for name, value in settings.items()
             if name not in controlled and not same(value, SETTINGS[name].default)
-        } | ({"solver": guest} if guest else {})
+        }
         self._keep.value = bool(self._others)
         self._keep.tooltip = f"Those that have no control here: {', '.join(self._others)}."
         noise = settings.get("noise", "auto")
@@ -232,8 +233,8 @@ class ModelForm:
         for limit, value in zip(self._limits, settings.get("bounds") or (None, None), strict=True):
             limit.value = value
         self.coupled.value = settings.get("couple_channels", False)
-        self._tol.value = settings.get("tol", self._solver.default_tol)
-        self._max_iter.value = settings.get("max_iter", self._solver.default_max_iter)
+        self._tol.value = settings.get("tol")
+        self._max_iter.value = settings.get("max_iter") or self._solver.default_max_iter
         self._given.clear()
         self._given.update(settings.keys() & {"tol", "max_iter"})
 

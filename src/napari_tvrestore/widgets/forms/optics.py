@@ -26,6 +26,11 @@ _NUMBERS = {
         "The refractive index of the mounting medium.",
     ),
     "depth": ("Depth (µm)", "0", "How far into the sample the specimen lies."),
+    "spherical": (
+        "Spherical (waves)",
+        "0",
+        "Further spherical aberration, as from a wrong coverslip. Fit finds it.",
+    ),
     "excitation": ("Excitation (nm)", "from emission", "One value, or one for each channel."),
     "pinhole": ("Pinhole (AU)", "1", "Its diameter, in Airy units."),
     "pinhole_spacing": ("Pinhole spacing", "5", "On the disk, in pinhole diameters."),
@@ -76,7 +81,7 @@ class OpticsForm:
         for name, (label, _, tip) in _CHOICES.items():
             self._controls[name] = Choice(self._entries(name), name=name, label=label, tooltip=tip)
         first = ("microscope", "na", "wavelength")
-        self.wavelength = self._controls["wavelength"]
+        self.microscope, self.na, self.wavelength = (self._controls[name] for name in first)
         self.main: list[Widget] = [self._controls[name] for name in first]
         self.more: list[Widget] = [c for name, c in self._controls.items() if name not in first]
 
@@ -124,6 +129,13 @@ class OpticsForm:
         for name in self._controls:
             self._display(name, given.get(name))
         self._from_header = {}
+
+    def adjust(self, values: Mapping[str, float]) -> str:
+        """Set some fields as if they were typed, and list them in words."""
+        for name, value in values.items():
+            self._controls[name].value = value
+        labels = (_NUMBERS[name][0] for name in values)
+        return ", ".join(f"{a} {b:.3g}" for a, b in zip(labels, values.values(), strict=True))
 
     def set_wavelength(self, channel: int, value: float | None, channels: int) -> None:
         known = as_tuple(self.wavelength.value)

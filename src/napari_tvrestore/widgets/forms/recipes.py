@@ -17,7 +17,7 @@ def apply_recipe(form: SettingsForm, settings: Settings) -> None:
     solver = settings.get("solver", form.solver)
     solver = SOLVERS[solver] if isinstance(solver, str) else solver
     # Restore also stands in for a solver that has no widget.
-    is_guest = form.solver.name == "auto" and not getattr(solver, "takes_weight", True)
+    is_guest = form.solver.name == "auto" and not solver.takes_weight
     if type(solver) is not type(form.solver) and not is_guest:
         raise ValueError(f"This recipe is for the solver {solver.name!r}: load it in that widget.")
     if settings.get("bounds") and not solver.takes_bounds:
@@ -33,7 +33,18 @@ def apply_recipe(form: SettingsForm, settings: Settings) -> None:
     form.update()
     skipped = skipped_in(settings)
     form.channels.value = tuple(c not in skipped for c in range(len(form.channels.rows)))
-    form.model.apply(settings, guest=solver if is_guest else None)
+    form.corrections.apply(settings)
+    elsewhere = {
+        "psf",
+        "weight",
+        "axes",
+        "spacing",
+        "solver",
+        "skip",
+        *form.corrections.arguments(),
+    }
+    own = {name: value for name, value in settings.items() if name not in elsewhere}
+    form.model.apply(own | {"solver": solver} if is_guest else own)
     form.method.apply(form.solver if is_guest else solver, add_image)
     form.blur.apply(settings.get("psf"), {*skipped, *form.transmitted})
     if isinstance(weight := settings.get("weight", "auto"), str):

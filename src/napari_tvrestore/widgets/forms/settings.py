@@ -17,6 +17,7 @@ from ..qt.controls import Choice, Fold, Typed, as_tuple, group, warning_label
 from ..work.request import OF_THE_IMAGE, Request, found_in
 from .blur import BlurForm
 from .channels import ChannelTable
+from .corrections import CorrectionsForm
 from .input import InputForm
 from .mask import MaskForm
 from .method import MethodForm
@@ -42,6 +43,7 @@ class SettingsForm:
         self.weight = self.strength.weight
         self.model = ModelForm(solver)
         self.method = MethodForm(solver, lambda kind: layer_choices(viewer, kind))
+        self.corrections = CorrectionsForm(lambda: layer_choices(viewer, Image))
         self._mask = MaskForm(viewer)
         self.warning = warning_label(name="warning")
         self.preview_area = Choice(
@@ -68,7 +70,7 @@ class SettingsForm:
             *(self.input.image, self.input.all_channels, *geometry, *self._mask.widgets),
             *(*self.blur.controls, *self.blur.optics.more, self.channels),
             *(self.weight, self.strength.automatic),
-            *(*self.model.main, *self.method.widgets, *expert),
+            *(*self.model.main, *self.corrections.widgets, *self.method.widgets, *expert),
         ]
         self._geometry = Fold(
             "", [group([*geometry, self.input.to_view]), self.input.remark], labels=False
@@ -76,7 +78,8 @@ class SettingsForm:
         self.folds: list[Container] = [
             self._geometry,
             self.blur.fold,
-            Fold("Noise and structures", [*self.model.main, *self._mask.widgets]),
+            Fold("Noise and structures", self.model.main),
+            Fold("Corrections and mask", [*self.corrections.widgets, *self._mask.widgets]),
             *([Fold("Method", self.method.widgets, opened=True)] if self.method.widgets else []),
             Fold("Expert settings", [self.preview_area, *expert], name="expert"),
         ]
@@ -84,7 +87,7 @@ class SettingsForm:
     def main(self, image_rows: list[Widget]) -> list[Widget]:
         """What is always in sight, beneath the rows that choose the image."""
         return [
-            group([*image_rows, self.input.all_channels, *self.blur.controls]),
+            group([*image_rows, self.input.all_channels, *self.blur.rows]),
             self.warning,
             self.channels,
             group([self.weight, self.strength.automatic]),
@@ -112,7 +115,9 @@ class SettingsForm:
     # What a run has found
 
     def adopt(self, recipe: Recipe) -> None:
-        self.found = self.found | found_in(recipe, self.model.arguments())
+        self.found = self.found | found_in(
+            recipe, self.model.arguments() | self.corrections.arguments()
+        )
         self._found_for = self._grouping()
         self.strength.adopt(recipe.weight)
 
@@ -138,23 +143,30 @@ class SettingsForm:
         self.update()
 
     def suggest_blur(self) -> None:
-        """Deconvolve a stack whose header says all that it takes. Another image's PSF goes."""
+        """Deconvolve a stack whose header says all that it takes, and else start without a PSF."""
         header = self.input.header()
-        stated = any("na" in channel for channel in header.optics) and header.length("Z") > 1
-        if stated and self.input.voxel and self.blur.optics.is_complete:
-            self.blur.psf.value = "optics"
-        elif not isinstance(self.blur.psf.value, str) or all(header.transmitted):
-            self.blur.psf.value = None
+        stated = any("na" in channel for channel in header.optics) and self.input.voxel
+        is_stack = all(header.length(letter) > 1 for letter in "ZYX")
+        self.blur.psf.value = (
+            "optics" if stated and is_stack and self.blur.optics.is_complete else None
+        )
+
+    @property
+    def outlook(self) -> str:
+        if self.blur.psf.value is None:
+            return "Run denoises; choose a Blur to sharpen too."
+        return "Run deconvolves."
 
     def update(self) -> None:
         self.input.update()
         self._update_channels()
-        self.blur.update(wavelength=not self.channels.rows)
+        self.blur.update(self.input.solved_axes, wavelength=not self.channels.rows)
         self.model.update(self.input.solved_axes, deblurring=self.blur.psf.value is not None)
         self.method.update()
         self._mask.update()
+        self.corrections.update(self.input.solved_axes)
         self._geometry.heading.setText(self.input.assumed)
-        if self.blur.psf.value == "optics" and self.input.voxel is None:
+        if self.blur.psf.value == "optics" and self.input.image.value and self.input.voxel is None:
             self._geometry.heading.setChecked(True)
         if self._grouping() != self._found_for:
             self.forget_findings()
@@ -214,12 +226,14 @@ class SettingsForm:
         image, unblurred = self.input.array(), {*skipped, *self.transmitted}
         load_psf = self.blur.loader(self.input.voxel, unblurred, len(self.input.names))
         load_solver = self.method.loader(layer, self.viewer.dims.point)
+        arguments["skip"] = tuple(not on for on in self.channels.value) if skipped else False
+        load_corrections = self.corrections.loader()
         load_mask = self._mask.loader(layer, tuple(image.shape))
 
         def load() -> tuple[dict[str, Any], list[str]]:
             psf, notes = load_psf(Layout(axes, tuple(image.shape)))
             loaded = {"image": image, "psf": psf, "solver": load_solver(), "mask": load_mask()}
-            return loaded | arguments, notes
+            return loaded | load_corrections() | arguments, notes
 
         memory = in_bytes(self._memory.value) if self._memory.value else None
-        return Request(load, self.revision, self.wanted_weight(), self.found, memory, skipped)
+        return Request(load, self.revision, self.wanted_weight(), self.found, memory)

@@ -23,17 +23,18 @@ LayerData = tuple[Any, dict[str, Any], str]
 
 _LARGEST_LOADED = 256 << 20  # Bytes. A larger image is read plane by plane, as it is viewed.
 _MOST_CHANNEL_LAYERS = 12  # More than this is a spectrum, which is better off on a slider.
-_NAMED_COLOURS = {
-    "#ff0000": "red",
+# In the order in which channels without a colour get them.
+_COLORMAPS = {
     "#00ff00": "green",
-    "#0000ff": "blue",
-    "#00ffff": "cyan",
     "#ff00ff": "magenta",
+    "#00ffff": "cyan",
     "#ffff00": "yellow",
+    "#ff0000": "red",
+    "#0000ff": "blue",
     "#ffffff": "gray",
 }
-_BY_EMISSION = ((490, "cyan"), (560, "green"), (640, "magenta"), (np.inf, "yellow"))  # Below, nm.
-_SPARE_COLOURS = ("green", "magenta", "cyan", "yellow", "red", "blue")
+_BY_EMISSION = ((490, "#00ffff"), (560, "#00ff00"), (640, "#ff00ff"), (np.inf, "#ffff00"))  # nm.
+_ALIKE = 80  # Of 255, in each of red, green and blue.
 
 
 def layers_in(path: Path, image: int = 0) -> list[LayerData]:
@@ -88,20 +89,22 @@ def _layer(pixels: Any, header: Metadata, name: str, origin: Origin) -> LayerDat
 
 
 def _colours(header: Metadata) -> list[Any]:
-    """The file's own where they differ, and else by the emission."""
+    """The file's own where they can be told apart, and else by the emission."""
     colours: list[str] = []
-    for channel in range(header.length("C")):
-        own = header.channel(channel)
-        given, emission = (
-            (own.channel_colours or [""])[0],
-            (own.optics or [{}])[0].get("wavelength"),
-        )
-        wishes = ["gray"] * own.transmitted[0]
-        wishes += [_NAMED_COLOURS.get(given, given)] * (len(set(header.channel_colours)) > 1)
-        wishes += [name for limit, name in _BY_EMISSION if emission and emission < limit][:1]
-        unused = (wish for wish in (*wishes, *_SPARE_COLOURS) if wish and wish not in colours)
-        colours.append(next(unused, _SPARE_COLOURS[channel % len(_SPARE_COLOURS)]))
-    return [Colormap(["black", c], name=c) if c.startswith("#") else c for c in colours]
+    for own in map(header.channel, range(header.length("C"))):
+        emission = (own.optics or [{}])[0].get("wavelength")
+        wishes = ["#ffffff"] * own.transmitted[0]
+        wishes += filter(None, own.channel_colours * (len(set(header.channel_colours)) > 1))
+        wishes += [colour for limit, colour in _BY_EMISSION if emission and emission < limit][:1]
+        wishes += _COLORMAPS
+        unlike = (wish for wish in wishes if not any(_alike(wish, other) for other in colours))
+        colours.append(next(unlike, wishes[0]))
+    return [_COLORMAPS.get(c) or Colormap(["black", c], name=c) for c in colours]
+
+
+def _alike(first: str, second: str) -> bool:
+    pairs = zip(bytes.fromhex(first[1:]), bytes.fromhex(second[1:]), strict=True)
+    return all(abs(a - b) < _ALIKE for a, b in pairs)
 
 
 def add_layers(viewer: ViewerModel, found: list[LayerData]) -> list[Image]:
@@ -113,7 +116,8 @@ def add_layers(viewer: ViewerModel, found: list[LayerData]) -> list[Image]:
             widen_contrast_range(layer, layer.data)
         stage.add(layer)
     stage.show_alone(layers, others=False)
-    viewer.dims.order = tuple(range(viewer.dims.ndim))
+    labels = [""] * (viewer.dims.ndim - layers[0].ndim) + list(layers[0].axis_labels)
+    viewer.dims.order = tuple(sorted(range(len(labels)), key=lambda a: labels[a] in ("y", "x")))
     look_at(viewer, layers[0], _telling_plane(layers[0]))
     return layers
 
@@ -140,8 +144,9 @@ def look_at(viewer: ViewerModel, layer: Image, index: Any) -> None:
     dims, camera = viewer.dims, viewer.scene.camera
     dims.set_point(range(dims.ndim - layer.ndim, dims.ndim), layer.data_to_world(index))
     viewer.reset_view()
-    if len(viewer.layers) > 1 and layer.ndim >= dims.ndisplay:
-        corners = layer.extent.world[:, -dims.ndisplay :]
-        sides = np.ptp(corners, axis=0)[-2:] + layer.extent.step[-2:]
+    shown = [axis - dims.ndim for axis in dims.displayed]
+    if len(viewer.layers) > 1 and min(shown) >= -layer.ndim:
+        corners = layer.extent.world[:, shown]
+        sides = np.ptp(corners, axis=0)[-2:] + layer.extent.step[shown[-2:]]
         camera.center = tuple(corners.mean(axis=0))
         camera.zoom = 0.95 * float(np.min(np.array(viewer.canvas.size) / sides))

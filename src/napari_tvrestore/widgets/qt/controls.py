@@ -145,7 +145,7 @@ class Numbers(Typed):
         super().__init__(value, placeholder=placeholder, **settings)
 
     def format(self, value: Any) -> str:
-        return ", ".join(f"{number:.{self.digits}g}" for number in as_tuple(value))
+        return ", ".join(f"{float(f'{number:.{self.digits}g}'):g}" for number in as_tuple(value))
 
     def parse(self, text: str) -> Any:
         numbers = parse_numbers(text)

@@ -66,9 +66,7 @@ class OpenTool:
         count, total = len(layers), len(self._names())
         text = f"Opened {count} channels" if count > 1 else "Opened the image"
         text += f", at one of {total} positions" * (total > 1)
-        sharpens = form.blur.psf.value is not None
-        advice = "Run deconvolves." if sharpens else "Run denoises; choose a Blur to sharpen too."
-        self._status.say(f"{text}. {advice}")
+        self._status.say(f"{text}. {form.outlook}")
         self._status.explain(notes=calibration_of(layers[0]).metadata.notes)
         return layers
 

@@ -11,12 +11,11 @@ from .streaming import Message
 
 
 @dataclass(frozen=True)
-class Searching(Message):
-    """A trial of the automatic search."""
+class Advance(Message):
+    """Progress without a picture. `share` is of the whole task."""
 
-    regularizer: str
-    weight: float
-    trials: int
+    text: str
+    share: float
 
 
 @dataclass(frozen=True)
@@ -28,6 +27,7 @@ class Planned(Message):
     recipe: Recipe
     summary: str
     notes: list[str]
+    doubts: tuple[str, ...]  # For each channel. The summary has them too.
 
 
 @dataclass(frozen=True)

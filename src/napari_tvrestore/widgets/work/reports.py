@@ -35,15 +35,27 @@ def _channels(count: int) -> str:
     return f"{count} channel{'s' * (count > 1)}"
 
 
+def notes(outcome: Finished, plan: Planned, names: Sequence[str]) -> list[str]:
+    """What may call for action."""
+    doubts = list(dict.fromkeys(plan.doubts))
+    if len(doubts) > 1:
+        doubts = [
+            doubt and f"{name}: {doubt}" for name, doubt in zip(names, plan.doubts, strict=False)
+        ]
+    return [*filter(None, doubts), *plan.notes, *outcome.notes]
+
+
 def details(outcome: Finished, plan: Planned, names: Sequence[str]) -> list[str]:
     """A paragraph for each channel, under its own name, and one on the iteration."""
-    first, *numbered = re.split(r"Channel (\d+): ", plan.summary)
-    skipped = skipped_in(plan.recipe)
+    summary = plan.summary
+    for doubt in filter(None, plan.doubts):
+        summary = summary.replace(doubt, "")
+    first, *numbered = re.split(r"Channel (\d+): ", summary)
     paragraphs = [first.strip()] * bool(first)
     for number, text in zip(numbered[::2], numbered[1::2], strict=True):
         channel = int(number) - 1
         name = names[channel] if channel < len(names) else f"Channel {number}"
-        paragraphs.append(f"{name}: {'left as it was.' if channel in skipped else text.strip()}")
+        paragraphs.append(f"{name}: {text.strip()}")
     count = f"{outcome.iterations} iteration{'s' * (outcome.iterations != 1)}"
     if outcome.converged:
         return [*paragraphs, f"It took {count}."]

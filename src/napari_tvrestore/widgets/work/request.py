@@ -1,19 +1,16 @@
 """What is asked of a worker."""
 
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 from ...estimate.rules import WeightRule
 from ...planning import Call, check
 from ...settings import SETTINGS, is_auto
-from ...stacks import Layout
 
 # The findings that still hold with another PSF.
-OF_THE_IMAGE = ("noise", "regularizer", "band_limit", "defects")
-_NEVER_FOUND = ("psf", "weight", "axes", "spacing", "solver")
-# The settings of a channel that comes back as it was.
-_UNTOUCHED = {"weight": 0.0, "noise": "gaussian", "band_limit": None, "defects": None}
+OF_THE_IMAGE = ("noise", "regularizer", "band_limit", "defects", "padding", "stripes")
+_NEVER_FOUND = ("psf", "weight", "axes", "spacing", "solver", "skip")
 
 
 @dataclass(frozen=True)
@@ -29,7 +26,6 @@ class Request:
     weight: Any
     found: Mapping[str, Any] = field(default_factory=dict)
     memory: int | None = None
-    skipped: Collection[int] = ()
 
     @property
     def searches(self) -> bool:
@@ -44,20 +40,8 @@ class Request:
             weight = weight.knowing(getattr(arguments["solver"], "sigma", None))
         elif not self.searches:
             arguments |= _still_valid(self.found, arguments)
-        arguments["weight"] = weight
-        if self.skipped:
-            channels = Layout(arguments["axes"], tuple(arguments["image"].shape)).channels
-            for name in _UNTOUCHED:
-                arguments[name] = self.for_each(name, arguments[name], channels)
-        call = check(**arguments)
+        call = check(**arguments, weight=weight)
         return replace(call, notes=notes + call.notes)
-
-    def for_each(self, name: str, value: Any, channels: int) -> Any:
-        """`value` of a setting, with the channels that are skipped left untouched."""
-        if not self.skipped:
-            return value
-        each = value if SETTINGS[name].is_per_channel(value) else [value] * channels
-        return tuple(_UNTOUCHED[name] if c in self.skipped else own for c, own in enumerate(each))
 
 
 @dataclass(frozen=True)
@@ -71,12 +55,8 @@ class Extras:
 
 def skipped_in(recipe: Mapping[str, Any]) -> list[int]:
     """The channels that a recipe leaves as they are."""
-    weights, psf = recipe.get("weight"), recipe.get("psf")
-    return [
-        channel
-        for channel, weight in enumerate(weights if isinstance(weights, tuple) else ())
-        if weight == 0 and (psf[channel] if isinstance(psf, tuple) else psf) is None
-    ]
+    flags = recipe.get("skip")
+    return [c for c, skip in enumerate(flags if isinstance(flags, tuple) else ()) if skip]
 
 
 def found_in(recipe: Mapping[str, Any], given: Mapping[str, Any] | None = None) -> dict[str, Any]:
@@ -93,7 +73,7 @@ def _is_open(name: str, given: Mapping[str, Any]) -> bool:
 def _still_valid(found: Mapping[str, Any], given: Mapping[str, Any]) -> dict[str, Any]:
     names = {name for name in found if _is_open(name, given)}
     if given["psf"] is not None or "regularizer" not in names:
-        names -= {"band_limit"}
+        names -= {"band_limit", "refinement"}
     if "noise" not in names or getattr(given["regularizer"], "degree", 1) != 1:
-        names -= {"noise", "defects"}
+        names -= {"noise", "defects", "background"}
     return {name: found[name] for name in names}

@@ -1,26 +1,46 @@
 """What a worker keeps from one request to the next."""
 
-from collections.abc import Generator
+from collections.abc import Callable, Generator
+from typing import Any
 
 from ...estimate.patches import Window
 from ...kernels.arrays import Array
 from ...planning import Call, Plan, choose
 from ...running import WarmStart
 from ...tiling import Piece
-from .messages import Planned, Searching
+from .messages import Advance, Planned
+from .progress import Progress
 from .request import Request
-from .streaming import Message
+from .streaming import Message, Messages
+
+_PATIENCE = 0.3  # Seconds of choosing, after which a draft is worth its cost.
 
 
-def _searching(call: Call) -> Generator[Message | None, None, Plan]:
-    trials, choosing = 0, choose(call)
+def _choosing(
+    call: Call, progress: Progress, meanwhile: Callable[[Call], Messages] | None
+) -> Generator[Message | None, None, Plan]:
+    choosing, trials = choose(call), 0
     while True:
+        if meanwhile and progress.elapsed > _PATIENCE:
+            yield from meanwhile(call)
+            yield Advance(
+                *progress.report("Choosing the settings.", progress.before_choosing(call))
+            )
+            meanwhile = None
         try:
             trial = next(choosing)
         except StopIteration as end:
             return end.value
         trials += trial is not None
-        yield trial and Searching(trial.prior.regularizer.name, trial.weight, trials)
+        text = f"Choosing the settings: trial {trials}."
+        yield trial and Advance(*progress.report(text, progress.after_trial(call)))
+
+
+def _reweighed(plan: Plan, weight: Any) -> Plan:
+    each = [own.weight for own in plan.changed(weight=weight).settings]
+    return plan.changed(
+        weight=[0.0 if own.skip else w for own, w in zip(plan.settings, each, strict=True)]
+    )
 
 
 class Session:
@@ -35,14 +55,19 @@ class Session:
         self.refined: tuple[Piece, WarmStart] | None = None
         self.correction: Array | None = None  # What depth added to the last draft.
 
-    def plan(self, request: Request) -> Generator[Message | None, None, Plan]:
+    def plan(
+        self,
+        request: Request,
+        progress: Progress | None = None,
+        meanwhile: Callable[[Call], Messages] | None = None,
+    ) -> Generator[Message | None, None, Plan]:
+        """`meanwhile` is run once if the automatic choices take a while."""
         if self._planned is not None and self._planned[0] == request.revision:
             plan = self._planned[1]
             if not request.searches:
-                weight = request.for_each("weight", request.weight, len(plan.settings))
-                plan = plan.changed(weight=weight)
+                plan = _reweighed(plan, request.weight)
         else:
-            plan = yield from _searching(request.call())
+            plan = yield from _choosing(request.call(), progress or Progress(), meanwhile)
             self._planned, self.region = (request.revision, plan), None
-        yield Planned(request.revision, plan.recipe, plan.summary, plan.notes)
+        yield Planned(request.revision, plan.recipe, plan.summary, plan.notes, plan.doubts)
         return plan

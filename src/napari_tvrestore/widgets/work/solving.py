@@ -1,6 +1,5 @@
 """Solving an image or a piece of it in memory, with pictures on the way."""
 
-import math
 from collections.abc import Callable, Generator
 from contextlib import closing
 from dataclasses import replace
@@ -14,7 +13,8 @@ from ...kernels.arrays import Array
 from ...planning import Plan
 from ...running import Diagnosis, History, Job, Run, Step, quality
 from ...tiling import Piece
-from .messages import Finished, Picture
+from .messages import Advance, Finished, Picture
+from .progress import Progress
 from .request import Extras
 from .streaming import Message, Pacer, Switches
 
@@ -39,7 +39,6 @@ class Solve:
             self.diagnosis = Diagnosis(self.job.plan, list(map(whole.noise_profile, channels)))
         self._run = Run(self.job, start, inspect=self.diagnosis)
         self._history = History() if extras.history else None
-        self._gap: float | None = None
         self.shown: Callable[[Array], Array | None] = lambda image: image
 
     @property
@@ -51,15 +50,20 @@ class Solve:
             return image
         return image[*[slice(None)] * (image.ndim - len(self._piece.inner)), *self._piece.inner]
 
-    def run(self, switches: Switches) -> Generator[Message | None, None, Finished]:
+    def run(
+        self, switches: Switches, progress: Progress | None = None
+    ) -> Generator[Message | None, None, Finished]:
+        """`progress` is that of a larger task, which ends with this."""
         pacer, started = Pacer(switches), switches.clock()
+        progress = progress or Progress(switches.clock)
         with closing(self._run.steps(provisional=True)) as steps:
             for step in steps:
-                if step.gap is not None or step.iteration <= 1:
-                    self._gap = step.gap
+                progress.count(step, self.job.plan)
                 if self._history and self._history.wants_next():
                     self._history.add(self._cropped(step.image).copy())
-                message = pacer.offer(partial(self._picture, step))
+                message = pacer.offer(partial(self._picture, step, progress))
+                if message is None and pacer.wants_news():
+                    message = Advance(*self._status(step, progress))
                 del step  # A step that is still held would be copied.
                 yield message
         return self._finished(switches.clock() - started)
@@ -67,17 +71,14 @@ class Solve:
     def last_picture(self, outcome: Finished, text: str) -> Picture:
         return Picture(self.shown(outcome.image), outcome.region, text, 0.0, outcome.records)
 
-    def _picture(self, step: Step) -> Picture:
-        plan, gap = self.job.plan, self._gap
-        share, text = step.iteration / plan.max_iter, f"Iteration {step.iteration}"
-        if len(plan.parts) > 1:
-            text += f" of image {step.part + 1}/{len(plan.parts)}"
-        if gap and gap < 1 and 0 < plan.tol < 1:
-            # Iterations go roughly as the inverse square root of the gap.
-            share = max(share, min(math.sqrt(plan.tol / gap), 1))
-            text += f", about {100 * gap:.2g}% from the minimum"
-        image, share = self.shown(self._cropped(step.image)), (step.part + share) / len(plan.parts)
-        return Picture(image, self._region, text + ".", share, tuple(self._run.history[-200:]))
+    def _status(self, step: Step, progress: Progress) -> tuple[str, float]:
+        plan, text = self.job.plan, f"Iteration {step.iteration}"
+        text += f" of image {step.part + 1}/{len(plan.parts)}." if len(plan.parts) > 1 else "."
+        return progress.report(text, progress.seconds_left(plan))
+
+    def _picture(self, step: Step, progress: Progress) -> Picture:
+        image, records = self.shown(self._cropped(step.image)), tuple(self._run.history[-200:])
+        return Picture(image, self._region, *self._status(step, progress), records)
 
     def _finished(self, seconds: float) -> Finished:
         result, stack = self._run.result(), self.job.stack

@@ -7,10 +7,13 @@ import traceback
 from collections.abc import Callable, Generator
 from contextlib import closing
 from dataclasses import dataclass, field
-from typing import ClassVar
+from typing import Any, ClassVar, TypeVar
 
 _SHORTEST_INTERVAL, _LONGEST_INTERVAL = 0.04, 0.5  # Seconds between pictures.
+_LONGEST_SILENCE = 1.0
 _SHOWING_SHARE = 0.05  # Of the time, at most.
+
+_Value = TypeVar("_Value")
 
 
 class Message:
@@ -61,7 +64,7 @@ class Pacer:
 
     def __init__(self, switches: Switches) -> None:
         self._switches = switches
-        self._start = self._due = switches.clock()
+        self._start = self._due = self._told = switches.clock()
 
     def offer(self, make: Callable[[], Message]) -> Message | None:
         switches, now = self._switches, self._switches.clock()
@@ -69,11 +72,30 @@ class Pacer:
         interrupted = switches.cancelled.is_set() or not switches.unpaused.is_set()
         if not ((now >= self._due or interrupted) and switches.shown.is_set()):
             return None
-        message = make()
+        message, self._told = make(), now
         cost = switches.clock() - now + switches.showing_time
         rest = min(max((now - self._start) / 3, _SHORTEST_INTERVAL), _LONGEST_INTERVAL)
         self._due = now + max(rest, cost / _SHOWING_SHARE)
         return message
+
+    def wants_news(self) -> bool:
+        """Whether to report in words, because the next picture is long in coming."""
+        now = self._switches.clock()
+        if wanted := now - self._told > _LONGEST_SILENCE:
+            self._told = now
+        return wanted
+
+
+def silently(work: Generator[Any, None, _Value]) -> Generator[None, None, _Value]:
+    """Keeps the chances to give up, and drops the messages."""
+    try:
+        while True:
+            next(work)
+            yield None
+    except StopIteration as end:
+        return end.value
+    finally:
+        work.close()
 
 
 def stream(task: Task, switches: Switches) -> Messages:

@@ -18,7 +18,7 @@ from .preview import piece_for
 from .request import Extras, Request, found_in
 from .session import Session
 from .solving import Solve
-from .streaming import Message, Messages, Switches
+from .streaming import Message, Messages, Switches, silently
 
 
 @dataclass(frozen=True)
@@ -53,7 +53,7 @@ def measure_resolution(
 ) -> Messages:
     """Where the image is busiest, which need not be the `region` in view."""
     plan, sentences = (yield from session.plan(request)), {}
-    channels = [c for c in range(len(plan.settings)) if c not in request.skipped]
+    channels = [c for c, own in enumerate(plan.settings) if not own.skip]
     for channel in channels:
         sentences[channel] = (yield from measure(plan, channel)).describe(unit)
         yield Measured(dict(sentences), len(sentences) / len(channels))
@@ -70,11 +70,11 @@ def sweep_weight(
     """Unless `absolute`, the `values` are factors on the current weight."""
     base, path = (yield from session.plan(request)), None
     shown = range(len(base.settings))[base.stack.layout.split(region)[1]]
-    channel = next((channel for channel in shown if channel not in request.skipped), shown.start)
+    channel = next((channel for channel in shown if not base.settings[channel].skip), shown.start)
     group = next(group for group in base.groups if channel in group)
     chooser = Chooser(base.surveys[channel], base.settings[channel])
     if chooser.can_search and len(group) == 1:
-        path = yield from _silently(chooser.path())
+        path = yield from silently(chooser.path())
     weights, warm, piece = np.array([c.weight for c in base.settings]), WarmStart(), None
     if not (absolute or weights[channel]):
         raise ValueError("The strength is 0, so give the sweep its ends in “From, to”.")
@@ -86,7 +86,7 @@ def sweep_weight(
         point = yield from _point(
             weight, Solve(plan, piece, warm, Extras(), diagnose=True), switches
         )
-        trial = path and (yield from _silently(path.at(weight)))
+        trial = path and (yield from silently(path.at(weight)))
         yield replace(point, error=trial.error if trial else None, weight=plan.recipe.weight)
 
 
@@ -100,13 +100,13 @@ def sweep_setting(
     recipe, warm = (yield from session.plan(request)).recipe, WarmStart()
     for value, variant in variants:
         call = replace(variant, weight=recipe.weight, found=found_in(recipe)).call()
-        plan = yield from _silently(choose(call))
+        plan = yield from silently(choose(call))
         solve = Solve(plan, piece_for(plan, region)[0], warm, Extras(), diagnose=True)
         yield (yield from _point(value, solve, switches))
 
 
 def _point(value: float, solve: Solve, switches: Switches) -> Any:
-    outcome = yield from _silently(solve.run(switches))
+    outcome = yield from silently(solve.run(switches))
     assert solve.diagnosis is not None
     roughness = solve.diagnosis.roughness
     return SweepPoint(value, outcome.image, outcome.region, None, _rms(outcome.residual), roughness)
@@ -118,17 +118,17 @@ def compare_solvers(
     """Each gets the current model, or else the nearest that it takes."""
     base = yield from session.plan(request)
     deblurs = any(settings.psf is not None for settings in base.settings)
-    solvers = {name: solver for name, solver in SOLVERS.items() if deblurs or _denoises(solver)}
+    solvers = {name: solver for name, solver in SOLVERS.items() if deblurs or solver.takes_weight}
     for number, (name, default) in enumerate(solvers.items(), 1):
         solver = base.solver if name == base.solver.name else default
         try:
-            plan = yield from _silently(_adapted(base, solver))
+            plan = yield from silently(_adapted(base, solver))
             piece = piece_for(plan, region)[0]
             # The first use of a kernel compiles it, which is no part of a solver's time.
             brief = plan.changed(max_iter=1 if solver.keeps_iterates else 6)
-            yield from _silently(Solve(brief, piece, None, Extras()).run(switches))
+            yield from silently(Solve(brief, piece, None, Extras()).run(switches))
             solve = Solve(plan, piece, None, Extras(reference=reference), diagnose=True)
-            outcome = yield from _silently(solve.run(switches))
+            outcome = yield from silently(solve.run(switches))
         except ValueError as error:
             yield Row({"Solver": name, "Model": str(error)}, number / len(solvers))
             continue
@@ -147,33 +147,19 @@ def compare_solvers(
         yield Row(cells, number / len(solvers))
 
 
-def _denoises(solver: Solver) -> bool:
-    return getattr(solver, "takes_weight", True)
-
-
 def _adapted(base: Plan, solver: Solver) -> Any:
     settings = dict(base.recipe) | {"solver": solver}
     if solver is not base.solver:
         settings |= {"tol": None, "max_iter": None}
+    if not solver.takes_bounds:
+        settings["background"] = None
     if not all(solver.takes_noise(choice.noise) for choice in base.settings):
         settings |= {"noise": solver.expected_noise or GAUSSIAN, "weight": "auto"}
     if not all(solver.takes_regularizer(choice.regularizer) for choice in base.settings):
         settings |= {"regularizer": solver.default_regularizer, "weight": "auto"}
     if solver.oversmoothing != base.solver.oversmoothing:
         settings["weight"] = "auto"
-    return choose(check(base.stack.image, mask=base.stack.mask, **settings))
-
-
-def _silently(work: Any) -> Any:
-    """Keeps the chances to give up, and drops the messages."""
-    try:
-        while True:
-            next(work)
-            yield None
-    except StopIteration as end:
-        return end.value
-    finally:
-        work.close()
+    return choose(check(base.source.image, mask=base.source.mask, **settings))
 
 
 def _rms(residual: Array) -> float:

@@ -14,6 +14,7 @@ import numpy as np
 from ...batch.driver import full_disk
 from ...batch.stages import check_disk
 from ...batch.workspace import Workspace
+from ...estimate.patches import Window
 from ...files.layout import named_axes
 from ...files.lazy import rearranged
 from ...files.metadata import Metadata
@@ -32,7 +33,9 @@ from ...tiling import (
     spoken_duration,
     tiling_for,
 )
+from .draft import draft
 from .messages import Finished, Forecast, Picture
+from .progress import Progress, time_left
 from .request import Extras, Request
 from .session import Session
 from .solving import Solve
@@ -80,9 +83,12 @@ def restore_whole(
     switches: Switches,
     *,
     forecast: bool,
+    view: Window | None,
 ) -> Messages:
-    started = switches.clock()
-    plan = yield from session.plan(request)
+    """With `forecast`, as for Run, a draft of the image or of its `view` may come first."""
+    started, progress = switches.clock(), Progress(switches.clock)
+    meanwhile = partial(draft, view=view, switches=switches) if forecast else None
+    plan = yield from session.plan(request, progress, meanwhile)
     way = route(plan, request.memory)
     if forecast and not switches.cancelled.is_set():
         yield way.forecast
@@ -94,7 +100,7 @@ def restore_whole(
     else:
         solve = Solve(plan, None, session.warm, extras)
         notes = solve.job.notes[len(plan.notes) :]
-        outcome = replace((yield from solve.run(switches)), notes=tuple(notes))
+        outcome = replace((yield from solve.run(switches, progress)), notes=tuple(notes))
     yield replace(outcome, seconds=switches.clock() - started)
 
 
@@ -106,15 +112,15 @@ def _in_pieces(plan: Plan, way: Route, place: Destination, switches: Switches) -
         path = place.folder / f"{stem}_{time.strftime('%Y%m%d')}_{uuid.uuid4().hex[:6]}.ome.tif"
         check_disk(path, tiling.shape, "float32")
         (workspace := Workspace(path)).begin(tiling)
-        image = workspace.image(meanwhile=plan.stack.image)
+        image = workspace.image(meanwhile=plan.source.image)
         # A stopped run's tiles last as long as its layer.
         weakref.finalize(image, workspace.discard)
     else:
         image = np.zeros(tiling.shape, plan.stack.result_dtype)
 
     def picture(done: int) -> Picture:
-        left = spoken_duration((switches.clock() - started) * (len(tiling) / done - 1))
-        return Picture(image, None, f"Piece {done}/{len(tiling)}, {left} left.", done / len(tiling))
+        left = time_left((switches.clock() - started) * (len(tiling) / done - 1))
+        return Picture(image, None, f"Piece {done}/{len(tiling)}. {left}", done / len(tiling))
 
     iterations, converged, flaws = 0, True, Flaws()
     try:

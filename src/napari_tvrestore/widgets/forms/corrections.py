@@ -1,0 +1,112 @@
+"""The controls for what is mended besides noise and blur. Their help is that of `restore`."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+from magicgui.widgets import Widget
+from napari.layers import Image
+
+from ...settings import AUTO, SETTINGS, is_auto
+from ..layers.access import full_resolution
+from ..layers.calibration import calibration_of
+from ..qt.controls import Choice, Numbers
+
+_SWITCH = [("Automatic", AUTO), ("On", "on"), ("Off", "off")]
+_LINES = [("Rows", "rows"), ("Columns", "columns"), ("Both", "both")]
+_LEVEL = "level"
+# For each setting: its label, its entries, and its tooltip.
+_CONTROLS = {
+    "stripes": (
+        "Stripes",
+        [_SWITCH[0], *_LINES, _SWITCH[2]],
+        "Even out lines that the camera or the scanner made brighter than their neighbours.",
+    ),
+    "padding": ("Keep padding", _SWITCH, "Leave blank borders and burnt-in marks as they are."),
+    "flicker": ("Lamp flicker", _SWITCH, "Even out jumps in brightness between planes."),
+    "bleaching": ("Bleaching", _SWITCH, "Make up for the light lost during a stack."),
+    "background": (
+        "Background",
+        [*_SWITCH, ("Of a given level…", _LEVEL)],
+        "The intensity where there is no specimen, or a layer that shows it.",
+    ),
+    "dark": ("Dark frame", [("None", "off")], "A layer taken without light. It is subtracted."),
+    "flat": ("Flat field", [("None", "off")], "A layer of an evenly lit field. It divides."),
+}
+_TAKE_LAYERS = ("background", "dark", "flat")
+
+
+class CorrectionsForm:
+    def __init__(self, images: Callable[[], list[tuple[str, Image]]]) -> None:
+        self._images = images
+        self._from_recipe: dict[str, Any] = {}  # Values that no entry can show.
+        self._controls = {
+            name: Choice(self._entries(name), name=name, label=label, tooltip=tip)
+            for name, (label, _, tip) in _CONTROLS.items()
+        }
+        self._level = Numbers(
+            0.0,
+            name="background_level",
+            label="Its level",
+            tooltip="In the image's own units: one value, or one for each channel.",
+        )
+        self.widgets: list[Widget] = list(self._controls.values())
+        self.widgets.insert(self.widgets.index(self._controls["background"]) + 1, self._level)
+
+    def _entries(self, name: str) -> Any:
+        return lambda _: [
+            *_CONTROLS[name][1],
+            *[("As in the recipe", "recipe")] * (name in self._from_recipe),
+            *(self._images() if name in _TAKE_LAYERS else ()),
+        ]
+
+    @property
+    def subtracts(self) -> bool:
+        """Whether the result's levels are other than the input's."""
+        return any(self._controls[name].value != "off" for name in ("dark", "flat"))
+
+    def update(self, axes: str) -> None:
+        self._level.visible = self._controls["background"].value == _LEVEL
+        for name in ("flicker", "bleaching"):
+            self._controls[name].visible = "Z" in axes
+
+    def apply(self, settings: Mapping[str, Any]) -> None:
+        """Show a recipe's values."""
+        self._from_recipe = {}
+        for name, control in self._controls.items():
+            value = settings.get(name, SETTINGS[name].default)
+            if value is None or isinstance(value, bool):
+                value = "on" if value else "off"
+            elif name == "background" and isinstance(value, float):
+                self._level.value, value = value, _LEVEL
+            if not (isinstance(value, str) and value in control.choices):
+                self._from_recipe[name], value = value, "recipe"
+            control.reset_choices()
+            control.value = value
+
+    def arguments(self) -> dict[str, Any]:
+        """With layers still as layers."""
+        return {name: self._chosen(name) for name in self._controls}
+
+    def _chosen(self, name: str) -> Any:
+        match value := self._controls[name].value:
+            case "recipe":
+                return self._from_recipe[name]
+            case "on" | "off":
+                return value == "on" if is_auto(SETTINGS[name].default) else None
+        return self._level.value if value == _LEVEL else value
+
+    def loader(self) -> Callable[[], dict[str, Any]]:
+        """A function for the worker that gives the arguments, as the controls stand now."""
+        given = self.arguments()
+        layers = {
+            name: (full_resolution(layer), calibration_of(layer).metadata.axes.find("C"))
+            for name, layer in given.items()
+            if isinstance(layer, Image)
+        }
+        return lambda: given | {name: _by_channel(*layer) for name, layer in layers.items()}
+
+
+def _by_channel(data: Any, axis: int) -> Any:
+    image = np.asarray(data)
+    return image if axis < 0 else list(np.moveaxis(image, axis, 0))
