@@ -154,4 +154,6 @@ def test_work_that_release_0_1_left_unfinished_resumes(command):
     assert "Resumed after 1" in command(f"{line} --na 1.2")
     command("in.npy -o again.tif --recipe whole.tif")
     np.testing.assert_array_equal(tv.read_image("out.tif")[0], tv.read_image("whole.tif")[0])
-    np.testing.assert_array_equal(tv.read_image("out.tif")[1], tv.read_image("again.tif")[1])
+    whole = tv.read_image("whole.tif")
+    for name in ("out.tif", "again.tif"):
+        np.testing.assert_allclose(tv.read_image(name), whole, atol=1e-4 * np.ptp(whole))

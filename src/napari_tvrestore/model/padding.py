@@ -66,13 +66,20 @@ def wrapped(kernels: Array, grid: Shape) -> Array:
 
 
 def bridged(image: Array, grid: Shape) -> Array:
-    """A (channel, *shape) image on the grid, with each margin fading from one face to the other."""
+    """A (channel, *shape) image on the grid, as a first guess.
+
+    Each face fades into its margin. In a narrow one it does so quickly, for the opposite face is
+    no neighbour, and a tile would otherwise start from another guess than the whole image.
+    """
+    dark = image.min()
     result = np.empty((len(image), *grid), np.float32)
     result[tuple(map(slice, image.shape))] = image
     for axis, period in enumerate(grid, 1):
         length = image.shape[axis]
         known = result[*[slice(None)] * (axis + 1), *map(slice, image.shape[axis + 1 :])]
         view = np.moveaxis(known, axis, 0)
+        last, first = view[length - 1] - dark, view[0] - dark
+        power = 1 if period > 1.6 * length else 4
         for step, share in enumerate(np.linspace(0, 1, period - length + 2)[1:-1].tolist()):
-            view[length + step] = (1 - share) * view[length - 1] + share * view[0]
+            view[length + step] = dark + (1 - share) ** power * last + share**power * first
     return result

@@ -105,7 +105,7 @@ class Run:
         if (tol := self.plan.settings[0].tol) is not None:
             return solver.iterates(problem, state, tol)
         if isinstance(problem.blur, PaddedBlur):
-            return until_settled(solver.iterates(problem, state, 0), problem)
+            return until_settled(solver.iterates(problem, state, 0), problem, warm=state.warm)
         return solver.iterates(problem, state, solver.default_tol)
 
     def _record(

@@ -13,6 +13,7 @@ from .base import Iterate, Iterates
 # The exponent a is trusted within these limits: a fast start can hide a slow tail.
 _SLOWEST, _FASTEST = 0.6, 1.5
 _VISIBLE = 0.02  # Of the picture's standard deviation.
+_FEWEST_FROM_COLD = 30  # Iterations. Most runs end here, so tiles mostly stop together.
 _WATCHED_SIDE = 200  # Longer axes are sampled.
 
 
@@ -80,7 +81,7 @@ class Plateau:
         return float(max(trend, 2 * np.ptp(values[middle:]), np.ptp(values) / 2))
 
 
-def until_settled(iterates: Iterates, problem: Problem) -> Iterates:
+def until_settled(iterates: Iterates, problem: Problem, *, warm: bool) -> Iterates:
     """The same iterates, converged once five of them change the picture by too little to see.
 
     Under haze the objective creeps on for hundreds of iterations that change only the margins.
@@ -94,6 +95,7 @@ def until_settled(iterates: Iterates, problem: Problem) -> Iterates:
                 picture = problem.blur.crop(iterate.image())[:, *strides].copy()
                 change = math.inf if earlier is None else float(np.std(picture - earlier))
                 visible = max(_VISIBLE * float(picture.std()), 1e-6)
-                iterate = iterate._replace(converged=change <= visible, change=change / visible)
+                settled = change <= visible and (warm or iteration >= _FEWEST_FROM_COLD)
+                iterate = iterate._replace(converged=settled, change=change / visible)
                 earlier = picture
             yield iterate

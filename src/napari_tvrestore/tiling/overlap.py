@@ -13,7 +13,6 @@ from ..planning import Plan, kernels_of, reach
 _LEAST = 6
 _SMOOTHING_REACH = 300  # Pixels, for a weight as large as the image's range.
 _BLUR_REACH = 2.0
-_HAZE_REACH = 1.0
 
 
 def margins(plan: Plan) -> Shape:
@@ -62,7 +61,7 @@ def _margins(plan: Plan, group: range) -> list[int]:
     # A mirrored or wrapped cut is at odds with the data, which a free one is not.
     factor = _BLUR_REACH * (1 if settings.boundary == "free" or settings.band_limit else 2)
     if settings.boundary == "padded" and kernels is not None:
-        blurs, factor = list(padding.reaches(kernels, len(space))), _HAZE_REACH
+        blurs, factor = list(padding.reaches(kernels, len(space))), 1
     return [
         math.ceil(
             min(
