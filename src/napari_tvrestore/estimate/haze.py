@@ -30,21 +30,25 @@ _APERTURES = (0.92, 0.84, 0.76, 0.68, 0.6)  # The last only confirms a minimum b
 _CLEARLY_BETTER = (
     0.5  # A narrower cone always fits a little better, so it must halve the objective.
 )
-_BETTER = 0.97
-_LEAST_LOSS, _MOST_LOSS = 0.02, 0.8
+_LEAST_TILT = 0.004  # Of the residual from the first plane to the last, over the mean light.
+_LEAST_LOSS, _TRIAL_LOSS, _MOST_LOSS = 0.05, 0.3, 0.8
 # Candidates for the background: how far each lies below the darkest voxel, in units of the mean's
 # height above that voxel.
 _DEPTHS = (3.0, 1.0, 0.35, 0.12)
 _NO_WORSE = 1.5
 _EMPTY = 0.1  # If this share of the voxels is within as much of the darkest, they are empty.
 
-Scoring = Generator[None, None, float]
+
+class _Fit(NamedTuple):
+    objective: float
+    tilt: float  # How much more the model outshines the last plane than the first.
 
 
 class Haze(NamedTuple):
     aperture: float | None
     bleaching: float | None
     background: float
+    misfit: float  # The root mean square of what no specimen explains, in the stack's units.
 
 
 def is_hazy(kernel: Array, depth_axis: int) -> bool:
@@ -76,8 +80,7 @@ class _Model:
     background: float
     loss: float = 0.0
 
-    def score(self) -> Scoring:
-        """The least objective, nearly."""
+    def fit(self) -> Generator[None, None, _Fit]:
         stack = bleaching(self.stack, self.background, self.loss).undone(self.stack)
         known = np.isfinite(stack)
         units, light = Units.of(stack[known]), np.nanmean(self.stack) - np.nanmin(self.stack)
@@ -95,7 +98,10 @@ class _Model:
         state = State(problem.first_guess())
         for _ in islice(admm(problem, state, 0), _ITERATIONS):
             yield
-        return problem.objective(state.image) * problem.objective_factor
+        residual = problem.residual(state.image)[0].mean(axis=(1, 2)) * units.scale
+        tilt = np.polyfit(np.linspace(0, 1, len(residual)), residual, 1)[0]
+        objective = problem.objective(state.image) * problem.objective_factor
+        return _Fit(objective, tilt / max(np.nanmean(stack) - self.background, light))
 
 
 def measure_haze(
@@ -113,44 +119,57 @@ def measure_haze(
         return PaddedBlur(stack.shape, kernel(aperture)[np.newaxis])
 
     if np.nanmax(stack) == np.nanmin(stack):
-        return Haze(None, None, max(float(np.nanmin(stack)), lowest))
-    model, score = yield from _with_background(_Model(stack, spacing, blur(1), lowest))
-    aperture = loss = None
+        return Haze(None, None, max(float(np.nanmin(stack)), lowest), 0.0)
+    model, fit = yield from _with_background(_Model(stack, spacing, blur(1), lowest))
+    aperture = None
     if fit_aperture:
-        narrower = ((share, replace(model, blur=blur(share))) for share in _APERTURES)
-        share, best, least = yield from _descend(narrower, score)
-        if least < _CLEARLY_BETTER * score and share != _APERTURES[-1]:
-            aperture, model, score = share, best, least
-    if fit_bleaching and (trend := min(decline(stack, model.background), _MOST_LOSS)) > _LEAST_LOSS:
-        losses = (round(share * trend, 3) for share in (0.5, 0.75, 1))
-        found, _, least = yield from _descend(((x, replace(model, loss=x)) for x in losses), score)
-        loss = found if least < _BETTER * score else None
-    return Haze(aperture, loss, model.background)
+        aperture, model, fit = yield from _with_aperture(model, fit, blur)
+    loss = (yield from _bleaching(model, fit)) if fit_bleaching else None
+    misfit = math.sqrt(2 * fit.objective / np.isfinite(stack).sum())
+    return Haze(aperture, loss, model.background, misfit)
 
 
-def _descend(
-    candidates: Generator[tuple[float, _Model], None, None], score: float
-) -> Generator[None, None, tuple]:
-    """The value, the model and the score of the last candidate that improves on the one before."""
-    best: tuple = None, None, score
-    for value, model in candidates:
-        if (score := (yield from model.score())) >= best[2]:
+def _with_aperture(
+    nominal: _Model, nominal_fit: _Fit, blur: Callable[[float], Blur]
+) -> Generator[None, None, tuple[float | None, _Model, _Fit]]:
+    """Narrow the cone for as long as that helps, and keep it only if it helps a great deal."""
+    best: tuple[float | None, _Model, _Fit] = None, nominal, nominal_fit
+    for share in _APERTURES:
+        model = replace(nominal, blur=blur(share))
+        if (fit := (yield from model.fit())).objective >= best[2].objective:
+            if best[2].objective < _CLEARLY_BETTER * nominal_fit.objective:
+                return best
             break
-        best = value, model, score
-    return best
+        best = share, model, fit
+    return None, nominal, nominal_fit
 
 
-def _with_background(model: _Model) -> Generator[None, None, tuple[_Model, float]]:
-    """With the highest background that fits about as well as a low one, and its score."""
+def _bleaching(model: _Model, fit: _Fit) -> Generator[None, None, float | None]:
+    """The loss at which the residual has no tilt.
+
+    Light that escapes sideways also makes planes dimmer, but the model explains that.
+    """
+    trend = decline(model.stack, model.background)
+    if trend < _LEAST_LOSS or fit.tilt < _LEAST_TILT:
+        return None
+    trial = yield from replace(model, loss=_TRIAL_LOSS).fit()
+    if trial.tilt >= fit.tilt:
+        return None
+    loss = min(_TRIAL_LOSS * fit.tilt / (fit.tilt - trial.tilt), 1.25 * trend, _MOST_LOSS)
+    return round(float(loss), 3) if loss >= _LEAST_LOSS else None
+
+
+def _with_background(model: _Model) -> Generator[None, None, tuple[_Model, _Fit]]:
+    """With the highest background that fits about as well as a low one, and its fit."""
     darkest, dark = map(float, np.nanquantile(model.stack, [0, _EMPTY]))
     light = float(np.nanmean(model.stack)) - darkest
     # Haze is never flat, so a flat, dark part shows the background itself.
     depths = [dark - darkest] if dark - darkest < _EMPTY * light else [d * light for d in _DEPTHS]
     low, *higher = dict.fromkeys(max(darkest - depth, model.background) for depth in depths)
     model = replace(model, background=low)
-    least = yield from model.score()
+    least = yield from model.fit()
     for level in reversed(higher):
         raised = replace(model, background=level)
-        if (score := (yield from raised.score())) <= _NO_WORSE * least:
-            return raised, score
+        if (fit := (yield from raised.fit())).objective <= _NO_WORSE * least.objective:
+            return raised, fit
     return model, least
