@@ -6,6 +6,7 @@ from typing import Any
 
 from ..model.operator import ForwardModel
 from ..model.psf import CrossChannelPSF
+from ..psf.depth import varying
 from ..settings import SETTINGS, Settings, checked, is_auto
 from ..solvers import Automatic, Solver
 from ..stacks import SPATIAL, Layout, Part, Stack
@@ -61,6 +62,8 @@ def check(image: Any, psf: Any = None, *, mask: Any = None, **arguments: Any) ->
     for group in groups:
         own = {name: column[group.start] for name, column in each.items()}
         own |= {"psf": psf_of(kernels, group) if shared is None else shared, "axes": layout.axes}
+        models = [model_of(_narrowed(psf, each["aperture"]), channel) for channel in group]
+        own |= varying(own, models, layout.space)
         settings += [_with_defaults(Settings(**own), layout)] * len(group)
     as_given = (tuple(psf) if isinstance(psf, list) else psf) if has_models(psf) else kernels
     return Call(stack, groups, _with_boundary(settings), as_given, notes)
@@ -116,7 +119,7 @@ def _with_boundary(channels: list[Settings]) -> tuple[Settings, ...]:
     if is_auto(boundary):
         psfs = [own.psf for own in channels if not isinstance(own.psf, ForwardModel | None)]
         boundary = "free" if psfs and not solver.needs_plain_fit else "reflect"
-        if boundary == "free" and any(map(has_far_haze, channels)):
+        if boundary == "free" and any(has_far_haze(own) or own.vary_psf for own in channels):
             boundary = "padded"
     if tol is None and not (boundary == "padded" and isinstance(solver, Automatic)):
         tol = solver.default_tol

@@ -201,6 +201,7 @@ class Chooser:
         settings = replace(
             self.settings,
             psf=psf,
+            vary_psf=None,
             noise=noise,
             defects=None,
             padding=None,

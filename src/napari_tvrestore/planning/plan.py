@@ -78,7 +78,14 @@ class Plan(Call):
             self,
             stack=stack,
             groups=stack.layout.groups(together=self.together),
-            settings=tuple(replace(own, solver=solver) for own in self.settings[channels]),
+            settings=tuple(
+                replace(
+                    own,
+                    solver=solver,
+                    vary_psf=own.vary_psf and own.vary_psf.within(window[0].start),
+                )
+                for own in self.settings[channels]
+            ),
             surveys=self.surveys[channels],
             findings=self.findings[channels],
             doubts=self.doubts[channels],

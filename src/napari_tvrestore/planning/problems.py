@@ -29,7 +29,7 @@ class LatestBlur:
         self._held: tuple[Any, Any, tuple[Blur, list[int]]] | None = None
 
     def get(self, settings: Settings, space: Shape) -> tuple[Blur, list[int]]:
-        key, held = (space, settings.boundary, settings.band_limit), self._held
+        key, held = (space, settings.boundary, settings.band_limit, settings.vary_psf), self._held
         if held is None or held[0] is not settings.psf or held[1] != key:
             self._held = held = None  # Frees the old one first.
             self._held = held = settings.psf, key, _blur(settings, space)
@@ -145,6 +145,8 @@ def _blur(settings: Settings, space: Shape) -> tuple[Blur, list[int]]:
         edge = Edge.WRAP if boundary == "periodic" else Edge.MIRROR
         return OperatorBlur(space, psf, edge), list(range(len(psf.shape)))
     kernels = kernels_of(settings)
+    if settings.vary_psf and kernels is not None and min(space) > 1:
+        return settings.vary_psf.blur(space, kernels), [0, 1, 2]
     # An axis of length 1 drops out, unless light reaches it from beyond a free boundary.
     reach = kernels.shape if kernels is not None and boundary in ("free", "padded") else space
     lengths = np.maximum(space, reach[-len(space) :])

@@ -63,6 +63,8 @@ def _sentence(found: str, settings: Settings) -> str:
         text += f", above a background of {figure(float(np.mean(settings.background)))}"
     if settings.bounds != UNBOUNDED:
         text += f", within {' to '.join(map(figure, settings.bounds))}"
+    if settings.vary_psf:
+        text += f", with {settings.vary_psf}"
     if settings.aperture:
         text += f", at {settings.aperture:.0%} of the nominal aperture"
     if settings.band_limit:

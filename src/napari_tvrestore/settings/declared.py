@@ -17,6 +17,7 @@ from ..model import checks
 from ..model.blur import BOUNDARIES
 from ..model.noise import NOISE_MODELS, Noise
 from ..model.regularizers import REGULARIZERS, Regularizer
+from ..psf.depth import DepthPSF, checked_direction
 from ..solvers import SOLVERS, Solver
 from . import values
 from .values import AUTO, is_list, optional
@@ -259,6 +260,15 @@ class Settings:
         "it once drift is undone. A number is how many to take on either side, and True finds it.",
         values.frames_on_either_side,
         per_channel=is_list,
+    )
+    vary_psf: DepthPSF | None = setting(
+        None,
+        'bool, "deeper" or "shallower"',
+        "Whether the PSF changes with depth, and where later planes lie; True means deeper. It "
+        "needs optics with a sample index, whose depth is then that of the middle plane.",
+        checked_direction,
+        per_channel=is_list,
+        record=lambda value: getattr(value, "direction", value),
     )
 
 

@@ -80,6 +80,8 @@ def _components(regularizer: Regularizer, ndim: int) -> int:
 
 def _mixed_terms(settings: Settings, channels: int, ndim: int) -> float:
     """A blur that mixes channels, or sines with cosines, stores several spectra."""
+    if settings.vary_psf:
+        return settings.vary_psf.arrays_needed / 4
     if not keeps_offsets(settings):
         return 1.5 * channels
     return 2**ndim * 0.45 if settings.boundary == "reflect" and settings.psf is not None else 0
