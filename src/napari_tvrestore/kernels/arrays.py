@@ -18,6 +18,10 @@ Array = NDArray[Any]
 _WORTH_KEEPING = 1 << 22  # Bytes. The C library recycles smaller blocks well enough.
 _LOOSEST_FIT = 1.3
 
+# glibc gives small blocks back to the system at once, until it has seen a larger one freed. That
+# makes a short denoising 40% slower. This block is never touched, so it takes no real memory.
+np.empty(31 << 20, np.uint8)
+
 _spares: deque[Array] = deque(maxlen=4)
 _keepers: set[object] = set()
 
