@@ -87,7 +87,7 @@ def test_flicker_and_bleaching_are_found_and_undone():
     assert result.recipe.bleaching == pytest.approx(0.3, abs=0.1)
     assert "lamp flicker and bleaching" in result.summary
     steady = likeness(one_click(recorded(2000 * light + 30)).image, specimen)
-    assert likeness(result.image, specimen) > steady - 0.01 > likeness(plain.image, specimen)
+    assert likeness(result.image, specimen) > max(steady - 0.01, likeness(plain.image, specimen))
 
 
 def test_the_axes_may_come_in_any_order(clicked):

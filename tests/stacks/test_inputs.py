@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.sparse.linalg import aslinearoperator
 
 import napari_tvrestore as tv
-from tests.reference import Reference, small_problem
+from tests.reference import Reference, convolve, matrix_of, small_problem
 
 PSFS = pytest.mark.parametrize(
     "psf", [None, np.array([[1, 2, 1], [0, 3, 1]])], ids=["denoise", "deblur"]
@@ -207,3 +208,28 @@ def test_zero_weight_inverts_an_invertible_blur():
 def test_bad_arguments(function, arguments, message):
     with pytest.raises(ValueError, match=message):
         function(**{"image": COUNTS} | arguments)
+
+
+@pytest.mark.parametrize(
+    ("shape", "settings", "message"),
+    [
+        ((16, 16), {"psf": np.broadcast_to(1.0, (60000, 60000))}, "over the limit"),
+        ((16, 16), {"psf": np.broadcast_to(1.0, (2501, 2501))}, "too large for an image"),
+        ((30000,), {"psf": np.ones(40001)}, "too large for an image"),
+        ((8, 8, 8), {"regularizer": tv.DirectionalTV(200)}, "80001 directions"),
+    ],
+)
+def test_sizes_past_the_limits_are_refused(shape, settings, message):
+    with pytest.raises(ValueError, match=message):
+        tv.restore(np.ones(shape), weight=1, **settings)
+
+
+@pytest.mark.parametrize("solver", ["auto", "ftvd"])
+def test_a_warm_start_goes_from_an_operator_to_a_plain_psf(solver):
+    """Both solve on a grid of the same shape, but only one has margins."""
+    rng, psf = np.random.default_rng(0), np.ones((3, 3)) / 9
+    image, warm = rng.random((10, 10)), tv.WarmStart()
+    valid = aslinearoperator(matrix_of(lambda x: convolve(x, psf, "free"), (12, 12)))
+    tv.restore(image, tv.ForwardModel(valid, (12, 12)), weight=0.1, max_iter=3, start=warm)
+    cold, again = (tv.restore(image, psf, weight=0.1, solver=solver, start=s) for s in (None, warm))
+    np.testing.assert_array_equal(again.image, cold.image)

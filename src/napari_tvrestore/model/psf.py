@@ -1,5 +1,6 @@
 """Point spread functions as users give them, and as stacks of kernels."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -11,6 +12,7 @@ from . import checks
 
 _LARGE_KERNEL = 1 << 22
 _MOST_VOXELS = 1 << 28
+_MOST_TIMES_THE_IMAGE = 256
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,6 +67,17 @@ def normalised(psf: Any, ndim: int, name: str = "psf") -> Array:
         )
     kernel /= total
     return kernel
+
+
+def check_size(size: tuple[int, ...], space: tuple[int, ...]) -> None:
+    """Refuse a kernel whose size, rather than the image's, would exhaust time or memory."""
+    too_large = math.prod(size) > max(_LARGE_KERNEL, _MOST_TIMES_THE_IMAGE * math.prod(space))
+    # A transfer function is summed from each offset's wave along each axis.
+    if too_large or any(k * (n + k) > _MOST_VOXELS for k, n in zip(size, space, strict=True)):
+        raise ValueError(
+            f"psf has shape {size}, which is too large for an image of shape {space}. Check its "
+            "voxel size, or crop it to at most twice the image's size along each axis."
+        )
 
 
 def compact(kernel: Array) -> Array:

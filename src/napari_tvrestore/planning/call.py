@@ -4,8 +4,10 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+
 from ..model.operator import ForwardModel
-from ..model.psf import CrossChannelPSF
+from ..model.psf import CrossChannelPSF, check_size
 from ..psf.depth import varying
 from ..settings import SETTINGS, Settings, checked, is_auto
 from ..solvers import Automatic, Solver
@@ -66,6 +68,9 @@ def check(image: Any, psf: Any = None, *, mask: Any = None, **arguments: Any) ->
         own |= varying(own, models, layout.space)
         settings += [_with_defaults(Settings(**own), layout)] * len(group)
     as_given = (tuple(psf) if isinstance(psf, list) else psf) if has_models(psf) else kernels
+    for own in settings:
+        if isinstance(own.psf, np.ndarray):
+            check_size(own.psf.shape[1:], layout.space)
     return Call(stack, groups, _with_boundary(settings), as_given, notes)
 
 
