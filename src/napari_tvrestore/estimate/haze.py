@@ -30,6 +30,7 @@ _APERTURES = (0.92, 0.84, 0.76, 0.68, 0.6)  # The last only confirms a minimum b
 _CLEARLY_BETTER = (
     0.5  # A narrower cone always fits a little better, so it must halve the objective.
 )
+_GOOD_FIT = 0.08  # Of the stack's variation. Aberrations alone leave about half as much.
 _LEAST_TILT = 0.004  # Of the residual from the first plane to the last, over the mean light.
 _LEAST_LOSS, _TRIAL_LOSS, _MOST_LOSS = 0.05, 0.3, 0.8
 # Candidates for the background: how far each lies below the darkest voxel, in units of the mean's
@@ -118,15 +119,17 @@ def measure_haze(
     def blur(aperture: float) -> Blur:
         return PaddedBlur(stack.shape, kernel(aperture)[np.newaxis])
 
+    def misfit(fit: _Fit) -> float:
+        return math.sqrt(2 * fit.objective / np.isfinite(stack).sum())
+
     if np.nanmax(stack) == np.nanmin(stack):
         return Haze(None, None, max(float(np.nanmin(stack)), lowest), 0.0)
     model, fit = yield from _with_background(_Model(stack, spacing, blur(1), lowest))
     aperture = None
-    if fit_aperture:
+    if fit_aperture and misfit(fit) > _GOOD_FIT * np.nanstd(stack):
         aperture, model, fit = yield from _with_aperture(model, fit, blur)
     loss = (yield from _bleaching(model, fit)) if fit_bleaching else None
-    misfit = math.sqrt(2 * fit.objective / np.isfinite(stack).sum())
-    return Haze(aperture, loss, model.background, misfit)
+    return Haze(aperture, loss, model.background, misfit(fit))
 
 
 def _with_aperture(

@@ -39,20 +39,21 @@ def widefield_weight(settings: Settings, survey: Survey) -> float:
     """In proportion to the noise and the model's error, as they reach the specimen through Kᵀ."""
     mean, spread = _mean_and_spread(survey)
     noise = math.sqrt(survey.profile.variance(np.array(mean)))
-    return _weight_against(math.hypot(noise, _MODEL_ERROR * spread), settings, survey, mean)
+    return _weight_against(math.hypot(noise, _MODEL_ERROR * spread), settings, survey, mean + 3 * spread)
 
 
 def least_weight(settings: Settings, survey: Survey) -> float:
     mean, spread = _mean_and_spread(survey)
-    return _FLOOR * _weight_against(_MODEL_ERROR * spread, settings, survey, mean)
+    return _FLOOR * _weight_against(_MODEL_ERROR * spread, settings, survey, mean + 3 * spread)
 
 
-def _weight_against(error: float, settings: Settings, survey: Survey, mean: float) -> float:
+def _weight_against(error: float, settings: Settings, survey: Survey, bright: float) -> float:
+    """It is right at the intensity `bright`, where most of the detail is."""
     kernels, noise = settings.psf, settings.noise
     gain = math.sqrt(np.vdot(kernels, kernels) / len(kernels))
     weight = _FACTOR * error * gain**_GAIN_POWER
     if isinstance(noise, Photons):  # Near intensity I, the data term is factor·(Ku − f)²/2I.
-        weight *= noise.factor / max(mean - noise.zero, error, 1e-30)
+        weight *= noise.factor / max(bright - noise.zero, error, 1e-30)
     return weight * math.sqrt(len(survey.channels) if settings.couple_channels else 1)
 
 

@@ -126,7 +126,7 @@ def _haze(
     binned = binned.reshape(-1, thickness, *planes.shape[1:]).mean(axis=1)
 
     def kernel(aperture: float) -> Array:
-        if not fits["fit_aperture"]:
+        if aperture == 1:
             return binned_kernel(settings.psf[0].transpose(order), (thickness, factor, factor))
         fine = min(factor, 2)
         sizes = (voxel[0], *(size * factor / fine for size in voxel[1:]))
