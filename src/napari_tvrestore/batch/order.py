@@ -1,7 +1,7 @@
 """What the user asks for, and what that means for one file."""
 
 import copy
-from collections.abc import Callable
+from collections.abc import Callable, Generator
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -29,6 +29,8 @@ class Order:
     memory: int | None = None  # Bytes for each worker.
     overwrite: bool = False
     mask: Path | None = None
+    # Changes the settings, and adds to the notes, once the pixels can be read.
+    refine: Callable[[Settings, Any, list[str]], Generator[Any, None, None]] | None = None
 
     def for_image(self, header: Metadata) -> tuple[Settings, Metadata, list[str]]:
         """The arguments of `restore`, the result's header, and notes on both."""

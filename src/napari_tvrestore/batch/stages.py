@@ -71,6 +71,8 @@ def prepare(
     if not (workspace.exists or item.output.exists()):
         check_disk(item.output, metadata.shape, order.dtype)
     pixels = _pixels(file.lazy(), metadata)
+    if order.refine:
+        yield from order.refine(settings, pixels, notes)
     call = check(pixels, mask=mask_for(order.mask, settings["axes"], pixels.shape), **settings)
     _check_writable(item.output, metadata)
     protect([*file.files, *file.sidecars], [item.output])

@@ -21,6 +21,7 @@ from ..tiling import in_bytes, spoken_duration
 from .blur import chosen_psf
 from .evidence import check_report, give_evidence
 from .items import items_of
+from .psf_fit import fit_psf
 from .setting_options import given_settings
 from .streams import print_table, printable
 
@@ -61,6 +62,7 @@ def _order(options: argparse.Namespace) -> Order:
         None if options.memory is None else in_bytes(options.memory),
         options.overwrite,
         options.mask and (options.mask.absolute() if options.scheduler else options.mask),
+        refine=fit_psf if options.fit_psf else None,
     )
 
 
