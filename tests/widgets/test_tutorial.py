@@ -46,11 +46,13 @@ def press(widget, step, qtbot):
 
 def answer_dialog(name, qtbot):
     def answer():
-        field = QApplication.activeModalWidget().findChild(QLineEdit, "fileNameEdit")
+        dialog = QApplication.activeModalWidget()
+        field = dialog.findChild(QLineEdit, "fileNameEdit")
+        field.setCompleter(None)  # Its list appears at a moment of its own, and takes the keys.
         field.selectAll()
-        qtbot.keyClicks(field, str(Path(name).absolute()) + "\r")
+        qtbot.keyClicks(field, name + "\r")
 
-    QTimer.singleShot(0, answer)
+    QTimer.singleShot(200, answer)
 
 
 def test_the_tutorial(viewer, qtbot, tmp_path, monkeypatch):
@@ -90,7 +92,8 @@ def test_the_tutorial(viewer, qtbot, tmp_path, monkeypatch):
     assert abs(widget.split.value - 50) < 4
     assert shows_split(viewer, raw, results, widget.split.value / 100)
 
-    answer_dialog(saved := marked(7, "`"), qtbot)
+    answer_dialog(marked(7, "`"), qtbot)
+    saved = Path(marked(7, "`")).name
     press(widget, 7, qtbot)
     header, restored = open_image(Path(saved)).metadata, tv.read_image(saved)
     assert (header.axes, header.channel_names) == ("CZYX", ("DNA", "Tubulin"))

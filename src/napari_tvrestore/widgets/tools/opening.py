@@ -78,7 +78,7 @@ class OpenTool:
         return origin.image_names if (origin := self._origin()) else ()
 
     def _ask(self) -> None:
-        folder = origin.path.parent if (origin := self._origin()) and origin.path else ""
+        folder = origin.path.parent if (origin := self._origin()) and origin.path else Path.cwd()
         path, _ = QFileDialog.getOpenFileName(self.button.native, "Open an image", str(folder))
         if path:
             self._open_reporting(Path(path))

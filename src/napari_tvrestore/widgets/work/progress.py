@@ -29,6 +29,7 @@ class Progress:
 
     def __init__(self, clock: Callable[[], float] = time.perf_counter) -> None:
         self._clock, self._started = clock, clock()
+        self._share = self._reported = 0.0
         self._trials: list[float] = []  # When each ended.
         self._last = self._started
         self._laps: list[float] = []  # The seconds that each iteration took.
@@ -42,14 +43,18 @@ class Progress:
     def report(self, text: str, left: float | None) -> tuple[str, float]:
         """The status, and the share that is done."""
         if left is None:
-            return text, 0.0
-        return f"{text} {time_left(left)}", self.elapsed / (self.elapsed + left)
+            return text, self._share
+        # What remains of the bar is spread over the time left, so a bad guess is soon made good.
+        passed, self._reported = self.elapsed - self._reported, self.elapsed
+        self._share += (1 - self._share) * passed / (passed + left or 1)
+        return f"{text} {time_left(left)}", self._share
 
     def before_choosing(self, call: Call) -> float | None:
         """The seconds left, by the size alone. Those of denoising depend too much on the noise."""
         if all(settings.psf is None for settings in call.settings):
             return None
-        return _WHOLE_OVER_SOLVE * seconds_needed(cheapest(call), call.stack.layout.space)
+        solve = seconds_needed(cheapest(call), call.stack.layout.space)
+        return max(_WHOLE_OVER_SOLVE * solve, 2 * self.elapsed)
 
     def after_trial(self, call: Call) -> float | None:
         """The seconds left. The first trials say nothing, for they may have had to compile."""
