@@ -48,9 +48,13 @@ def answer_dialog(name, qtbot):
     def answer():
         dialog = QApplication.activeModalWidget()
         field = dialog.findChild(QLineEdit, "fileNameEdit")
-        field.setCompleter(None)  # Its list appears at a moment of its own, and takes the keys.
-        field.selectAll()
-        qtbot.keyClicks(field, name + "\r")
+        QTimer.singleShot(3000, dialog.reject)  # A test that fails must not hang.
+        # Pasted: without a window manager, the list of files fights over a half-typed name.
+        QApplication.clipboard().setText(name)
+        field.setCompleter(None)
+        for key in "av":
+            qtbot.keyClick(field, key, Qt.KeyboardModifier.ControlModifier)
+        qtbot.keyClick(field, Qt.Key.Key_Return)
 
     QTimer.singleShot(200, answer)
 
