@@ -120,7 +120,7 @@ def test_every_choice_on_offer_works(any_widget, run):
         if (
             control.name != "psf"
             and options
-            and control.name not in ("microscope", "theory", "extent")
+            and control.name not in ("microscope", "theory", "extent", "vary_psf")
         ):
             for option in (*options, control.value):
                 control.value = option

@@ -219,6 +219,17 @@ def test_corrections_and_settings_without_a_control_survive_a_recipe(
     assert "Richardson WH (1972)" in widget.methods_text()
 
 
+def test_a_psf_that_varies_with_depth(viewer, image, dock, run):
+    stack, voxel = np.stack([abs(image[:16, :16])] * 8), (1.0, 0.2, 0.2)
+    viewer.add_image(stack, scale=voxel)
+    widget, optics = dock(), {"na": 1.3, "wavelength": 520, "sample_index": 1.33, "depth": 10}
+    settings = {"vary_psf": "deeper", "weight": 1, "max_iter": 2}
+    for name, value in ({"psf": "optics"} | optics | settings).items():
+        getattr(widget, name).value = value
+    expected = tv.restore(stack, tv.psf.Optics(**optics), spacing=voxel, **settings)
+    np.testing.assert_array_equal(run(widget).data, expected.image)
+
+
 def test_fit_finds_an_aberration(viewer, dock, settle):
     voxel = (1.0, 0.3, 0.3)
     bead = 1e6 * tv.psf.Optics(0.6, 520, spherical=-2).sample("ZYX", voxel, (13, 25, 25))

@@ -23,7 +23,8 @@ Loader = Callable[[Layout], tuple[Any, list[str]]]
 
 
 class BlurForm:
-    def __init__(self, images: Callable[[], list[tuple[str, Image]]]) -> None:
+    def __init__(self, images: Callable[[], list[tuple[str, Image]]], more: list[Widget]) -> None:
+        """`more` joins the optics under their fold."""
         self._from_recipe: Any = None
         self.psf = Choice(
             lambda _: [
@@ -58,7 +59,7 @@ class BlurForm:
         )
         self._na_row = beside(self.optics.na, self.fit)
         self.rows = [self._na_row if c is self.optics.na else c for c in self.controls]
-        self.fold = Fold("More optics", self.optics.more)
+        self.fold = Fold("More optics", [*self.optics.more, *more])
 
     def update(self, axes: str, *, wavelength: bool) -> None:
         """Without `wavelength`, the table of channels has that field."""

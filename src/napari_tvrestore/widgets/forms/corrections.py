@@ -32,6 +32,11 @@ _CONTROLS = {
     ),
     "dark": ("Dark frame", [("None", "off")], "A layer taken without light. It is subtracted."),
     "flat": ("Flat field", [("None", "off")], "A layer of an evenly lit field. It divides."),
+    "vary_psf": (
+        "PSF with depth",
+        [("Constant", "off"), ("Later planes deeper", "deeper"), ("Later shallower", "shallower")],
+        "Follow the aberration through a thick stack. Depth is then that of the middle plane.",
+    ),
 }
 _TAKE_LAYERS = ("background", "dark", "flat")
 
@@ -50,7 +55,8 @@ class CorrectionsForm:
             label="Its level",
             tooltip="In the image's own units: one value, or one for each channel.",
         )
-        self.widgets: list[Widget] = list(self._controls.values())
+        self.vary_psf = self._controls["vary_psf"]  # It stands with the optics.
+        self.widgets: list[Widget] = [c for c in self._controls.values() if c is not self.vary_psf]
         self.widgets.insert(self.widgets.index(self._controls["background"]) + 1, self._level)
 
     def _entries(self, name: str) -> Any:
@@ -65,8 +71,9 @@ class CorrectionsForm:
         """Whether the result's levels are other than the input's."""
         return any(self._controls[name].value != "off" for name in ("dark", "flat"))
 
-    def update(self, axes: str) -> None:
+    def update(self, axes: str, *, by_optics: bool) -> None:
         self._level.visible = self._controls["background"].value == _LEVEL
+        self.vary_psf.visible = self.vary_psf.enabled = by_optics and "Z" in axes
         for name in ("flicker", "bleaching"):
             self._controls[name].visible = "Z" in axes
 
@@ -89,7 +96,8 @@ class CorrectionsForm:
         return {name: self._chosen(name) for name in self._controls}
 
     def _chosen(self, name: str) -> Any:
-        match value := self._controls[name].value:
+        control = self._controls[name]
+        match value := control.value if control.enabled else "off":
             case "recipe":
                 return self._from_recipe[name]
             case "on" | "off":

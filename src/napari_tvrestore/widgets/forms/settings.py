@@ -1,5 +1,6 @@
 """All the settings of a solver widget, as a request for the worker."""
 
+from functools import partial
 from typing import Any
 
 from magicgui.widgets import Container, Widget
@@ -37,13 +38,14 @@ class SettingsForm:
         self._found_for: tuple[Any, ...] = ()
         self._channels_for: tuple[Any, ...] = ()
         self.input = InputForm(viewer)
-        self.blur = BlurForm(lambda: layer_choices(viewer, Image))
+        images = partial(layer_choices, viewer, Image)
+        self.corrections = CorrectionsForm(images)
+        self.blur = BlurForm(images, [self.corrections.vary_psf])
         self.channels = ChannelTable()
         self.strength = StrengthForm(self.channels)
         self.weight = self.strength.weight
         self.model = ModelForm(solver)
         self.method = MethodForm(solver, lambda kind: layer_choices(viewer, kind))
-        self.corrections = CorrectionsForm(lambda: layer_choices(viewer, Image))
         self._mask = MaskForm(viewer)
         self.warning = warning_label(name="warning")
         self.preview_area = Choice(
@@ -68,7 +70,12 @@ class SettingsForm:
         geometry, expert = self.input.geometry, [*self.model.expert, self._memory]
         self.controls: list[Any] = [
             *(self.input.image, self.input.all_channels, *geometry, *self._mask.widgets),
-            *(*self.blur.controls, *self.blur.optics.more, self.channels),
+            *(
+                *self.blur.controls,
+                *self.blur.optics.more,
+                self.corrections.vary_psf,
+                self.channels,
+            ),
             *(self.weight, self.strength.automatic),
             *(*self.model.main, *self.corrections.widgets, *self.method.widgets, *expert),
         ]
@@ -164,7 +171,7 @@ class SettingsForm:
         self.model.update(self.input.solved_axes, deblurring=self.blur.psf.value is not None)
         self.method.update()
         self._mask.update()
-        self.corrections.update(self.input.solved_axes)
+        self.corrections.update(self.input.solved_axes, by_optics=self.blur.psf.value == "optics")
         self._geometry.heading.setText(self.input.assumed)
         if self.blur.psf.value == "optics" and self.input.image.value and self.input.voxel is None:
             self._geometry.heading.setChecked(True)
