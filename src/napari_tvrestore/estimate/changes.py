@@ -15,21 +15,24 @@ from ..kernels.arrays import Array
 
 _STEPS = (1, 2, 4, 8)  # What is coarser than the last always counts as change, as bleaching does.
 REACH = sum(_STEPS) + _STEPS[-1] + _STEPS[-2]
-# In variances of the noise. Fit it by the scores of `benchmarks/time_series.py`: a lower one gains
-# less on a still specimen, and a higher one less on a moving one.
-_THRESHOLD = 2.5
+# Fit both by `benchmarks/time_series.py`. The threshold is in variances of the noise: a lower one
+# gains less under drift, and a higher one less under motion. A band inherits a share of the next
+# coarser one's evidence: with less, narrow events lose height, and with more, noise is kept.
+_THRESHOLD = 2.0
+_INHERITED = 0.5
 _BLOCK = 8
 
 
 class Sensor(NamedTuple):
-    """The variance at intensity I is gain·I + intercept, and at least `least`."""
+    """Noise of standard deviation `sigma` up to the intensity `dim`, and shot noise above it."""
 
-    gain: float = 0.0
-    intercept: float = 0.0
-    least: float = 0.0
+    sigma: float = 0.0
+    dim: float = 0.0
+    growth: float = 0.0  # Of the relative variance, for each unit of intensity.
 
-    def variance(self, intensity: Array) -> Array:
-        return np.maximum(self.gain * intensity + self.intercept, self.least)
+    def relative_variance(self, intensity: Array) -> Array:
+        """In units of `sigma`², in which it cannot overflow."""
+        return np.asarray(1 + self.growth * np.maximum(intensity - self.dim, 0))
 
 
 def sensor_of(pairs: list[tuple[Array, Array]]) -> Sensor:
@@ -47,12 +50,13 @@ def sensor_of(pairs: list[tuple[Array, Array]]) -> Sensor:
         if slope < 0:
             slope, centre = 0.0, np.average(shares * expected, weights=expected**-2)
         expected = np.maximum(design @ (slope, centre), least)
-    gain = float(slope / span)
-    return Sensor(gain, float(centre - gain * middle), float(expected.min()))
+    least, gain = float(expected.min()), float(slope / span)
+    dim = middle + (least - centre) / gain if gain else middle
+    return Sensor(math.sqrt(least), float(dim), gain / least)
 
 
 def _blocks(first: Array, second: Array) -> Array:
-    """The intensity and the variance in each block that is wholly known."""
+    """The intensity and the variance in each block that has enough known pixels."""
     detail, level = (first.astype(float) - second) / math.sqrt(2), (first + second) / 2
     for axis in (1, 2):
         if detail.shape[axis] > 2:
@@ -62,22 +66,30 @@ def _blocks(first: Array, second: Array) -> Array:
     tall = min(_BLOCK, height)
     wide = min(_BLOCK**2 // tall, width)
     whole = np.stack([level, detail**2])[..., : height // tall * tall, : width // wide * wide]
-    means = whole.reshape(2, planes, -1, tall, width // wide, wide).mean((3, 5)).reshape(2, -1)
-    return np.asarray(means[:, np.isfinite(means).all(axis=0)])
+    blocks = whole.reshape(2, planes, -1, tall, width // wide, wide)
+    known = np.isfinite(blocks[1])
+    sums, counts = blocks.sum((3, 5), where=known), known.sum((2, 4))
+    enough = counts >= tall * wide / 8
+    return np.asarray(sums[:, enough] / counts[enough])
 
 
 def noise_in(image: Array, variance: Array) -> Array:
     """The part of `image` that white noise of this positive `variance` accounts for."""
-    noise, previous = np.zeros_like(image), None
-    shape = tuple(min(length, REACH) for length in image.shape[-2:])
+    shape, bands = tuple(min(length, REACH) for length in image.shape[-2:]), []
     for step, power in zip(_STEPS, _band_powers(shape), strict=True):
         coarser, variance = smoothed(image, step), smoothed(variance, step)
         band = image - coarser
-        energy = smoothed(smoothed(band * band, step), previous or step)
-        limit = _THRESHOLD * power * variance
-        share = limit / np.maximum(energy, limit)
-        noise += band * share * share
-        image, previous = coarser, step
+        energy = smoothed(smoothed(band * band, step), max(step // 2, 1))
+        bands.append((band, energy / (_THRESHOLD * power * variance)))
+        image = coarser
+    noise, evidence = np.zeros_like(image), np.zeros_like(image)
+    for step, (band, own_evidence) in reversed(list(zip(_STEPS, bands, strict=True))):
+        # A clear change reaches into the smoother half of the next finer band, which is needed to
+        # keep its height. The other half is nearly all noise.
+        evidence = np.maximum(own_evidence, _INHERITED * evidence)
+        smoother = smoothed(band, step)
+        noise += smoother / np.maximum(evidence, 1) ** 2
+        noise += (band - smoother) / np.maximum(own_evidence, 1) ** 2
     return noise
 
 

@@ -30,7 +30,7 @@ def choose(call: Call) -> Generator[Trial | None, None, Plan]:
     source = call.stack
     wanted = tuple(_plainest(own, psf=None) if own.skip else own for own in call.settings)
     call, samples = tidied(replace(call, stack=calibrated(source, wanted), settings=wanted))
-    call, samples = yield from coupled_in_time(call, samples)
+    call, samples = yield from coupled_in_time(_with_sensor_flaws(call, samples), samples)
     settings, surveys, findings, doubts, notes = [], [], [], [], list(call.notes)
     for group, survey in zip(call.groups, samples, strict=True):
         chosen = yield from _chosen(call, survey)
@@ -86,6 +86,7 @@ def _chosen(call: Call, survey: Survey) -> Choosing:
     # A formula, unlike a search, is misled neither by beads nor by flicker.
     is_searched = isinstance(wanted.weight, BestGuess) and not has_far_haze(wanted)
     specimen = without_beads(wanted, survey, call.stack) if is_searched else survey
+    _share_profile(wanted, survey, specimen)
     model = model_of(call.given_psf, survey.channels.start)
     settings = _with_model(wanted, survey, specimen)
     settings = yield from with_light(wanted, settings, specimen, call.stack, model)
@@ -95,7 +96,14 @@ def _chosen(call: Call, survey: Survey) -> Choosing:
         steady = steadied(call.stack, [settings] * len(call.settings))
         specimen = Survey(steady, survey.channels).without(settings.padding)
         specimen = without_beads(wanted, specimen, steady)
+        _share_profile(wanted, survey, specimen)
     return (yield from _with_weight(wanted, settings, specimen))
+
+
+def _share_profile(wanted: Settings, survey: Survey, specimen: Survey) -> None:
+    """The noise of averaged frames is known from the raw ones, and is not measured again."""
+    if wanted.couple_time and specimen is not survey:
+        specimen.profile = survey.profile
 
 
 def _with_weight(wanted: Settings, settings: Settings, survey: Survey) -> Choosing:
@@ -138,19 +146,35 @@ def _with_model(wanted: Settings, survey: Survey, specimen: Survey) -> Settings:
         implied = wanted.weight.assumed_noise if isinstance(wanted.weight, WeightRule) else None
         noise = solver.expected_noise or implied or _found_noise(settings, specimen)
         settings = replace(settings, noise=noise)
-    defects: Any = wanted.defects
-    if is_auto(defects):
-        # The published solvers stay true to their papers, which know of no such thing.
-        defects = is_auto(wanted.noise) and isinstance(solver, Automatic)
-    if defects is True:
-        defects = survey.defects(deblurring=wanted.psf is not None)
     widths = wanted.band_limit if isinstance(wanted.band_limit, tuple) else None
     settings = replace(
         settings,
         clipping=found_clipping(wanted, survey),
         refinement=None if is_auto(wanted.refinement) else wanted.refinement,
     )
-    return replace(settings, weight=0.0, band_limit=widths, defects=defects or None)
+    return replace(settings, weight=0.0, band_limit=widths, defects=_found_defects(wanted, survey))
+
+
+def _found_defects(wanted: Settings, survey: Survey) -> Any:
+    defects: Any = wanted.defects
+    if is_auto(defects):
+        # The published solvers stay true to their papers, which know of no such thing.
+        defects = is_auto(wanted.noise) and isinstance(wanted.solver, Automatic)
+    if defects is True:
+        defects = survey.defects(deblurring=wanted.psf is not None)
+    return defects or None
+
+
+def _with_sensor_flaws(call: Call, surveys: list[Survey]) -> Call:
+    """Settled before frames are averaged, after which a brief event would pass for a defect."""
+    settings: list[Settings] = []
+    for group, survey in zip(call.groups, surveys, strict=True):
+        if (own := call.settings[group.start]).couple_time:
+            clipping = found_clipping(own, survey)
+            own = replace(own, defects=_found_defects(own, survey), clipping=clipping)
+            survey.release()
+        settings += [own] * len(group)
+    return replace(call, settings=tuple(settings))
 
 
 def _found_noise(settings: Settings, survey: Survey) -> Noise:

@@ -12,43 +12,47 @@ from itertools import product
 import numpy as np
 
 from ..estimate.changes import REACH, Sensor, noise_in, sensor_of, smoothed
-from ..estimate.drift import Landmarks, Match, overlap
-from ..estimate.padding import Padding
+from ..estimate.drift import WIDTHS, Landmarks, Match, clearest_width, overlap
 from ..estimate.patches import Window, covering, relative, spread
 from ..kernels.arrays import Array
+from ..settings import Settings
 from ..stacks import Part, Stack
 
 Frame = tuple[int, ...]
 
-_LANDMARK_SIDES = {1: (1 << 14,), 2: (384, 384), 3: (32, 128, 128)}
+_LANDMARK_SIDES = {1: (1 << 14,), 2: (384, 384), 3: (24, 96, 96)}
 _SAMPLE_SIDES = {1: (1 << 14,), 2: (192, 192), 3: (4, 96, 96)}
 _PLACES_TO_TRY = 9
 _SAMPLES = 4
+_DEFECT_REACH = 4
 
 
 class Series:
     """One channel of a stack that has a T axis."""
 
-    def __init__(self, stack: Stack, channel: int, padding: Padding | None) -> None:
-        self._stack, self._channels, self._padding = stack, range(channel, channel + 1), padding
+    def __init__(self, stack: Stack, channel: int, settings: Settings) -> None:
+        self._stack, self._channels = stack, range(channel, channel + 1)
+        self._padding, self._defects = settings.padding, settings.defects
         layout = stack.layout
         self._time = [letter for letter in layout.axes if letter in "TI"].index("T")
         self._space, self.length = layout.space, layout.frames[self._time]
+        self._middle = tuple(length // 2 for length in layout.frames)
         self._depth = layout.space_axes.index("Z") if len(layout.space) == 3 else None
         self._landmarks = lru_cache(maxsize=18)(self._landmarks_of)
         self._match = lru_cache(maxsize=4096)(self._match_of)
 
     def average(self, pixels: Array, frame: Frame, window: Window, strength: float) -> None:
         """Change in place the `pixels` that lie at `window`. Unknown pixels stay as they are."""
-        if not self.sensor.least:
+        if not self.sensor.sigma:
             return
         for plane in self._pieces_of(window):
             around = self._widened(plane)
             own = self.read(frame, around)
+            stand_in = self.local_mean(own)
             noise, count, still = np.zeros_like(own), 1.0, np.ones(own.shape, bool)
             for share, other in self.neighbours(frame, strength):
                 raw, match = self.aligned(frame, other, around)
-                noise += share * self.unshared_noise(own, raw, match)
+                noise += share * self.unshared_noise(own, stand_in, raw, match)
                 count += share
                 still &= raw == own
             # What never varies is saturated or burnt in, and must be recognised as that later.
@@ -66,14 +70,13 @@ class Series:
         ]
 
     def read(self, frame: Frame, window: Window) -> Array:
-        """With NaN for untrusted pixels and padding."""
-        values = self._stack.read(Part(frame, self._channels), window).observed()[0]
-        if self._padding is None:
-            return np.asarray(values, self._stack.result_dtype)
-        around = self._widened(window, self._padding.reach)
+        """With NaN for untrusted pixels, padding and defects."""
+        margin = _DEFECT_REACH + (self._padding.reach if self._padding else 0)
+        around = self._widened(window, margin)
         values = self._stack.read(Part(frame, self._channels), around).observed()[0]
         planes = self.as_planes(values)
-        planes[self._padding.find(planes)] = np.nan
+        for flaws in filter(None, (self._padding, self._defects)):
+            planes[flaws.find(planes)] = np.nan
         return np.asarray(values[relative(window, around)], self._stack.result_dtype)
 
     def aligned(self, frame: Frame, other: Frame, window: Window) -> tuple[Array, Match]:
@@ -85,22 +88,21 @@ class Series:
             values[relative(here, window)] = self.read(other, there)
         return values, match
 
-    def unshared_noise(self, own: Array, aligned: Array, match: Match) -> Array:
-        """`own` less the neighbour, without any real change between them."""
-        other = match.gain * aligned + match.offset
-        if (missing := np.isnan(other)).any():
-            # The frame's local mean stands in, so that no pixel is left with all of its noise.
-            other[missing] = self._local_mean(own)[missing]
-        unknown = np.isnan(own)
-        own, other = (np.where(unknown, 0, values) for values in (own, other))
-        unit = math.sqrt(self.sensor.least)
-        variance = self.sensor.variance((own + other) / 2) * ((1 + match.gain**2) / unit**2)
-        return unit * self.noise_in((own - other) / unit, variance)
+    def unshared_noise(self, own: Array, stand_in: Array, aligned: Array, match: Match) -> Array:
+        """`own` less the neighbour, without any real change between them.
 
-    def noise_in(self, image: Array, variance: Array) -> Array:
-        noise = np.empty_like(image)
-        self.as_planes(noise)[...] = noise_in(self.as_planes(image), self.as_planes(variance))
-        return noise
+        `stand_in` fills the neighbour's gaps, so that no pixel is left with all of its noise.
+        """
+        other = match.gain * aligned + match.offset
+        np.copyto(other, stand_in, where=np.isnan(other))
+        if (unknown := np.isnan(own)).any():
+            own, other = (np.where(unknown, stand_in, values) for values in (own, other))
+        unit = self.sensor.sigma
+        variance = self.sensor.relative_variance((own + other) / 2) * (1 + match.gain**2)
+        difference = (own - other) / unit
+        planes = self.as_planes(difference)
+        planes[...] = noise_in(planes, self.as_planes(variance))
+        return unit * difference
 
     def as_planes(self, values: Array) -> Array:
         """A (plane, y, x) view."""
@@ -136,18 +138,21 @@ class Series:
 
     @cached_property
     def _landmark_window(self) -> Window:
-        """Where the middle frame has most contrast."""
+        """Where the middle frame is easiest to recognise."""
         places = covering(self._space, self._size(_LANDMARK_SIDES), _PLACES_TO_TRY)
-        middle = tuple(length // 2 for length in self._stack.layout.frames)
-        return max(places, key=lambda place: Landmarks(self.read(middle, place)).contrast)
+        return max(places, key=lambda p: Landmarks(self.read(self._middle, p), WIDTHS[1]).clarity)
+
+    @cached_property
+    def _landmark_width(self) -> float:
+        return clearest_width(self.read(self._middle, self._landmark_window))
 
     def _landmarks_of(self, frame: Frame) -> Landmarks:
-        return Landmarks(self.read(frame, self._landmark_window))
+        return Landmarks(self.read(frame, self._landmark_window), self._landmark_width)
 
     def _match_of(self, frame: Frame, other: Frame) -> Match:
         return self._landmarks(frame).match(self._landmarks(other))
 
-    def _local_mean(self, values: Array) -> Array:
+    def local_mean(self, values: Array) -> Array:
         known, means = np.isfinite(values), np.empty_like(values)
         sums, shares = (
             smoothed(smoothed(self.as_planes(array), 1), 2)
