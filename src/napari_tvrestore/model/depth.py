@@ -16,22 +16,23 @@ from ..kernels.arrays import Array, aligned_empty, zeros
 from ..kernels.differences import Edge
 from ..kernels.transforms import Shape
 from . import padding
-from .blur import Blur, mixed
+from .blur import Blur, PaddedBlur, mixed
 
 
-class DepthBlur(Blur):
+class DepthBlur(PaddedBlur):
     """Under the padded boundary. Each of the `kernels` holds at one of the rising `planes`.
 
     `typical` is a (1, Z, Y, X) kernel that stands for them all, and sets the margins.
     """
 
-    is_identity = False
     diagonal = False
+    # It has no transfer function of its own, and so none of a convolution's shortcuts.
+    forward, adjoint, energy = Blur.forward, Blur.adjoint, Blur.energy
 
     def __init__(
         self, shape: Shape, typical: Array, kernels: Iterable[Array], planes: Sequence[float]
     ) -> None:
-        super().__init__(shape, Edge.WRAP, typical)
+        Blur.__init__(self, shape, Edge.WRAP, typical)
         grid = padding.padded_grid(shape, padding.reaches(typical, len(shape)))
         self.margins = [(0, period - length) for length, period in zip(shape, grid, strict=True)]
         self._terms: list[tuple[slice, Array, Array]] = []
@@ -42,9 +43,6 @@ class DepthBlur(Blur):
                 transfer = self.basis.analyse(padding.wrapped(kernel[np.newaxis], grid))
                 self._terms.append((span, weights[span, None, None], transfer))
         self.power = _bound([transfer for *_, transfer in self._terms])
-
-    def extend(self, image: Array) -> Array:
-        return padding.bridged(image, self.grid)
 
     def observe(self, spectrum: Array) -> Array:
         shape = (len(spectrum), *self.shape)
