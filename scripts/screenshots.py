@@ -43,6 +43,7 @@ def type_in(control: Any, text: str) -> None:
 def unfold(widget: Any, title: str) -> None:
     (heading,) = (b for b in widget.native.findChildren(QToolButton) if b.text() == title)
     QTest.mouseClick(heading, Qt.MouseButton.LeftButton)
+    QTest.qWait(500)
 
 
 def save(widget: Any, name: str, *, scroll_to: Any = None) -> None:
@@ -51,9 +52,9 @@ def save(widget: Any, name: str, *, scroll_to: Any = None) -> None:
         widget.native.findChild(QScrollArea).ensureWidgetVisible(scroll_to.native, 0, 10)
         QTest.qWait(100)
     picture = ImageQt.fromqpixmap(widget.native.window().grab()).convert("RGB")
-    picture.quantize(256, Image.Quantize.MAXCOVERAGE, kmeans=3).save(
-        FOLDER / f"{name}.png", optimize=True
-    )
+    if name != "restore":  # In so few colours, its haze would show bands.
+        picture = picture.quantize(256, Image.Quantize.MAXCOVERAGE, kmeans=3)
+    picture.save(FOLDER / f"{name}.png", optimize=True)
 
 
 def sweep(viewer: napari.Viewer) -> None:

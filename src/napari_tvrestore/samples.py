@@ -19,7 +19,7 @@ _OPTICS = psf.Optics(
     na=1.4, wavelength=520, microscope="confocal", theory="gibson-lanni", extent="core"
 )
 _WIDEFIELD_SHAPE = (20, 144, 144)
-_WIDEFIELD_VOXEL = (0.3, 0.09, 0.09)
+_WIDEFIELD_VOXEL = (0.25, 0.09, 0.09)
 
 
 def widefield_cell() -> tuple[Array, Metadata]:

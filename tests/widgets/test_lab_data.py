@@ -230,6 +230,15 @@ def test_a_psf_that_varies_with_depth(viewer, image, dock, run):
     np.testing.assert_array_equal(run(widget).data, expected.image)
 
 
+def test_frames_can_share_their_light(viewer, image, dock, run):
+    frames = np.random.default_rng(0).normal(image[:32, :32], 20, (6, 32, 32))
+    viewer.add_image(frames, axis_labels="tyx")
+    widget = dock()
+    widget.couple_time.value, widget.weight.value = "on", 2
+    expected = tv.restore(frames, axes="TYX", weight=2, couple_time=True).image
+    np.testing.assert_array_equal(run(widget).data, expected)
+
+
 def test_fit_finds_an_aberration(viewer, dock, settle):
     voxel = (1.0, 0.3, 0.3)
     bead = 1e6 * tv.psf.Optics(0.6, 520, spherical=-2).sample("ZYX", voxel, (13, 25, 25))

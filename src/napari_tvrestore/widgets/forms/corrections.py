@@ -7,7 +7,7 @@ import numpy as np
 from magicgui.widgets import Widget
 from napari.layers import Image
 
-from ...settings import AUTO, SETTINGS, is_auto
+from ...settings import AUTO, SETTINGS
 from ..layers.access import full_resolution
 from ..layers.calibration import calibration_of
 from ..qt.controls import Choice, Numbers
@@ -25,6 +25,11 @@ _CONTROLS = {
     "padding": ("Keep padding", _SWITCH, "Leave blank borders and burnt-in marks as they are."),
     "flicker": ("Lamp flicker", _SWITCH, "Even out jumps in brightness between planes."),
     "bleaching": ("Bleaching", _SWITCH, "Make up for the light lost during a stack."),
+    "couple_time": (
+        "Share frames",
+        [_SWITCH[2], _SWITCH[1]],
+        "Average each frame with its neighbours in time, wherever nothing has moved.",
+    ),
     "background": (
         "Background",
         [*_SWITCH, ("Of a given level…", _LEVEL)],
@@ -38,6 +43,7 @@ _CONTROLS = {
         "Follow the aberration through a thick stack. Depth is then that of the middle plane.",
     ),
 }
+_AXIS_NEEDED = {"flicker": "Z", "bleaching": "Z", "couple_time": "T"}
 _TAKE_LAYERS = ("background", "dark", "flat")
 
 
@@ -74,15 +80,16 @@ class CorrectionsForm:
     def update(self, axes: str, *, by_optics: bool) -> None:
         self._level.visible = self._controls["background"].value == _LEVEL
         self.vary_psf.visible = self.vary_psf.enabled = by_optics and "Z" in axes
-        for name in ("flicker", "bleaching"):
-            self._controls[name].visible = "Z" in axes
+        for name, letter in _AXIS_NEEDED.items():
+            self._controls[name].visible = letter in axes
+        self._controls["couple_time"].enabled = "T" in axes
 
     def apply(self, settings: Mapping[str, Any]) -> None:
         """Show a recipe's values."""
         self._from_recipe = {}
         for name, control in self._controls.items():
             value = settings.get(name, SETTINGS[name].default)
-            if value is None or isinstance(value, bool):
+            if value is None or isinstance(value, bool) or (name == "couple_time" and value == 0):
                 value = "on" if value else "off"
             elif name == "background" and isinstance(value, float):
                 self._level.value, value = value, _LEVEL
@@ -101,7 +108,7 @@ class CorrectionsForm:
             case "recipe":
                 return self._from_recipe[name]
             case "on" | "off":
-                return value == "on" if is_auto(SETTINGS[name].default) else None
+                return None if SETTINGS[name].default is None else value == "on"
         return self._level.value if value == _LEVEL else value
 
     def loader(self) -> Callable[[], dict[str, Any]]:

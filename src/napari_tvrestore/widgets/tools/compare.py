@@ -63,6 +63,7 @@ class CompareTool:
         self._table = Table(name="table", visible=False)
         self._table.read_only, self._table.min_height = True, 215
         self._table.native.verticalHeader().hide()
+        self._table.native.verticalHeader().setDefaultSectionSize(24)
         self.controls: list[Any] = [*buttons, self._split, self._table]
         rows = [
             group(pair, layout="horizontal", labels=False) for pair in (buttons[:2], buttons[2:])

@@ -12,6 +12,7 @@ from ...evidence import measure
 from ...kernels.arrays import Array
 from ...model.noise import GAUSSIAN
 from ...planning import Chooser, Plan, check, choose
+from ...planning.psfs import has_haze
 from ...running import WarmStart
 from ...solvers import SOLVERS, Solver
 from .preview import piece_for
@@ -73,7 +74,7 @@ def sweep_weight(
     channel = next((channel for channel in shown if not base.settings[channel].skip), shown.start)
     group = next(group for group in base.groups if channel in group)
     chooser = Chooser(base.surveys[channel], base.settings[channel])
-    if chooser.can_search and len(group) == 1:
+    if chooser.can_search and len(group) == 1 and not has_haze(base.settings[channel]):
         path = yield from silently(chooser.path())
     weights, warm, piece = np.array([c.weight for c in base.settings]), WarmStart(), None
     if not (absolute or weights[channel]):
