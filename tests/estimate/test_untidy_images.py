@@ -200,6 +200,17 @@ def test_narrow_spots_stay_and_hot_pixels_go(rng, width):
     assert restored[hot].max() < 20
 
 
+@pytest.mark.parametrize("peak", ["hot pixel", "spot"])
+def test_after_interpolation_hot_pixels_still_go_and_spots_still_stay(rng, peak):
+    points = 900.0 * (rng.random((192, 192)) < 1e-3)
+    truth, _ = specimen(rng, points.shape, photons=50)
+    if peak == "spot":
+        truth += ndimage.gaussian_filter(2 * points, 0.6)
+    image = noisy(truth, "camera", 50, rng) + points * (peak == "hot pixel")
+    truth, image = (ndimage.shift(a, (0.3, 0.4), order=1, mode="mirror") for a in (truth, image))
+    assert abs(tv.restore(image).image - truth)[points > 0].mean() < 35
+
+
 def test_the_refinement_brings_a_fine_texture_closer(rng):
     waves = np.sin(np.add.outer(0.5 * np.arange(128), 0.3 * np.arange(128)))
     truth = 100 * SCENES["nuclei"]((128, 128), rng) + 12 * waves
@@ -209,13 +220,14 @@ def test_the_refinement_brings_a_fine_texture_closer(rng):
     assert refined.mean() == pytest.approx(image.mean(), abs=0.1)
 
 
-def test_a_recipe_replays_all_of_it_whole_and_in_tiles(rng):
+def test_a_recipe_replays_all_of_it_whole_and_in_tiles(rng, tmp_path):
     _, image = specimen(rng, (250, 330), scene="filaments")
     image = np.pad(np.maximum(image + rng.normal(0, 3, (250, 1)), 94), ((9, 0), (0, 30)))
     result = tv.restore(image)
     recipe = result.recipe
     assert all([recipe.padding, recipe.stripes, recipe.clipping, recipe.refinement])
-    replayed = tv.restore(image, **recipe)
+    tv.save_recipe(recipe, tmp_path / "recipe.json")
+    replayed = tv.restore(image, **tv.load_recipe(tmp_path / "recipe.json"))
     np.testing.assert_array_equal(replayed.image, result.image)
     tiled = tv.restore(image, **recipe, memory="5MB").image
     assert 0 < abs(tiled - result.image).max() < 0.005 * np.ptp(result.image)

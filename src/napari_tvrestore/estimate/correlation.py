@@ -5,7 +5,7 @@ denoiser, the specimen lies on top of it. The two are told apart by their shapes
 each axis in turn and leaves a plateau, whereas a specimen's power keeps rising toward the origin
 from every direction. So the spectrum is fitted as
 
-    P(ky, kx) = a(ky)·b(kx)·(1 + (k₀/k)^α),
+    P(ky, kx) = a(ky)·b(kx)·(1 + (k₀/k)^α·exp(−(k/2k₀)²)),
 
 and the last factor is divided out. Frequencies count cosines across a patch, from 0 to 31.
 
@@ -18,7 +18,7 @@ from itertools import product
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft
+from scipy import fft, ndimage
 
 from ..kernels.arrays import Array
 from ..kernels.transforms import Shape
@@ -30,6 +30,7 @@ _EDGES = np.array([0, 1, 2, 3, 4, 6, 8, 11, 14, 18, 22, 27, SIDE])  # Of the cel
 _MEMBERS = 1.0 * (np.digitize(np.arange(SIDE), _EDGES) - 1 == np.arange(len(_EDGES) - 1)[:, None])
 _USED = _RADIUS >= 2
 _OUTER = (_RADIUS > 16) & (np.indices((SIDE, SIDE)).min(axis=0) >= 4)  # Clear of straight edges.
+_CORNER = _RADIUS > 34
 _COUNTS = _MEMBERS @ _USED @ _MEMBERS.T
 _FEWEST_PATCHES = 9
 _QUIET_SHARE = 0.3
@@ -75,7 +76,9 @@ class NoiseSpectrum:
         power = np.ones((1, *space))
         planes = as_planes(power, axes)[0]
         depth, height, width = planes.shape
-        planes *= self.in_plane[np.ix_(*(np.arange(n) * SIDE // n for n in (height, width)))]
+        smooth = ndimage.uniform_filter(self.in_plane, 3, mode="nearest")
+        places = np.meshgrid(*(np.arange(n) * SIDE / n for n in (height, width)), indexing="ij")
+        planes *= ndimage.map_coordinates(smooth, places, order=1, mode="nearest")
         for_depth = np.ones(depth)
         for lag, correlation in enumerate(self.across_planes, 1):
             for_depth += 2 * correlation * np.cos(lag * np.pi * np.arange(depth) / depth)
@@ -94,6 +97,9 @@ def _cells(power: Array) -> Array:
 _EYE = np.eye(len(_MEMBERS))
 _SEPARABLE = np.hstack([np.repeat(_EYE, len(_EYE), axis=0), np.tile(_EYE, (len(_EYE), 1))])
 _ROUND = np.transpose([_cells(np.exp(-((_RADIUS / w) ** 2))).ravel() for w in (np.inf, 10, 20)])
+# Turns cells into the means over rings that double in radius.
+_RINGS = np.transpose([(_cells(_RADIUS // low == 1) * _COUNTS).ravel() for low in (2, 4, 8, 16)])
+_RINGS /= _RINGS.sum(axis=0)
 
 
 class _Fit(NamedTuple):
@@ -118,32 +124,34 @@ def in_plane_spectrum(patches: Array, step: float) -> NoiseSpectrum | None:
     errors = np.hypot(np.sqrt(2 / (quiet.sum() * np.maximum(_COUNTS, 1e-9))), _MODEL_ERROR)
     cells, scale = _cells(power), np.median(scales[noisy][quiet])
     floor = power[_OUTER].mean()
-    outer = _cells(_OUTER) > 0.5
-    flat = np.mean((np.log(cells[outer] / floor + 1e-30) / errors[outer]) ** 2) < 1.6
     # No specimen can take power away, so a dip is the noise's own, as after sharpening.
     rings = [_USED & (_RADIUS // low == 1) for low in (2, 4, 8)]
     dips = any(
-        power[ring].mean() < floor * (0.94 - 3 * np.sqrt(2 / (ring.sum() * quiet.sum())))
+        power[ring].mean() < floor * (0.975 - 3 * np.sqrt(2 / (ring.sum() * quiet.sum())))
         for ring in rings
     )
-    # A flat floor is the sensor's own noise, unless it is no more than rounding leaves.
-    if flat and not dips and floor * scale > step**2 / 6:
+    if not dips and _is_sensor_floor(power, errors) and power[_CORNER].mean() * scale > step**2 / 6:
         return WHITE
-    fit = _fit(cells, errors, _SEPARABLE, 0.04)
-    if dips and (round_fit := _fit(cells, errors, _ROUND, 0.04)).misfit < max(1.5, fit.misfit):
-        fit = round_fit
-    elif fit.misfit > 1.5:  # As after a median filter or compression.
-        fit = _fit(cells, errors, np.hstack([_SEPARABLE, _ROUND[:, 1:]]), 0.2)
+    fit = _fit(cells, errors, _SEPARABLE, 0.04, falling=not dips)
+    if dips:
+        rival = _fit(cells, errors, _ROUND, 0.04, falling=False)
+        fit = rival if rival.misfit < max(1.5, fit.misfit) else fit
+    if fit.misfit > 1.5:  # As after a median filter or compression.
+        fit = _fit(cells, errors, np.hstack([_SEPARABLE, _ROUND[:, 1:]]), 0.2, falling=not dips)
     hidden, low = ~_USED | (fit.specimen > 0.5), _RADIUS < 5
     noise = np.where(hidden, fit.noise, _spread(cells) / (1 + fit.specimen))
     noise[low] = np.minimum(noise[low], 1.2 * power[_USED & low].mean())
+    noise[~_USED] = noise[_USED & (_RADIUS < 4)].mean()
+    if dips and noise[low].mean() < 0.75 * floor:
+        # The dip's bottom is where the specimen takes over, so the noise goes on falling beneath.
+        noise *= 1 - 0.2 * np.exp(-((_RADIUS / 10) ** 2))
     plateau, spectrum = noise[:4, :4].mean(), NoiseSpectrum(noise / noise.mean())
     seen = (noise > plateau / 2) & (_RADIUS >= _LOWEST_CUTOFF) & ~hidden
     large_scale = SIDE**2 * patches.mean(axis=(1, 2)).var() + powers[:, ~_USED][:, 1:].mean()
     contrast = large_scale / (plateau * scale)
     if not seen.any() or _may_be_specimen(patches[noisy][quiet], spectrum, fit.misfit, contrast):
-        return WHITE if power[_RADIUS > SIDE].mean() > 0.7 * floor else None
-    return spectrum if dips or plateau > _LEAST_DEPARTURE * floor else WHITE
+        return WHITE if power[_CORNER].mean() > 0.7 * floor else None
+    return spectrum if dips or plateau > _LEAST_DEPARTURE * power[_CORNER].mean() else WHITE
 
 
 def across_planes(planes: Array, spectrum: NoiseSpectrum) -> tuple[float, ...]:
@@ -193,6 +201,21 @@ def _quiet_power(powers: Array) -> tuple[Array, Array]:
     return power, quiet
 
 
+def _is_sensor_floor(power: Array, errors: Array) -> bool:
+    """Whether the finest scales are level, as white noise is and no filtered noise is."""
+    outer = _cells(_OUTER) > 0.5
+    deviations = np.log(_cells(power)[outer] / power[_OUTER].mean() + 1e-30) / errors[outer]
+    corner = power[_CORNER].mean()
+    if np.mean(deviations**2) < 1.6 and power[_OUTER].mean() < 1.12 * corner:
+        return True
+    # A filter along one axis leaves the finest scales along the other.
+    if max(power[24:, :6].mean(), power[:6, 24:].mean()) > 2 * corner:
+        return False
+    # Detail that reaches so far out tilts the floor a little.
+    strong = power[_RADIUS // 4 == 1].mean() > 5 * corner
+    return bool(power[_OUTER & (abs(_RADIUS - 26) < 4)].mean() < (1.4 if strong else 1.1) * corner)
+
+
 def _may_be_specimen(quiet: Array, spectrum: NoiseSpectrum, misfit: float, contrast: float) -> bool:
     """`contrast` is the power of what is larger than a patch, in units of the supposed noise."""
     detail = fft.idctn(fft.dctn(quiet, axes=(1, 2)) * (_RADIUS >= 4), axes=(1, 2)) ** 2
@@ -201,17 +224,18 @@ def _may_be_specimen(quiet: Array, spectrum: NoiseSpectrum, misfit: float, contr
     if misfit > 12 or (kurtosis > 12 and np.mean(np.diff(quiet) == 0) < 0.2):
         return True
     # Edges fit the model less well, and are not spread evenly over a patch.
-    edges = (spectrum.plateau > 5 and misfit > 2) or (
-        spectrum.plateau > 8 and (misfit > 1.3 or kurtosis > 8)
-    )
+    plateau = spectrum.plateau
+    edges = (plateau > 5 and misfit > 2) or (plateau > 8 and kurtosis > 8)
+    edges |= plateau > 20 and misfit > 1.3
     # A texture with nothing larger standing out of it may well be the specimen.
-    return bool(edges or contrast < 4 * spectrum.plateau)
+    return bool(edges or contrast < max(1.2 * plateau, 6))
 
 
-def _fit(cells: Array, errors: Array, design: Array, least: float) -> _Fit:
+def _fit(cells: Array, errors: Array, design: Array, least: float, *, falling: bool) -> _Fit:
     """Least squares on the logarithm, for each k₀ and α of a grid.
 
     Cells under `least` times the typical power count less, for rounding and leakage fill them.
+    With `falling`, the noise is held to fall with frequency.
     """
     order = np.argsort(cells, axis=None)
     total = np.cumsum((cells * _COUNTS * (_cells(_RADIUS) > 6)).ravel()[order])
@@ -220,13 +244,15 @@ def _fit(cells: Array, errors: Array, design: Array, least: float) -> _Fit:
     errors = np.hypot(errors, 0.3 * np.log(np.maximum(ratios / 4, 1)))
     weights = (np.maximum(1 / (1 + (least / ratios) ** 2), 1e-3) / errors).ravel()
     crossings, slopes = np.array(list(product(np.geomspace(0.7, 40, 30), (2, 3, 4, 6)))).T
-    specimens = (crossings[:, None, None] / np.maximum(_RADIUS, 1)) ** slopes[:, None, None]
+    relative = np.maximum(_RADIUS, 1) / crossings[:, None, None]
+    specimens = relative ** -slopes[:, None, None] * np.exp(-((relative / 2) ** 2))
     logs = np.log((cells + 1e-9) / (1 + _cells(specimens))).reshape(len(slopes), -1)
     fitted = (logs * weights) @ np.linalg.pinv(design * weights[:, None]).T @ design.T
-    misfits = np.sum(((logs - fitted) * weights) ** 2, axis=1)
-    best = int(misfits.argmin())
+    misfits = np.sum(((logs - fitted) * weights) ** 2, axis=1) / max(np.sum(weights > 3), 1)
+    rises = np.maximum(np.diff(np.log(np.exp(fitted) @ _RINGS)) - _MODEL_ERROR, 0)
+    best = int(np.argmin(misfits * (1 + falling * 10 * rises.sum(axis=1))))
     noise = _spread(np.exp(fitted[best].reshape(cells.shape)))
-    return _Fit(misfits[best] / max(np.sum(weights > 3), 1), noise, specimens[best])
+    return _Fit(misfits[best], noise, specimens[best])
 
 
 def _spread(cells: Array) -> Array:

@@ -30,6 +30,9 @@ class Defects:
         The optics spread a true spot over its nearest neighbours more than the diagonal ones. A
         defect must stand out by this many times that difference, on top of the noise. 4 spares
         spots down to a σ of 0.7 pixels, and 16 down to 0.5.
+    size : int
+        How many pixels wide interpolation has made a defect. The neighbours that it is compared
+        with lie this far away.
 
     Examples
     --------
@@ -46,9 +49,11 @@ class Defects:
     ceiling: float | None = None
     extremes: tuple[float, ...] | None = None
     halo: float = 4.0
+    size: int = 1
 
     def __post_init__(self) -> None:
         checks.number("halo", self.halo)
+        checks.number("size", checks.count("size", self.size), 1, 8)
         checks.number("gain", self.gain)
         if not isinstance(self.extremes, tuple | None):
             raise ValueError(f"extremes must be (pepper, salt), not {self.extremes!r}.")
@@ -63,7 +68,10 @@ class Defects:
         for index in np.ndindex(planes.shape[:-2]):
             plane = planes[index]
             if self.variance is not None:
-                found[index][self._spikes(plane.astype(np.result_type(plane, np.float32)))] = True
+                values = plane.astype(np.result_type(plane, np.float32))
+                for y, x in np.ndindex(*np.minimum(plane.shape, self.size)):
+                    lattice = np.s_[y :: self.size, x :: self.size]
+                    found[index][lattice][self._spikes(values[lattice])] = True
             if self.ceiling is not None:
                 found[index][_saturated(plane, self.ceiling)] = True
             if self.extremes is not None:

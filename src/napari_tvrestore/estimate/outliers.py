@@ -7,11 +7,16 @@ import math
 from dataclasses import replace
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import ndimage
 
 from ..kernels.arrays import Array
+from .correlation import NoiseSpectrum
 from .defects import Defects, halos
+from .patches import filled
 
 NARROW_SPOTS = 16.0  # See `Defects.halo`.
+_AS_SHARP = 0.82  # As the noise. A spot of σ 0.5 pixels reaches 0.77 at most.
 _BLOCK = 64  # Pixels.
 
 
@@ -37,6 +42,30 @@ def cautious(defects: Defects, patches: Array) -> Defects:
         if scores.size and (scores.mean() > 0.7 + 0.8 / scores.size or scores.max() > 3.7):
             defects = replace(defects, halo=NARROW_SPOTS)
     return _scaled(defects, factor)
+
+
+def interpolated(defects: Defects, patches: Array, spectrum: NoiseSpectrum) -> Defects | None:
+    """A test for hot pixels that were interpolated with the image, if there are any.
+
+    They went through the same filter as the noise, and through no optics. So they are no wider
+    than the noise's grain, whereas a true spot is.
+    """
+    patches = filled(patches)
+    wide = replace(defects, size=2 + (spectrum.width > 0.55) + (spectrum.width > 0.9), halo=4.0)
+    reach = wide.size + 1
+    summits = wide.find(patches)
+    summits &= patches == ndimage.maximum_filter(patches, 2 * reach + 1, axes=(1, 2))
+    if summits.sum() < 4 or are_photons(patches, summits):
+        return None
+    windows = sliding_window_view(patches, (2 * reach + 1,) * 2, axis=(1, 2))
+    if not len(peaks := windows[summits[:, reach:-reach, reach:-reach]]):
+        return None
+    peaks = peaks - np.median(peaks, axis=(1, 2), keepdims=True)
+    for axis, correlation in zip((1, 2), spectrum.neighbours[1:], strict=True):
+        steps = np.sum(np.diff(peaks, axis=axis) ** 2, axis=(1, 2)) / np.sum(peaks**2, axis=(1, 2))
+        if np.median(steps) / 2 < _AS_SHARP * (1 - correlation):
+            return None
+    return wide
 
 
 def are_photons(patches: Array, lone: Array) -> bool:
@@ -71,6 +100,17 @@ def are_photons(patches: Array, lone: Array) -> bool:
         np.mean((levels - levels.mean()) * counts) * root / (levels.std() * counts.std() or 1)
     )
     return bool(together > (0 if uneven else 4))
+
+
+def without_spots(patches: Array) -> Array:
+    """With noise from the opposite side of each patch in place of whatever stands far out of it."""
+    patches = filled(patches)
+    ground = ndimage.median_filter(patches, 7, axes=(1, 2))
+    detail = patches - ground
+    sigmas = 1.48 * np.median(abs(detail), axis=(1, 2), keepdims=True)
+    spots = ndimage.maximum_filter(abs(detail) > 4.5 * sigmas, 3, axes=(1, 2))
+    spare = np.where(spots, 0, detail)[:, ::-1, ::-1]
+    return np.where(spots, ground + spare, patches)
 
 
 def _scaled(defects: Defects, factor: float) -> Defects:

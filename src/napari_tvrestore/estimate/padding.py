@@ -128,8 +128,8 @@ def _as_padding(planes: Array, value: float) -> Padding | None:
         if repeats > 0.75 or jump < 3.5 * smallest_step(planes[near], np.inf):
             continue
         # The optics make a dark background or a saturated patch fade into its surroundings.
-        wide = _in_runs(equal, _RUNS[-1]).sum() > 0.8 * region.sum()
-        if first > 0.7 * last or second > (0.55 if wide else 0.85) * last:
+        wide = _in_runs(equal, _RUNS[2]).sum() > 0.8 * region.sum()
+        if first > 0.8 * last or (wide and second > 0.55 * last):
             return Padding((value,), run, int(first < 0.8 * min(second, last)))
     return None
 

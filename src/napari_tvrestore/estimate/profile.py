@@ -14,7 +14,7 @@ from .correlation import WHITE, NoiseSpectrum, across_planes, in_plane_spectrum
 from .defects import Defects
 from .impulses import has_random_impulses, salt_and_pepper_values
 from .noise import noise_level
-from .outliers import NARROW_SPOTS, are_photons, cautious
+from .outliers import NARROW_SPOTS, are_photons, cautious, interpolated, without_spots
 from .patches import flat_patches, smallest_step
 from .variance import VarianceLine, variance_line
 from .variance_curve import VarianceCurve, variance_curve
@@ -110,17 +110,23 @@ def noise_profile(planes: Array) -> NoiseProfile:
     calm = patches if photons else np.where(peaks, np.nan, patches)
     if (profile := _measured(planes, calm, span, step)) is None:
         return NoiseProfile(intercept=level**2)
+    outliers = None if photons else _outliers(profile, step)
+    wide = outliers and profile.correlation and interpolated(outliers, patches, profile.spectrum)
+    if wide:  # They have inflated the variance.
+        profile = _measured(planes, without_spots(patches), span, step) or profile
+        outliers = replace(_outliers(profile, step) or wide, size=wide.size)
+    elif outliers:
+        outliers = cautious(outliers, patches)
     low, high = clipped_range(planes)
-    saturated = high < math.inf and np.mean(values == high) < 0.25
-    profile = replace(
+    return replace(
         profile,
         clipping=(low, high),
         clipped_share=float(np.mean((values <= low) | (values >= high))),
         counts_photons=bool(step**2 > 0.25 * profile.variance(np.array(values.min() + step))),
-        ceiling=high if saturated else None,
+        ceiling=high if high < math.inf and np.mean(values == high) < 0.25 else None,
         photons=photons,
+        outliers=outliers,
     )
-    return profile if photons else replace(profile, outliers=_outliers(profile, patches, step))
 
 
 def _impulse_profile(patches: Array) -> NoiseProfile | None:
@@ -141,11 +147,13 @@ def _measured(planes: Array, patches: Array, span: float, step: float) -> NoiseP
     scaled = patches / span
     if (line := variance_line(scaled)) is None:
         return None
-    found = in_plane_spectrum(scaled, step / span)
+    if (found := in_plane_spectrum(scaled, step / span)) is None:
+        # Spots may be in every patch, with the noise plain to see between them.
+        found = in_plane_spectrum(scaled := without_spots(scaled[::2]), step / span)
     spectrum = found or WHITE
     curve = variance_curve(scaled, spectrum) if found else None
     if curve is None:
-        spectrum = WHITE
+        found, spectrum = (found if found is WHITE else None), WHITE
     elif spectrum is WHITE and curve.confirms(line):
         curve = None
     else:
@@ -170,7 +178,7 @@ def _measured(planes: Array, patches: Array, span: float, step: float) -> NoiseP
     )
 
 
-def _outliers(profile: NoiseProfile, patches: Array, step: float) -> Defects | None:
+def _outliers(profile: NoiseProfile, step: float) -> Defects | None:
     """By a line that is nowhere below the variance. One count is never a defect."""
     if not (profile.gain or profile.intercept):
         return None
@@ -178,12 +186,13 @@ def _outliers(profile: NoiseProfile, patches: Array, step: float) -> Defects | N
     if (curve := profile.curve) is not None:
         light = np.maximum(curve.levels - profile.background, 0)
         least = float(np.max(curve.variances - profile.gain * light))
-    return cautious(Defects(max(least, step**2), profile.gain, profile.background), patches)
+    return Defects(max(least, step**2), profile.gain, profile.background)
 
 
 def _camera(line: VarianceLine, values: Array) -> Camera:
     gain, offset = line.gain, float(line.dark)
-    read_noise = math.sqrt(max(gain * offset + line.intercept, 0))
+    dark_variance = gain * offset + line.intercept
+    read_noise = math.sqrt(dark_variance) if dark_variance > 1e-9 * abs(line.intercept) else 0.0
     # The intensity at which the typical photon arrives, less the share that noise adds to it.
     light = values - offset
     typical = max(np.mean(light**2) - read_noise**2, 0) / max(light.mean(), gain / 100) - gain

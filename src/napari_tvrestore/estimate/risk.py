@@ -12,13 +12,14 @@ from scipy import fft
 
 from ..kernels.arrays import Array
 from ..model.blur import MirroredBlur
-from ..model.problem import Problem
+from ..model.problem import Problem, fill_holes
 from .correlation import WHITE
 from .profile import NoiseProfile
 
 _NUDGE = 0.2  # Of the noise. Large enough to average over the kinks of total variation.
 # Frequencies that the blur weakens below this power count less, for they cannot be judged.
 _FAINTEST_POWER = 0.01
+_MOST_CALIBRATION = 1.4
 _VARIANCE_ERROR = 0.03  # The share by which the measured variance is commonly off.
 
 
@@ -48,12 +49,13 @@ class Stein:
         self._known = np.isfinite(tiles)
         signs = np.random.default_rng(0).integers(0, 2, tiles.shape) * 2.0 - 1
         variances, spectrum = profile.pixel_variances(tiles), profile.spectrum
-        if spectrum is not WHITE:
-            signs *= np.sqrt(spectrum.sampled(tiles.shape[1:], axes))
-            signs = fft.idctn(signs, axes=range(1, tiles.ndim), norm="ortho")
+        textbook = profile.curve is None and spectrum is WHITE
+        if not textbook:
+            shape = spectrum.sampled(tiles.shape[1:], axes)
+            signs = fft.idctn(signs * np.sqrt(shape), axes=range(1, tiles.ndim), norm="ortho")
+            variances = variances * _calibration(tiles, shares, variances, shape)
         self._nudge = np.nan_to_num(signs * np.sqrt(variances))
         power = _mean(self._nudge**2, shares) * spectrum.plateau
-        textbook = profile.curve is None and spectrum is WHITE
         self.noise_level = None if textbook else math.sqrt(power)
         self.least_error = _VARIANCE_ERROR * power
         self.tiles = np.concatenate([tiles, tiles + _NUDGE * self._nudge])
@@ -98,6 +100,28 @@ class Pilot:
     def error(self, problem: Problem, image: Array) -> float:
         errors = (restored(problem, image).reshape(self._pilot.shape) - self._pilot) ** 2
         return _mean(errors, self._shares)
+
+
+def _calibration(tiles: Array, shares: Array, variances: Array, shape: Array) -> float:
+    """The factor at which the noise's spectrum touches that of the tiles from below.
+
+    The noise was measured elsewhere in the image, and the estimate is sensitive to a mismatch.
+    """
+    whole = np.isfinite(tiles).reshape(len(tiles), -1).mean(axis=1) > 0.97
+    if not whole.any():
+        return 1.0
+    tiles, shares, space = tiles[whole], shares[whole], tuple(range(1, tiles.ndim))
+    filled = np.array([fill_holes(tile, np.isfinite(tile)) for tile in tiles])
+    seen = np.tensordot(shares, fft.dctn(filled, axes=space, norm="ortho") ** 2, axes=1)
+    expected = shares @ np.nanmean(variances[whole], axis=space) * shape
+    radius = sum(np.ix_(*((np.arange(n) / n) ** 2 for n in shape.shape)))
+    strong = shape > 0.25 * shape.flat[0]
+    order = np.argsort(np.broadcast_to(radius, shape.shape)[strong], kind="stable")
+    rings = [ring for ring in np.array_split(order, 4) if ring.size]
+    least = min(seen[strong][ring].sum() / (expected[strong][ring].sum() or 1) for ring in rings)
+    if least < 1:  # The least of several is low by chance, and too little noise does most harm.
+        least = min(1.1 * least, 1)
+    return float(np.clip(least, 1 / _MOST_CALIBRATION, _MOST_CALIBRATION))
 
 
 def restored(problem: Problem, image: Array) -> Array:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..kernels.arrays import Array
-from .correlation import SIDE, NoiseSpectrum, bands
+from .correlation import SIDE, WHITE, NoiseSpectrum, bands
 from .patches import filled
 from .variance import VarianceLine
 
@@ -76,10 +76,14 @@ def variance_curve(patches: Array, spectrum: NoiseSpectrum) -> VarianceCurve | N
     blocks = filled(patches.reshape(-1, 2, half, 2, half).swapaxes(2, 3).reshape(-1, half, half))
     coarse, middle, fine = (np.mean(band**2, axis=1) for band in bands(blocks, spectrum))
     like_noise = middle <= _LIKE_NOISE * fine + 1e-20
+    every_level, every_fine = blocks.mean(axis=(1, 2)), fine
     if like_noise.any():  # A sharp edge reaches the finest band, but shows most in the coarse one.
         slopes = coarse / (fine + 1e-20)
-        like_noise &= slopes <= max(_EDGE, 3 * np.quantile(slopes[like_noise], 0.25))
-    levels, fine = blocks[like_noise].mean(axis=(1, 2)), fine[like_noise]
+        flat = like_noise & (slopes <= max(_EDGE, 3 * np.quantile(slopes[like_noise], 0.25)))
+        # Of correlated noise in bright objects, nothing else would be known.
+        brighter = every_level > np.quantile(every_level[flat], 0.95)
+        like_noise = flat if spectrum is WHITE else flat | (like_noise & brighter)
+    levels, fine = every_level[like_noise], fine[like_noise]
     if len(levels) < max(2 * _FEWEST_BLOCKS, 0.1 * len(blocks)) or not fine.max() > 1e-20:
         return None
     # Bins hold equal shares of the blocks, but are split where the bright ones are far apart.
@@ -92,7 +96,14 @@ def variance_curve(patches: Array, spectrum: NoiseSpectrum) -> VarianceCurve | N
             starts.append(int(start))
     groups = zip(np.split(levels, starts[1:]), np.split(fine, starts[1:]), strict=True)
     rows = [(level.mean(), *_mean_and_error(variance)) for level, variance in groups]
-    return VarianceCurve(*np.array(rows).T)
+    curve = VarianceCurve(*np.array(rows).T)
+    if spectrum is WHITE:
+        return curve
+    # Noise is about as strong in all blocks of one intensity. A specimen's texture is not.
+    lively = every_fine > 1e-20
+    ratios = every_fine[lively] / (curve.at(every_level[lively]) + 1e-20)
+    low, high = np.log(np.quantile(ratios, [0.16, 0.84]))
+    return curve if (high - low) / 2 < (1 if spectrum.plateau < 6 else 0.65) else None
 
 
 def _mean_and_error(variances: Array) -> tuple[float, float]:

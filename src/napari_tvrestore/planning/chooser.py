@@ -10,7 +10,7 @@ import numpy as np
 from ..estimate.band_limit import smoothing_widths
 from ..estimate.impulses import agrees_with_neighbours
 from ..estimate.patches import Window, as_planes
-from ..estimate.refinement import best_refinement
+from ..estimate.refinement import CHANCE, best_refinement
 from ..estimate.risk import Pilot, Risk, Stein
 from ..estimate.rules import BestGuess, WeightRule
 from ..estimate.search import Path, Prior, Search, Trial, rough_residual, search
@@ -139,7 +139,7 @@ class Chooser:
         if keeps_light and self.survey.profile.curve is None:
             return settings, best
         rival = yield from self._search([best.prior], GAUSSIAN, risk, False)
-        if keeps_light and best.error <= rival.error:
+        if keeps_light and best.error < rival.error - CHANCE * max(rival.error, risk.least_error):
             return settings, best
         return replace(settings, noise=GAUSSIAN), rival
 
