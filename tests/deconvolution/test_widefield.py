@@ -8,6 +8,7 @@ from scipy import ndimage, signal
 from skimage.registration import phase_cross_correlation
 
 import napari_tvrestore as tv
+from napari_tvrestore.estimate.haze import is_hazy
 from tests.deconvolution.scenes import (
     OPTICS,
     VOXEL,
@@ -166,3 +167,19 @@ def test_a_real_nucleus_comes_to_resemble_its_confocal_stack(real_data):
     shift = phase_cross_correlation(confocal, image, upsample_factor=10, normalization=None)[0]
     assert likeness(ndimage.shift(image, shift, order=1), confocal) >= 0.94
     assert image.min() >= 0
+
+
+@pytest.mark.parametrize("microscope", ["widefield", "confocal", "spinning-disk", "light-sheet"])
+@pytest.mark.parametrize(
+    ("lens", "voxel", "shape"),
+    [
+        ((1.4, 520), (0.2, 0.07, 0.07), (24, 100, 100)),
+        ((1.3, 520, 1.515, 1.33, 16), (0.4, 0.12, 0.12), (90, 48, 48)),
+        ((0.8, 600), (1.0, 0.33, 0.33), (9, 64, 200)),
+        ((0.3, 460), (5.0, 0.65, 0.65), (12, 64, 64)),
+    ],
+)
+def test_only_a_widefield_psf_has_its_planes_evened_out(microscope, lens, voxel, shape):
+    """In any other, a plane's mean follows the specimen."""
+    kernel = tv.psf.Optics(*lens, microscope=microscope).sample("ZYX", voxel, shape)
+    assert is_hazy(kernel, 0) == (microscope == "widefield")

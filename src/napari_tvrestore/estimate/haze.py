@@ -57,8 +57,21 @@ def is_hazy(kernel: Array, depth_axis: int) -> bool:
     planes = np.moveaxis(kernel, depth_axis, 0)
     if len(planes) < 7:
         return False
-    focus, far = planes[len(planes) // 2], planes[len(planes) // 4]
-    return bool(far.sum() > 0.3 * focus.sum() and far.max() < 0.25 * focus.max())
+    middle = len(planes) // 2
+    peaks, sums = (
+        (values[middle::-1][: len(planes) - middle] + values[middle:]) / 2
+        for values in (planes.max(axis=(1, 2)), planes.sum(axis=(1, 2)))
+    )
+    far = 3 * len(sums) // 4
+    # Where the focus has gone, its light must still be there.
+    blurred = min([far, *np.flatnonzero(peaks < 0.15 * peaks[0])])
+    if peaks[far] > 0.25 * peaks[0] or sums[blurred] < 0.55 * sums[0]:
+        return False
+    # Further out, the kernel's sides may cut the cone off, but it dims as the distance squared.
+    ends = planes[[middle - far, middle + far]]
+    rim = [ends.take([0, -1], axis).mean() for axis in (1, 2)]
+    is_cut_off = max(rim) > 0.1 * peaks[far] and peaks[far] > 0.1 * peaks[far // 2]
+    return bool(sums[far] > 0.3 * sums[0] or is_cut_off)
 
 
 def binned_kernel(kernel: Array, factors: Shape) -> Array:

@@ -39,7 +39,9 @@ def widefield_weight(settings: Settings, survey: Survey) -> float:
     """In proportion to the noise and the model's error, as they reach the specimen through Kᵀ."""
     mean, spread = _mean_and_spread(survey)
     noise = math.sqrt(survey.profile.variance(np.array(mean)))
-    return _weight_against(math.hypot(noise, _MODEL_ERROR * spread), settings, survey, mean + 3 * spread)
+    return _weight_against(
+        math.hypot(noise, _MODEL_ERROR * spread), settings, survey, mean + 3 * spread
+    )
 
 
 def least_weight(settings: Settings, survey: Survey) -> float:

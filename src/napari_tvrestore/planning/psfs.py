@@ -15,7 +15,7 @@ from ..psf.optics import Optics
 from ..settings import Settings, check_one_per_channel, rank
 from ..stacks import Layout, spatial_axes
 
-_LARGE_PSF = 1 << 14  # Voxels.
+_LARGE_PSF, _HUGE_PSF = 1 << 14, 1 << 18  # Voxels.
 
 PSF = Array | tuple[Array | None, ...] | CrossChannelPSF | ForwardModel | None
 
@@ -41,8 +41,11 @@ def has_haze(settings: Settings) -> bool:
 
 
 def has_far_haze(settings: Settings) -> bool:
-    """Whether that PSF is also large, so that neither tiles nor the free boundary can hold it."""
-    return has_haze(settings) and settings.psf[0].size > _LARGE_PSF
+    """Whether the PSF is so large that neither a search's tiles nor the free boundary hold it."""
+    if not isinstance(settings.psf, np.ndarray) or settings.psf.ndim != 4:
+        return False
+    size = settings.psf[0].size
+    return size > _HUGE_PSF or (size > _LARGE_PSF and has_haze(settings))
 
 
 def narrowed(model: Any, aperture: float | None) -> Any:
