@@ -52,13 +52,13 @@ def watched(name: str, **controls: Any) -> tuple[float, Figure]:
         sharper, said, start = [], [], time.perf_counter()
         widget.run.clicked()
         wait(look, 50)
-    total = time.perf_counter() - start
+    total, verdict = time.perf_counter() - start, widget.status.value
     viewer.close()
     ratios = np.array([left / (total - at) for at, left in said if total - at > 1] or [1.0])
     errors = np.maximum(ratios, 1 / ratios)
     detail = f"{ratios.min():.2g} to {ratios.max():.2g} times the truth, over {duration(total)}"
     detail += f", first after {duration(said[0][0])}" if said else ""
-    kind = "denoised" if widget.psf.value is None else "deconvolved"
+    kind = "denoised" if "denoised" in verdict else "deconvolved"
     figure = Figure(f"Time left: {name}, {kind}", float(np.quantile(errors, 0.9)), "≤", 2, detail)
     return min(sharper, default=np.inf), figure
 

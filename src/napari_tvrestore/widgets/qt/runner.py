@@ -12,6 +12,7 @@ from qtpy.QtCore import QThreadPool, QTimer
 from ..work.streaming import Message, Messages, Switches, Task, stream
 
 _EXIT_PATIENCE = 30_000  # Milliseconds.
+_FRAME = 20  # Milliseconds. Qt may put off a repaint for about so long.
 _runners: "weakref.WeakSet[Runner]" = weakref.WeakSet()
 
 
@@ -27,9 +28,9 @@ def _stop_all() -> None:
 
 def _painted(switches: Switches, started: float) -> None:
     """Runs after the repaint, which without a graphics card is most of a picture's cost."""
+    taken = max(time.perf_counter() - started - _FRAME / 2000, 0)
     # A new layer takes far longer than new data, and says nothing of the next picture.
-    switches.showing_time = min(time.perf_counter() - started, 2 * switches.showing_time + 0.01)
-    switches.shown.set()
+    switches.showing_time = min(taken, 2 * switches.showing_time + 0.05)
 
 
 class Runner:
@@ -98,7 +99,8 @@ class Runner:
                 self._deliver(message)
         finally:
             if message.paced:
-                QTimer.singleShot(0, partial(_painted, switches, started))
+                switches.shown.set()
+                QTimer.singleShot(_FRAME, partial(_painted, switches, started))
 
     def _finished(self) -> None:
         assert self._messages is not None

@@ -15,13 +15,13 @@ from ...tiling.cost import seconds_needed
 
 _USUAL_TRIALS = 10  # For each channel.
 _TRIAL_VOXELS = 1 << 16  # A trial takes about as long as the final solve would on so many.
-_WHOLE_OVER_SOLVE = 2
-_USUAL_ITERATIONS = 45
+# Until the picture settles, to the tolerance with a PSF, and to the tolerance without.
+_SETTLING, _DECONVOLVING, _DENOISING = 45, 150, 60
 _DECAY = 1.6  # The distance from the stop falls about as this power of the iteration.
 
 
 def time_left(seconds: float) -> str:
-    return f"About {spoken_duration(seconds)} left." if seconds >= 1.5 else "Nearly done."
+    return f"About {spoken_duration(seconds)} left."
 
 
 class Progress:
@@ -54,7 +54,7 @@ class Progress:
         if all(settings.psf is None for settings in call.settings):
             return None
         solve = seconds_needed(cheapest(call), call.stack.layout.space)
-        return max(_WHOLE_OVER_SOLVE * solve, 2 * self.elapsed)
+        return solve + 2 * min(self.elapsed, solve + 1)
 
     def after_trial(self, call: Call) -> float | None:
         """The seconds left. The first trials say nothing, for they may have had to compile."""
@@ -63,7 +63,8 @@ class Progress:
             return None
         each = (self._trials[-1] - self._trials[1]) / (count - 2)
         trials = max(_USUAL_TRIALS * len(call.groups) - count, 2)
-        return each * (trials + math.prod(call.stack.layout.shape) / _TRIAL_VOXELS)
+        left = each * (trials + math.prod(call.stack.layout.shape) / _TRIAL_VOXELS)
+        return max(left, self.before_choosing(call) or 0)
 
     def count(self, step: Step, plan: Plan) -> None:
         now = self._clock()
@@ -85,13 +86,17 @@ class Progress:
         if not self._laps:
             return None
         *earlier, done = self._counts
-        usual = statistics.fmean(earlier) if earlier else _USUAL_ITERATIONS
+        settings = plan.settings[plan.parts[len(earlier)].channels.start]
+        usual: float = _DENOISING if settings.psf is None else _DECONVOLVING
+        usual = _SETTLING if settings.tol is None and settings.boundary == "padded" else usual
+        if solved := [count for count in earlier if count > 1]:  # A skipped channel takes one.
+            usual = statistics.fmean(solved)
         # The measure of the stop is rough at first, and counts for more as the run goes on.
         trust = done / (done + usual / 4) if self._expected else 0
         expected = (self._expected or 1) ** trust * usual ** (1 - trust)
-        if plan.settings[0].tol == 0:
+        if settings.tol == 0:
             expected = plan.max_iter
         expected = min(max(expected, 1.15 * done), plan.max_iter)
         parts = plan.parts[len(self._counts) :]
         later = sum(not plan.settings[part.channels.start].skip for part in parts)
-        return statistics.fmean(self._laps) * (expected - done + later * expected)
+        return statistics.median(self._laps) * (expected - done + later * expected)

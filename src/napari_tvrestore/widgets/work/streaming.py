@@ -1,6 +1,7 @@
 """Running a task so that the window can pause it, end it, and keep up with it."""
 
 import logging
+import math
 import threading
 import time
 import traceback
@@ -10,8 +11,8 @@ from dataclasses import dataclass, field
 from typing import Any, ClassVar, TypeVar
 
 _SHORTEST_INTERVAL, _LONGEST_INTERVAL = 0.04, 0.5  # Seconds between pictures.
-_LONGEST_SILENCE = 1.0
-_SHOWING_SHARE = 0.05  # Of the time, at most.
+_LONGEST_SILENCE = 2.0
+_SHOWING_SHARE = 0.03  # Of the time, at most. `benchmarks/latency.py streaming` measures the loss.
 
 _Value = TypeVar("_Value")
 
@@ -64,18 +65,21 @@ class Pacer:
 
     def __init__(self, switches: Switches) -> None:
         self._switches = switches
-        self._start = self._due = self._told = switches.clock()
+        self._start = self._told = switches.clock()
+        self._last, self._making_time = -math.inf, 0.0  # Of the latest picture.
 
     def offer(self, make: Callable[[], Message]) -> Message | None:
         switches, now = self._switches, self._switches.clock()
+        rest = min(max((now - self._start) / 4, _SHORTEST_INTERVAL), _LONGEST_INTERVAL)
+        cost = self._making_time + switches.showing_time
+        due = now >= self._last + max(rest, cost / _SHOWING_SHARE)
         # A run that a slider cuts short still shows how far it got.
         interrupted = switches.cancelled.is_set() or not switches.unpaused.is_set()
-        if not ((now >= self._due or interrupted) and switches.shown.is_set()):
+        if not ((due or interrupted) and switches.shown.is_set()):
             return None
-        message, self._told = make(), now
-        cost = switches.clock() - now + switches.showing_time
-        rest = min(max((now - self._start) / 3, _SHORTEST_INTERVAL), _LONGEST_INTERVAL)
-        self._due = now + max(rest, cost / _SHOWING_SHARE)
+        message = make()
+        self._last = self._told = now
+        self._making_time = switches.clock() - now
         return message
 
     def wants_news(self) -> bool:
