@@ -141,7 +141,7 @@ def events() -> Figures:
 
 
 def real() -> Figures:
-    """Without a truth: each half of the pixels is restored, and predicts the other half."""
+    """Without a truth: the even rows are restored, and predict the odd ones, noise and all."""
     with h5py.File(DATA / "files/example.h5") as file:
         two_photon = np.moveaxis(file["imaging"][:], -1, 0)
     camera = nd2.imread(DATA / "files/example-timelapse.nd2")

@@ -82,6 +82,19 @@ def test_an_event_keeps_its_height_and_stays_in_its_frame(shape):
     assert abs(np.delete(heights, 4)).max() < 0.05
 
 
+def test_a_single_frame_is_restored_by_itself_and_the_summary_says_so():
+    result = tv.restore(noisy(filmed(frames=1)), axes="TYX", couple_time=True, **ONLY_AVERAGE)
+    assert result.recipe.couple_time is False
+    assert "each was restored by itself" in result.summary
+
+
+@pytest.mark.filterwarnings("ignore:The noise is correlated")
+def test_a_real_two_photon_series_is_averaged(real_data):
+    with pytest.importorskip("h5py").File(real_data / "files/example.h5") as file:
+        series = file["imaging"][:]
+    assert tv.restore(series, axes="YXT", couple_time=True, **ONLY_AVERAGE).recipe.couple_time
+
+
 def test_bleaching_is_kept_in_brightness_and_in_contrast():
     light = 3 * filmed() * np.geomspace(1, 0.3, 9).reshape(-1, 1, 1)
     result = averaged(series := noisy(light))

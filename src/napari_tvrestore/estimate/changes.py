@@ -73,6 +73,14 @@ def _blocks(first: Array, second: Array) -> Array:
     return np.asarray(sums[:, enough] / counts[enough])
 
 
+def finest_power(planes: Array) -> float:
+    """The mean square of second differences, with a cap on outliers."""
+    for axis in (-2, -1):
+        planes = np.diff(planes, 2, axis) if planes.shape[axis] > 2 else planes
+    squares = planes[np.isfinite(planes)].astype(float) ** 2
+    return float(np.minimum(squares, np.quantile(squares, 0.99)).mean()) if squares.size else 0.0
+
+
 def noise_in(image: Array, variance: Array) -> Array:
     """The part of `image` that white noise of this positive `variance` accounts for."""
     shape, bands = tuple(min(length, REACH) for length in image.shape[-2:]), []

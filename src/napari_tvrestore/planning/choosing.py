@@ -37,7 +37,10 @@ def choose(call: Call) -> Generator[Trial | None, None, Plan]:
         settings += [chosen] * len(group)
         surveys += [survey] * len(group)
         findings += [findings_of(survey, chosen)] * len(group)
-        doubts += [doubts_about(survey, chosen)] * len(group)
+        doubt = doubts_about(survey, chosen)
+        if wanted[group.start].couple_time and not chosen.couple_time:
+            doubt += " No other frame was found to help, so each was restored by itself."
+        doubts += [doubt.strip()] * len(group)
         if survey.was_read and (warning := correlation_warning(survey.profile)):
             notes += [warning] * (warning not in notes)
         survey.release()
