@@ -106,4 +106,4 @@ def test_it_gives_up_on_a_residual_that_a_wrong_psf_keeps_from_turning_white():
     _, counts = scene(1e5, tv.psf.gaussian((1.5, 1.5)))
     result = tv.restore(counts, tv.psf.gaussian((2.5, 2.5)), solver="richardson-lucy", weight=0)
     assert result.history[-1].gap > 0.1
-    assert result.iterations < 40
+    assert result.iterations == 40

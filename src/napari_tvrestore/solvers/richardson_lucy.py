@@ -33,6 +33,10 @@ _LEAST_SEEN = 1e-3
 # A pixel that reached the background could never leave it, so a step keeps this much of its light.
 _LEAST_KEPT = 0.05
 _DARKEST = 1e-6  # Of the image's range: what the transforms can tell from zero.
+# With a PSF that is a little wrong, the residual never turns white. So after so many iterations it
+# also stops if their later half left this share of the data term. To fit them again, print that
+# share beside the score, at each iteration, for the real specimens of benchmarks/widefield.py.
+_PATIENCE, _STALLED = 40, 0.6
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -95,7 +99,8 @@ class RichardsonLucy(Solver):
         seen = blur.adjoint(np.ones_like(data) if trusted is None else trusted.astype(np.float32))
         np.maximum(seen, _LEAST_SEEN * (seen.max() or 1), out=seen)
         state.image, state.duals = _flat_start(problem), {}
-        plain, progress = copy(state.image), []
+        plain, misfits = copy(state.image), []
+        patience = _PATIENCE if self.accelerated else _PATIENCE**2 // 8
         predicted = blur.forward(state.image)
         for momentum in momenta() if self.accelerated else repeat(0.0):
             _relative_excess(predicted, data, trusted)
@@ -106,19 +111,10 @@ class RichardsonLucy(Solver):
                 yield Iterate(lambda: state.image, measure=measure)
                 continue
             misfit, gap = measure(), max(_residual_correlation(problem, predicted), 0)
-            progress.append((misfit, gap / max(1 - gap, 1e-9)))
-            done = gap <= tol or _has_stalled(progress) or misfit <= problem.rounding_floor
+            misfits.append(misfit)
+            stalled = len(misfits) >= patience and misfit > _STALLED * misfits[len(misfits) // 2]
+            done = gap <= tol or stalled or misfit <= problem.rounding_floor
             yield Iterate(lambda: state.image, misfit, gap, done)
-
-
-def _has_stalled(progress: list[tuple[float, float]]) -> bool:
-    """With a PSF that is a little wrong, the residual never turns white.
-
-    `progress` holds the data term, and the residual's correlated part over its white one. In
-    the later half of a healthy run, the first halves or the second falls by a quarter.
-    """
-    (misfit, structure), (old_misfit, old_structure) = progress[-1], progress[len(progress) // 2]
-    return len(progress) > 12 and misfit > old_misfit / 2 and structure > 0.75 * old_structure
 
 
 def _residual_correlation(problem: Problem, predicted: Array) -> float:
