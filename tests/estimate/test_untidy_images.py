@@ -154,7 +154,7 @@ def test_stripes_are_removed_unless_switched_off(rng, stripes, shapes):
     striped = image + sum(rng.normal(0, 4, shape) for shape in shapes)
     result = tv.restore(striped)
     assert result.recipe.stripes == stripes
-    assert "stripes, removed" in result.summary
+    assert "stripes (removed)" in result.summary
     kept = tv.restore(striped, **{**result.recipe, "stripes": False}).image
     assert np.std(result.image - truth) < min(
         0.9 * np.std(kept - truth), best_filter(striped, truth)
@@ -168,10 +168,11 @@ def test_the_gain_of_each_line_is_measured(rng):
     assert rms(row_stripes(striped).removed(striped) - image) < 0.6 * rms(striped - image)
 
 
-@pytest.mark.parametrize("scene", [*SCENES, "layers", "bars"])
+@pytest.mark.parametrize("scene", [*SCENES, "layers", "bars", "grid"])
 def test_a_specimen_is_not_taken_for_stripes(rng, scene):
     rows = np.arange(192)[:, None] * np.ones(192)
     made = {"layers": np.digitize(rows, [30, 70, 75, 140]) % 2, "bars": rows // 12 % 2}
+    made["grid"] = 12 * ndimage.gaussian_filter(1.0 * ((rows % 24 == 10) & (rows.T % 24 == 10)), 1)
     image = rng.normal(100 * (made[scene] if scene in made else SCENES[scene]((192, 192), rng)), 5)
     assert row_stripes(image).evidence < 1
 

@@ -201,6 +201,12 @@ def _quiet_power(powers: Array) -> tuple[Array, Array]:
     return power, quiet
 
 
+def typical_kurtosis(patches: Array) -> float:
+    """Of the detail in whole (count, 32, 32) patches. It is 3 for Gaussian noise."""
+    detail = fft.idctn(fft.dctn(patches, axes=(1, 2)) * (_RADIUS >= 4), axes=(1, 2)) ** 2
+    return float(np.median(np.mean(detail**2, (1, 2)) / (detail.mean(axis=(1, 2)) ** 2 + 1e-60)))
+
+
 def _is_sensor_floor(power: Array, errors: Array) -> bool:
     """Whether the finest scales are level, as white noise is and no filtered noise is."""
     outer = _cells(_OUTER) > 0.5
@@ -218,8 +224,7 @@ def _is_sensor_floor(power: Array, errors: Array) -> bool:
 
 def _may_be_specimen(quiet: Array, spectrum: NoiseSpectrum, misfit: float, contrast: float) -> bool:
     """`contrast` is the power of what is larger than a patch, in units of the supposed noise."""
-    detail = fft.idctn(fft.dctn(quiet, axes=(1, 2)) * (_RADIUS >= 4), axes=(1, 2)) ** 2
-    kurtosis = np.median(np.mean(detail**2, axis=(1, 2)) / detail.mean(axis=(1, 2)) ** 2)
+    kurtosis = typical_kurtosis(quiet)
     # Sparse spots have noise between them. Smoothed photons have nothing.
     if misfit > 12 or (kurtosis > 12 and np.mean(np.diff(quiet) == 0) < 0.2):
         return True
@@ -228,7 +233,7 @@ def _may_be_specimen(quiet: Array, spectrum: NoiseSpectrum, misfit: float, contr
     edges = (plateau > 5 and misfit > 2) or (plateau > 8 and kurtosis > 8)
     edges |= plateau > 20 and misfit > 1.3
     # A texture with nothing larger standing out of it may well be the specimen.
-    return bool(edges or contrast < max(1.2 * plateau, 6))
+    return bool(edges or contrast < max(3 * plateau, 6))
 
 
 def _fit(cells: Array, errors: Array, design: Array, least: float, *, falling: bool) -> _Fit:

@@ -10,17 +10,18 @@ from ..kernels.arrays import Array
 from ..model.noise import GAUSSIAN, IMPULSE, Camera, Noise
 from ..solvers.impulses import random_valued
 from .clipping import UNCLIPPED, clipped_range
-from .correlation import WHITE, NoiseSpectrum, across_planes, in_plane_spectrum
+from .correlation import WHITE, NoiseSpectrum, across_planes, in_plane_spectrum, typical_kurtosis
 from .defects import Defects
 from .impulses import has_random_impulses, salt_and_pepper_values
 from .noise import noise_level
 from .outliers import NARROW_SPOTS, are_photons, cautious, interpolated, without_spots
-from .patches import flat_patches, smallest_step
+from .patches import filled, flat_patches, smallest_step
 from .variance import VarianceLine, variance_line
 from .variance_curve import VarianceCurve, variance_curve
 
 # In typical intensities. The squared error in `benchmarks/quality.py denoise` is level from 2 to 4.
 _PEDESTAL = 3
+_SPOTTY = 16  # A kurtosis above that of the photographs in `benchmarks/quality.py clean`.
 
 
 @dataclass(frozen=True, eq=False)
@@ -147,7 +148,8 @@ def _measured(planes: Array, patches: Array, span: float, step: float) -> NoiseP
     scaled = patches / span
     if (line := variance_line(scaled)) is None:
         return None
-    if (found := in_plane_spectrum(scaled, step / span)) is None:
+    found = in_plane_spectrum(scaled, step / span)
+    if found is None and typical_kurtosis(filled(scaled)) > _SPOTTY:
         # Spots may be in every patch, with the noise plain to see between them.
         found = in_plane_spectrum(scaled := without_spots(scaled[::2]), step / span)
     spectrum = found or WHITE

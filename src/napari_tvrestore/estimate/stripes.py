@@ -73,7 +73,21 @@ def row_stripes(plane: Array) -> Lines:
             np.nan_to_num(steps / contrast), weights * contrast**2, periodic=periodic
         )
     gains = np.clip(gains, -0.5, 0.5) * (gain_evidence > 1)
+    evidence *= _runs_throughout(plane / scale, offsets)
     return Lines(offsets * scale, gains, level, evidence, clipped_range(plane))
+
+
+def _runs_throughout(plane: Array, offsets: Array) -> bool:
+    """Whether nearly every column shows the pattern. Between the dots of a grid, none does."""
+    steps, pattern = np.diff(plane[:, :: plane.shape[1] // 512 | 1], axis=0), np.diff(offsets)
+    known = np.isfinite(steps)
+    energies = pattern**2 @ known
+    if not (usable := energies > 0.5 * energies.max()).any():
+        return False
+    steps, known, energies = np.nan_to_num(steps[:, usable]), known[:, usable], energies[usable]
+    slopes = pattern @ steps / energies
+    scatter = np.sum((steps - np.outer(pattern, slopes)) ** 2 * known, axis=0) / known.sum(axis=0)
+    return bool(np.quantile(slopes + np.sqrt(scatter / energies), 0.2) > 0.2 * slopes.mean())
 
 
 def _weights(steps: Array, known: Array) -> tuple[Array, Array]:

@@ -32,15 +32,15 @@ def choose_tiles(regions: Array, kernel: Array | None = None, pooled: float = 1.
     `pooled` is how many pixels a denoiser will average. The more, the fewer independent values
     a tile has to judge it by.
     """
-    needed = min(max(_FEWEST_VOXELS, _INDEPENDENT_VALUES * pooled), _MOST_FOR_POOLING)
-    budget = min(max(_SHARE * regions.size, needed), _MOST_VOXELS)
-    space = regions.shape[1:]
-    size = space if regions.size <= 2 * budget else _tile_size(space, kernel, budget)
+    plain = min(max(_SHARE * regions.size, _FEWEST_VOXELS), _MOST_VOXELS)
+    budget = max(plain, min(_INDEPENDENT_VALUES * pooled, _MOST_FOR_POOLING))
+    whole, space = max(2 * plain, budget), regions.shape[1:]
+    size = space if regions.size <= whole else _tile_size(space, kernel, budget)
     windows = covering(space, size)
     tiles = [region[window] for region in regions for window in windows]
     known = np.array([np.isfinite(tile).mean() for tile in tiles])
     usable, voxels = np.flatnonzero(known >= known.max() / 2), tiles[0].size
-    picks = max(round(2 * budget / voxels) if size == space else budget // voxels, 2)
+    picks = max(round(whole / voxels) if size == space else budget // voxels, 2)
     drawn, shares = representative(_activity([tiles[i] for i in usable]), int(picks))
     return Tiles(np.array([tiles[i] for i in usable[drawn]], float), shares)
 

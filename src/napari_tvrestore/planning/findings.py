@@ -18,14 +18,13 @@ def findings_of(survey: Survey, settings: Settings) -> str:
     if survey.was_read:
         found += [_noise(survey, settings), _clipping(survey.profile), _defects(survey, settings)]
     if settings.stripes:
-        found.append(f"{_STRIPES[settings.stripes]} stripes, removed")
+        found.append(f"{_STRIPES[settings.stripes]} stripes (removed)")
     if settings.padding and survey.padded_share:
         values = " or ".join(map(figure, settings.padding.values))
         share = figure(100 * survey.padded_share)
-        found.append(
-            f"padding or marks of value {values} in {share}% of the pixels, left as they are"
-        )
-    return " and ".join(filter(None, found))
+        found.append(f"padding or marks of value {values} in {share}% of the pixels (unchanged)")
+    *first, last = [text for text in found if text] or [""]
+    return f"{', '.join(first)} and {last}" if first else last
 
 
 def doubts_about(survey: Survey, settings: Settings) -> str:
@@ -105,5 +104,5 @@ def _defects(survey: Survey, settings: Settings) -> str:
         return ""
     kinds = "hot or dead" if settings.defects.ceiling is None else "hot, dead or saturated"
     return (
-        f"{'at least ' * (not survey.complete)}{count} {kinds} pixel{'s' * (count > 1)}, left out"
+        f"{'at least ' * (not survey.complete)}{count} {kinds} pixel{'s' * (count > 1)} (left out)"
     )
