@@ -75,8 +75,10 @@ class Series:
         around = self._widened(window, margin)
         values = self._stack.read(Part(frame, self._channels), around).observed()[0]
         planes = self.as_planes(values)
-        for flaws in filter(None, (self._padding, self._defects)):
-            planes[flaws.find(planes)] = np.nan
+        if self._padding is not None:
+            planes[self._padding.find(planes)] = np.nan
+        if self._defects is not None:
+            planes[self._defects.find(planes)] = np.nan
         return np.asarray(values[relative(window, around)], self._stack.result_dtype)
 
     def aligned(self, frame: Frame, other: Frame, window: Window) -> tuple[Array, Match]:
