@@ -58,8 +58,10 @@ def test_a_gain_is_one_that_the_truth_confirms():
     truth = 3 + 4000.0 * (rng.random((140, 140)) < 0.01)
     image, truth = rng.poisson(signal.fftconvolve(truth, kernel, "valid")), truth[6:-6, 6:-6]
     options = {"noise": "poisson", "weight": 1e-3, "max_iter": 150}
-    before, after = resolution(image, kernel, **options).lateral
+    found = resolution(image, kernel, **options)
+    before, after = found.lateral
     assert after < 0.7 * before
+    assert "best case" in found.describe()
     radius = np.hypot(*np.meshgrid(*map(fft.fftfreq, truth.shape)))
     ring = abs(radius - 1 / (0.7 * before)) < 0.02
     raw, restored, real = (

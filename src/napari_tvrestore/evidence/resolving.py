@@ -59,12 +59,14 @@ class Resolution:
             object.__setattr__(self, name, pair and (pair[0].period, pair[1].period))
 
     def describe(self, unit: str = "") -> str:
-        """One sentence, with this `unit` after each period."""
+        """In words, with this `unit` after each period."""
         phrases = [
             f"{name} {_spoken(before, unit)} before and {_spoken(after, unit)} after"
             for name, (before, after) in self.curves.items()
         ]
-        return f"Resolution: {'; '.join(phrases)}."
+        gained = any(after.period < 0.9 * before.period for before, after in self.curves.values())
+        caveat = " The gain is a best case, since both halves share the edges that the model draws."
+        return f"Resolution: {'; '.join(phrases)}." + caveat * gained
 
 
 def _spoken(curve: Curve, unit: str) -> str:
