@@ -1,4 +1,4 @@
-"""Sample images that need no download, as napari's (data, settings, type) tuples."""
+"""Sample images that need no download. A `Layer` is napari's (data, settings, type)."""
 
 from dataclasses import replace
 from typing import Any
@@ -23,7 +23,14 @@ _WIDEFIELD_VOXEL = (0.25, 0.09, 0.09)
 
 
 def widefield_cell() -> tuple[Array, Metadata]:
-    """A simulated widefield stack of a nucleus and its microtubules, as a camera records it."""
+    """A simulated widefield stack of a nucleus and its microtubules, as a camera records it.
+
+    Examples
+    --------
+    >>> image, header = widefield_cell()
+    >>> header.axes, header.channel_names
+    ('CZYX', ('DNA', 'Tubulin'))
+    """
     rng = np.random.default_rng(1)
     shape, channels = _WIDEFIELD_SHAPE, []
     optics: list[dict[str, Any]] = []
@@ -42,7 +49,13 @@ def widefield_cell() -> tuple[Array, Metadata]:
 
 
 def degraded_cell() -> list[Layer]:
-    """scikit-image's quantitative phase image of a cell, blurred and noisy, with its PSF."""
+    """scikit-image's quantitative phase image of a cell, blurred and noisy, with its PSF.
+
+    Examples
+    --------
+    >>> [settings["name"] for _, settings, _ in degraded_cell()]
+    ['Cell truth', 'Cell PSF', 'Cell']
+    """
     rng = np.random.default_rng(0)
     truth, kernel = data.cell()[120:632, 38:550].astype(np.float32), psf.gaussian((2, 2))
     image = ndimage.convolve(truth, kernel) + rng.normal(0, 12, truth.shape)
@@ -50,7 +63,14 @@ def degraded_cell() -> list[Layer]:
 
 
 def simulated_stack() -> list[Layer]:
-    """A confocal stack in photon counts, with its PSF and the truth."""
+    """A confocal stack in photon counts, with its PSF and the truth.
+
+    Examples
+    --------
+    >>> truth, kernel, image = (data for data, _, _ in simulated_stack())
+    >>> image.shape
+    (20, 168, 168)
+    """
     rng = np.random.default_rng(0)
     kernel = _OPTICS.sample("ZYX", _VOXEL, _SHAPE)
     # The specimen is larger than the field of view, so light enters from beyond the border.
@@ -66,7 +86,7 @@ def simulated_stack() -> list[Layer]:
 def _layers(name: str, image: Array, kernel: Array, truth: Array, **shared: Any) -> list[Layer]:
     """The image comes last, so that it is selected and covers the other two.
 
-    They are not hidden, for napari 0.9 can crash on a layer that it has never drawn.
+    They are not hidden: beside hidden layers, removing one can crash napari 0.9.
     """
     middle = (np.array(image.shape) // 2 - np.array(kernel.shape) // 2) * shared["scale"]
     shared |= {"units": ("µm",) * image.ndim, "axis_labels": tuple("zyx"[-image.ndim :])}

@@ -1,10 +1,13 @@
 """What the controls offer and mean, and where the output lies."""
 
+import doctest
+
 import numpy as np
 import pytest
 from qtpy.QtCore import Qt
 
 import napari_tvrestore as tv
+from napari_tvrestore import samples, widgets
 from napari_tvrestore.widgets.qt.controls import parse_numbers
 
 
@@ -93,6 +96,14 @@ def test_choices_survive_changes_to_the_layer_list(viewer, widget, image, settle
     source.name, psf.name = "renamed", "<b>bold"
     viewer.layers.reverse()
     assert (widget.image.value, widget.psf.value, widget.axes.value) == (source, psf, "IX")
+
+
+def test_the_examples_run(viewer):
+    runner, finder = doctest.DocTestRunner(), doctest.DocTestFinder(recurse=False)
+    for name in widgets.__all__:
+        runner.run(*finder.find(getattr(widgets, name), globs=vars(widgets).copy()))
+    assert runner.tries >= len(widgets.__all__)
+    assert (runner.failures, doctest.testmod(samples).failed) == (0, 0)
 
 
 def test_opens_on_an_empty_viewer(viewer, image, dock, run):

@@ -7,7 +7,9 @@ import pytest
 from qtpy.QtCore import QThreadPool
 
 import napari_tvrestore as tv
+from napari_tvrestore import samples
 from napari_tvrestore.files.lazy import LazyArray, extent
+from napari_tvrestore.files.recipe_format import decode
 from napari_tvrestore.model.problem import Problem
 
 PLACEMENT = {
@@ -76,6 +78,20 @@ def test_a_deconvolved_preview_says_that_it_is_approximate(viewer, stack, dock, 
     assert "Approximate" in widget.status.value
     whole = tv.restore(stack, tv.psf.gaussian((1, 1, 1)), weight=2).image[window(preview, source)]
     assert np.std(preview.data - whole) < 0.01 * np.ptp(whole)
+
+
+def test_a_preview_under_haze_agrees_with_the_whole(viewer, dock, look, monkeypatch):
+    monkeypatch.setattr("napari_tvrestore.samples._WIDEFIELD_SHAPE", (10, 48, 48))
+    monkeypatch.setattr("napari_tvrestore.widgets.restoration.LIVE_PIXELS", 1000)
+    stack, header = samples.widefield_cell()
+    source = viewer.add_image(stack[0], name="stack", scale=header.voxel_size("ZYX"))
+    widget = dock()
+    widget.psf.value, widget.na.value, widget.wavelength.value = "optics", 1.25, 460
+    look(widget, (5, 24, 24), zoom=100)
+    widget.weight.value /= 3
+    preview = look(widget, (5, 24, 24), zoom=100)
+    whole = tv.restore(stack[0], **decode(widget._work.recipe)).image[window(preview, source)]
+    assert np.std(preview.data - whole) < 0.03 * np.ptp(whole)
 
 
 def test_a_rectangle_takes_the_place_of_the_view(viewer, stack, dock, settle):

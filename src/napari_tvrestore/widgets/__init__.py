@@ -10,36 +10,79 @@ __all__ = ["IRN", "MHOTV", "PSF", "TVIS", "Batch", "Bregman", "Degrade", "FTVd",
 
 
 class Restore(SolverWidget):
-    """Denoise or deconvolve with the fastest method."""
+    """Denoise or deconvolve with the fastest method.
+
+    Parameters
+    ----------
+    napari_viewer : napari.Viewer, optional
+        By default, the current one.
+
+    Examples
+    --------
+    >>> widget = Restore()
+    >>> widget.psf.value, widget.psf_width.value, widget.weight.value = "gaussian", 1.2, 3
+    >>> widget.auto_weight.value
+    False
+    """
 
     solver = solvers.Automatic()
 
 
 class TVIS(SolverWidget):
-    """Iterative shrinkage (Michailovich)."""
+    """Iterative shrinkage (Michailovich).
+
+    Examples
+    --------
+    >>> TVIS().regularizer.choices
+    ('tv-aniso', 'directional')
+    """
 
     solver = solvers.TVIS()
 
 
 class IRN(SolverWidget):
-    """Iteratively reweighted norms (Rodríguez and Wohlberg)."""
+    """Iteratively reweighted norms (Rodríguez and Wohlberg).
+
+    Examples
+    --------
+    >>> "lp" in IRN().noise.choices
+    True
+    """
 
     solver = solvers.IRN()
 
 
 class FTVd(SolverWidget):
-    """Fast TV deconvolution (Yang, Zhang and Yin)."""
+    """Fast TV deconvolution (Yang, Zhang and Yin).
+
+    Examples
+    --------
+    >>> FTVd().noise.choices
+    ('auto', 'gaussian', 'impulse')
+    """
 
     solver = solvers.FTVd()
 
 
 class Bregman(SolverWidget):
-    """Iterative regularization (Osher, Burger, Goldfarb, Xu and Yin)."""
+    """Iterative regularization (Osher, Burger, Goldfarb, Xu and Yin).
+
+    Examples
+    --------
+    >>> Bregman().quiet_region.current_choice
+    'None'
+    """
 
     solver = solvers.Bregman()
 
 
 class MHOTV(SolverWidget):
-    """Mixed higher-order TV by FPG-MFISTA (Liu, Xiao and Xiu)."""
+    """Mixed higher-order TV by FPG-MFISTA (Liu, Xiao and Xiu).
+
+    Examples
+    --------
+    >>> MHOTV().regularizer.value
+    'mhotv'
+    """
 
     solver = solvers.MFISTA()

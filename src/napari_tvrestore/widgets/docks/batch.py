@@ -38,7 +38,20 @@ class _Progress(Message):
 
 
 class Batch(Dock):
-    """Does what ``tvrestore run`` does, with the recipe of a restored layer or of a file."""
+    """Does what ``tvrestore run`` does, with the recipe of a restored layer or of a file.
+
+    Parameters
+    ----------
+    napari_viewer : napari.Viewer, optional
+        By default, the current one.
+
+    Examples
+    --------
+    >>> widget = Batch()
+    >>> widget.inputs.value, widget.output.value = "week", "results"
+    >>> widget.recipe.current_choice
+    'Automatic for each file'
+    """
 
     def __init__(self, napari_viewer: "napari.Viewer | None" = None) -> None:
         super().__init__(napari_viewer)

@@ -50,7 +50,20 @@ class _Degraded(Message):
 
 
 class Degrade(Dock):
-    """Adds a degraded copy of a layer, and its PSF. The original is then the truth."""
+    """Adds a degraded copy of a layer, and its PSF. The original is then the truth.
+
+    Parameters
+    ----------
+    napari_viewer : napari.Viewer, optional
+        By default, the current one.
+
+    Examples
+    --------
+    >>> widget = Degrade()
+    >>> widget.noise.value = "bsnr"
+    >>> widget.level.value
+    30.0
+    """
 
     def __init__(self, napari_viewer: "napari.Viewer | None" = None) -> None:
         super().__init__(napari_viewer)

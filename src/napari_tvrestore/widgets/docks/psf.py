@@ -53,7 +53,20 @@ class _Made(Message):
 
 
 class PSF(Dock):
-    """Makes a PSF layer from the optics, from beads, or of a simple shape."""
+    """Makes a PSF layer from the optics, from beads, or of a simple shape.
+
+    Parameters
+    ----------
+    napari_viewer : napari.Viewer, optional
+        By default, the current one.
+
+    Examples
+    --------
+    >>> widget = PSF()
+    >>> widget.method.value = "disk"
+    >>> widget.size.label
+    'Radius (px)'
+    """
 
     def __init__(self, napari_viewer: "napari.Viewer | None" = None) -> None:
         super().__init__(napari_viewer)

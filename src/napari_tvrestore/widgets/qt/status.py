@@ -58,7 +58,7 @@ class Status:
         self.say(text)
 
     def advance(self, text: str, share: float) -> None:
-        self._fill(max(self.progress.value, round(_TICKS * min(share, 1))))
+        self._fill(max(int(self.progress.value), round(_TICKS * min(share, 1))))
         self.say(text)
 
     def _fill(self, ticks: int) -> None:

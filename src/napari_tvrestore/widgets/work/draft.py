@@ -33,15 +33,20 @@ def draft(
     if not (is_small or view):
         return
     plain = cheapest(call)
-    brief = {"solver": Automatic(), "tol": 0.0, "max_iter": _ITERATIONS, "boundary": "reflect"}
+    brief: dict[str, Any] = {
+        "solver": Automatic(),
+        "tol": 0.0,
+        "max_iter": _ITERATIONS,
+        "boundary": "reflect",
+    }
     plain = replace(
         plain, settings=tuple(replace(own, psf=_core(own.psf), **brief) for own in plain.settings)
     )
     with suppress(ValueError):  # Whatever is wrong, the real run will say it better.
         plan, weights = (yield from silently(choose(plain))), []
         for survey, own in zip(plan.surveys, plan.settings, strict=True):
-            found = own if own.skip else (yield from Chooser(survey, own).by_rule(BestGuess()))
-            weights.append(found.weight)
+            rule = silently(Chooser(survey, own).by_rule(BestGuess()))
+            weights.append(0.0 if own.skip else (yield from rule).weight)
         plan, piece = plan.changed(weight=weights), None
         if view and not is_small:
             *_, core = plan.stack.layout.split(view)

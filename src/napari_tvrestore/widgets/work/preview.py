@@ -12,6 +12,7 @@ from ...estimate.patches import Window
 from ...files.lazy import extent
 from ...kernels.transforms import Shape
 from ...planning import Plan
+from ...planning.psfs import has_haze
 from ...running import WarmStart
 from ...tiling import Piece, grid_of, overlap
 from .request import Extras, Request
@@ -44,8 +45,10 @@ def preview(
     piece, doubt = piece_for(plan, region, last)
     session.refined = piece, warm
     # From a cold start a piece takes the same path as the whole, and so agrees more closely.
-    solve = Solve(plan, piece, warm if doubt else None, extras)
-    solve.shown = lambda image: None
+    hazy = any(map(has_haze, plan.settings))
+    solve = Solve(plan, piece, warm if doubt or hazy else None, extras)
+    if not hazy:  # Haze comes from the other planes, so there a draft is too poor to wait with.
+        solve.shown = lambda image: None
     outcome = yield from solve.run(switches)
     session.correction = outcome.image - draft.image
     with suppress(ValueError):  # If the whole cannot fit, Run says so.

@@ -109,6 +109,7 @@ def sweep_setting(
 def _point(value: float, solve: Solve, switches: Switches) -> Any:
     outcome = yield from silently(solve.run(switches))
     assert solve.diagnosis is not None
+    assert outcome.region is not None
     roughness = solve.diagnosis.roughness
     return SweepPoint(value, outcome.image, outcome.region, None, _rms(outcome.residual), roughness)
 
@@ -163,5 +164,6 @@ def _adapted(base: Plan, solver: Solver) -> Any:
     return choose(check(base.source.image, mask=base.source.mask, **settings))
 
 
-def _rms(residual: Array) -> float:
+def _rms(residual: Array | None) -> float:
+    assert residual is not None
     return math.sqrt(np.mean(np.square(residual), dtype=float))
