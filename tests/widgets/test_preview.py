@@ -115,7 +115,7 @@ def test_a_huge_stack_is_read_only_around_the_view(viewer, dock, look, settle):
 
     viewer.add_image(LazyArray((100, 2048, 2048), "f4", read), name="huge", contrast_limits=(0, 1))
     widget = dock()
-    widget.weight.value = 0.02
+    widget.weight.value, widget.stripes.value = 0.02, "off"  # Stripes show only in whole planes.
     look(widget, (50, 1000, 1000), zoom=4)
     assert sum(voxels) < 100 * 2048**2 / 20
     reads = len(voxels)

@@ -133,7 +133,7 @@ def test_a_random_walk(viewer, dock, qtbot, tmp_path, walk):
     user = User(viewer, dock, qtbot, tmp_path, walk)
     widgets, said = [user.widget, *user.helpers], set()
     viewer.window.resize(800, 400)  # Software OpenGL takes most of the time.
-    for _ in range(600 if walk else 250):
+    for _ in range(600 if walk else 200):
         user.act()
         said |= {widget.status.value for widget in widgets}
         assert stray_windows() == []

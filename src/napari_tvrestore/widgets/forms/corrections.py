@@ -24,7 +24,11 @@ _CONTROLS = {
     ),
     "padding": ("Keep padding", _SWITCH, "Leave blank borders and burnt-in marks as they are."),
     "flicker": ("Lamp flicker", _SWITCH, "Even out jumps in brightness between planes."),
-    "bleaching": ("Bleaching", _SWITCH, "Make up for the light lost during a stack."),
+    "bleaching": (
+        "Bleaching",
+        _SWITCH[::2],
+        "Make up for the light lost during a widefield stack.",
+    ),
     "couple_time": (
         "Share frames",
         [_SWITCH[2], _SWITCH[1]],
@@ -88,13 +92,13 @@ class CorrectionsForm:
         """Show a recipe's values."""
         self._from_recipe = {}
         for name, control in self._controls.items():
-            value = settings.get(name, SETTINGS[name].default)
+            value = given = settings.get(name, SETTINGS[name].default)
             if value is None or isinstance(value, bool) or (name == "couple_time" and value == 0):
                 value = "on" if value else "off"
             elif name == "background" and isinstance(value, float):
                 self._level.value, value = value, _LEVEL
             if not (isinstance(value, str) and value in control.choices):
-                self._from_recipe[name], value = value, "recipe"
+                self._from_recipe[name], value = given, "recipe"
             control.reset_choices()
             control.value = value
 
