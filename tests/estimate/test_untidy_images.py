@@ -179,6 +179,7 @@ def test_a_specimen_is_not_taken_for_stripes(rng, scene):
 
 @pytest.mark.parametrize("mean", [0.01, 0.1, 1])
 @pytest.mark.parametrize("detector", ["counting", "analogue"])
+@pytest.mark.thorough(one_in=2)
 def test_sparse_photons_keep_their_light(rng, detector, mean):
     light = SCENES["nuclei"]((160, 160), rng) + 0.02
     image = rng.poisson(light := mean * light / light.mean())
@@ -210,6 +211,13 @@ def test_after_interpolation_hot_pixels_still_go_and_spots_still_stay(rng, peak)
     image = noisy(truth, "camera", 50, rng) + points * (peak == "hot pixel")
     truth, image = (ndimage.shift(a, (0.3, 0.4), order=1, mode="mirror") for a in (truth, image))
     assert abs(tv.restore(image).image - truth)[points > 0].mean() < 35
+
+
+def test_hot_pixels_beside_a_bright_noisy_object_are_not_photons(rng):
+    light = np.ones((256, 256))
+    light[60:160, 60:160] = 40
+    image = rng.normal(rng.poisson(light), 0.5) + 300 * (hot := rng.random(light.shape) < 1e-3)
+    assert noise_profile(regions(image)).defects(deblurring=False).find(image)[hot].mean() > 0.95
 
 
 def test_the_refinement_brings_a_fine_texture_closer(rng):
@@ -251,6 +259,7 @@ def test_a_bad_setting_is_named(bad):
 @pytest.mark.parametrize(
     ("name", "least"), [("bacteria", 28.5), ("actin", 22.2), ("lysosome", 28.2)]
 )
+@pytest.mark.thorough(one_in=3)
 def test_real_clipped_images(real_data, name, least):
     image, clean = (
         tifffile.imread(real_data / f"clipped/{name}_{k}.tif") for k in ("noisy", "clean")

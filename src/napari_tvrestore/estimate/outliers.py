@@ -86,11 +86,13 @@ def are_photons(patches: Array, lone: Array) -> bool:
     if usable.sum() < 16 or not lone[usable].any():
         return False
     blocks, lone, rest = blocks[usable], lone[usable], rest[usable]
-    levels, counts = blocks.mean(axis=1, where=rest), lone.sum(axis=1)
-    heights = (blocks - levels[:, None])[lone]
+    levels = blocks.mean(axis=1, where=rest)
+    heights = (blocks - levels[:, None]) * lone
     light = _BLOCK * np.sum(levels - np.quantile(levels, 0.05))
-    if np.mean(heights < 0) > 0.05 or heights.sum() < 0.02 * light:
+    if np.mean(heights[lone] < 0) > 0.05 or not np.nansum(heights) > 0.02 * light:
         return False
+    # The peaks of shot noise in bright parts follow the specimen too, but hold little light.
+    counts = np.sum(heights > np.nansum(heights**2) / np.nansum(heights) / 3, axis=1)
     root = math.sqrt(len(counts))
     uneven = counts.var() > counts.mean() * (1.1 + 4 / root)
     # Nothing is left of the image without them.

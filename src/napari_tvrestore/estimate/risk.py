@@ -19,7 +19,7 @@ from .profile import NoiseProfile
 _NUDGE = 0.2  # Of the noise. Large enough to average over the kinks of total variation.
 # Frequencies that the blur weakens below this power count less, for they cannot be judged.
 _FAINTEST_POWER = 0.01
-_MOST_CALIBRATION = 1.4
+_MOST_CALIBRATION, _MOST_LOCAL_CALIBRATION = 1.4, 2.5
 _VARIANCE_ERROR = 0.03  # The share by which the measured variance is commonly off.
 
 
@@ -53,7 +53,8 @@ class Stein:
         if not textbook:
             shape = spectrum.sampled(tiles.shape[1:], axes)
             signs = fft.idctn(signs * np.sqrt(shape), axes=range(1, tiles.ndim), norm="ortho")
-            variances = variances * _calibration(tiles, shares, variances, shape)
+            factors = _calibration(tiles, shares, variances, shape)
+            variances = variances * factors.reshape(-1, *[1] * shape.ndim)
         self._nudge = np.nan_to_num(signs * np.sqrt(variances))
         power = _mean(self._nudge**2, shares) * spectrum.plateau
         self.noise_level = None if textbook else math.sqrt(power)
@@ -102,26 +103,32 @@ class Pilot:
         return _mean(errors, self._shares)
 
 
-def _calibration(tiles: Array, shares: Array, variances: Array, shape: Array) -> float:
-    """The factor at which the noise's spectrum touches that of the tiles from below.
+def _calibration(tiles: Array, shares: Array, variances: Array, shape: Array) -> Array:
+    """For each tile, the factor at which the noise's spectrum touches its own from below.
 
     The noise was measured elsewhere in the image, and the estimate is sensitive to a mismatch.
     """
-    whole = np.isfinite(tiles).reshape(len(tiles), -1).mean(axis=1) > 0.97
-    if not whole.any():
-        return 1.0
-    tiles, shares, space = tiles[whole], shares[whole], tuple(range(1, tiles.ndim))
-    filled = np.array([fill_holes(tile, np.isfinite(tile)) for tile in tiles])
-    seen = np.tensordot(shares, fft.dctn(filled, axes=space, norm="ortho") ** 2, axes=1)
-    expected = shares @ np.nanmean(variances[whole], axis=space) * shape
-    radius = sum(np.ix_(*((np.arange(n) / n) ** 2 for n in shape.shape)))
+    factors, space = np.ones(len(tiles)), tuple(range(1, tiles.ndim))
+    if not (whole := np.isfinite(tiles).mean(axis=space) > 0.97).any():
+        return factors
+    filled = np.array([fill_holes(tile, np.isfinite(tile)) for tile in tiles[whole]])
     strong = shape > 0.25 * shape.flat[0]
+    power = fft.dctn(filled, axes=space, norm="ortho")[:, strong] ** 2
+    radius = sum(np.ix_(*((np.arange(n) / n) ** 2 for n in shape.shape)))
     order = np.argsort(np.broadcast_to(radius, shape.shape)[strong], kind="stable")
     rings = [ring for ring in np.array_split(order, 4) if ring.size]
-    least = min(seen[strong][ring].sum() / (expected[strong][ring].sum() or 1) for ring in rings)
-    if least < 1:  # The least of several is low by chance, and too little noise does most harm.
-        least = min(1.1 * least, 1)
-    return float(np.clip(least, 1 / _MOST_CALIBRATION, _MOST_CALIBRATION))
+    seen = np.array([power[:, ring].sum(axis=1) / shape[strong][ring].sum() for ring in rings])
+    seen = seen[np.argmin(seen @ shares[whole])]
+    expected = np.maximum(np.nanmean(variances[whole], axis=space), 1e-300)
+    overall = shares[whole] @ seen / (shares[whole] @ expected)
+    if overall < 1:  # The least of several is low by chance, and too little noise does most harm.
+        overall = min(1.1 * overall, 1)
+    factors[:] = np.clip(overall, 1 / _MOST_CALIBRATION, _MOST_CALIBRATION)
+    # After a background was subtracted, the variance goes by the place and not by the intensity.
+    ratios = np.clip(seen / expected, 1 / _MOST_LOCAL_CALIBRATION, _MOST_LOCAL_CALIBRATION)
+    if np.quantile(ratios, 0.1) < 0.6 and np.quantile(ratios, 0.9) > 1.2:
+        factors[whole] = ratios
+    return factors
 
 
 def restored(problem: Problem, image: Array) -> Array:

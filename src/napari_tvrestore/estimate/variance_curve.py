@@ -82,6 +82,8 @@ def variance_curve(patches: Array, spectrum: NoiseSpectrum) -> VarianceCurve | N
         flat = like_noise & (slopes <= max(_EDGE, 3 * np.quantile(slopes[like_noise], 0.25)))
         # Of correlated noise in bright objects, nothing else would be known.
         brighter = every_level > np.quantile(every_level[flat], 0.95)
+        if spectrum is WHITE:  # Where no block is free of edges, a quantile sees past them.
+            fine = np.where(slopes > _EDGE, np.minimum(fine, _robust_variances(blocks)), fine)
         like_noise = flat if spectrum is WHITE else flat | (like_noise & brighter)
     levels, fine = every_level[like_noise], fine[like_noise]
     if len(levels) < max(2 * _FEWEST_BLOCKS, 0.1 * len(blocks)) or not fine.max() > 1e-20:
@@ -104,6 +106,12 @@ def variance_curve(patches: Array, spectrum: NoiseSpectrum) -> VarianceCurve | N
     ratios = every_fine[lively] / (curve.at(every_level[lively]) + 1e-20)
     low, high = np.log(np.quantile(ratios, [0.16, 0.84]))
     return curve if (high - low) / 2 < (1 if spectrum.plateau < 6 else 0.65) else None
+
+
+def _robust_variances(blocks: Array) -> Array:
+    """Of white noise in each block, from its second differences."""
+    squares = np.diff(np.diff(blocks, 2, axis=1), 2, axis=2) ** 2 / 36
+    return np.asarray(np.quantile(squares, 0.3, axis=(1, 2)) / 0.148)  # That of a squared normal.
 
 
 def _mean_and_error(variances: Array) -> tuple[float, float]:
