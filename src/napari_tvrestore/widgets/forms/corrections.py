@@ -8,6 +8,7 @@ from magicgui.widgets import Widget
 from napari.layers import Image
 
 from ...settings import AUTO, SETTINGS
+from ...solvers import Solver
 from ..layers.access import full_resolution
 from ..layers.calibration import calibration_of
 from ..qt.controls import Choice, Numbers
@@ -52,13 +53,15 @@ _TAKE_LAYERS = ("background", "dark", "flat")
 
 
 class CorrectionsForm:
-    def __init__(self, images: Callable[[], list[tuple[str, Image]]]) -> None:
+    def __init__(self, images: Callable[[], list[tuple[str, Image]]], solver: Solver) -> None:
         self._images = images
         self._from_recipe: dict[str, Any] = {}  # Values that no entry can show.
         self._controls = {
             name: Choice(self._entries(name), name=name, label=label, tooltip=tip)
             for name, (label, _, tip) in _CONTROLS.items()
         }
+        background = self._controls["background"]  # It is a lower bound.
+        background.enabled = solver.takes_bounds
         self._level = Numbers(
             0.0,
             name="background_level",
@@ -67,7 +70,7 @@ class CorrectionsForm:
         )
         self.vary_psf = self._controls["vary_psf"]  # It stands with the optics.
         self.widgets: list[Widget] = [c for c in self._controls.values() if c is not self.vary_psf]
-        self.widgets.insert(self.widgets.index(self._controls["background"]) + 1, self._level)
+        self.widgets.insert(self.widgets.index(background) + 1, self._level)
 
     def _entries(self, name: str) -> Any:
         return lambda _: [

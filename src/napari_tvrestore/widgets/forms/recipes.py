@@ -5,6 +5,7 @@ from napari.layers import Image
 from ...files.recipe_format import Settings
 from ...kernels.arrays import Array
 from ...psf.optics import Optics
+from ...settings import is_auto
 from ...solvers import SOLVERS
 from ...stacks import plane_by_plane
 from ..layers.stage import stage_of
@@ -20,7 +21,9 @@ def apply_recipe(form: SettingsForm, settings: Settings) -> None:
     is_guest = form.solver.name == "auto" and not solver.takes_weight
     if type(solver) is not type(form.solver) and not is_guest:
         raise ValueError(f"This recipe is for the solver {solver.name!r}: load it in that widget.")
-    if settings.get("bounds") and not solver.takes_bounds:
+    level = settings.get("background")
+    has_floor = not (level is None or level is False or is_auto(level))
+    if (settings.get("bounds") or has_floor) and not solver.takes_bounds:
         raise ValueError(f"This recipe has bounds, which {solver.name!r} cannot take.")
 
     def add_image(data: Array, name: str) -> Image:

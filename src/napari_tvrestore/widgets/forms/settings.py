@@ -39,7 +39,7 @@ class SettingsForm:
         self._channels_for: tuple[Any, ...] = ()
         self.input = InputForm(viewer)
         images = partial(layer_choices, viewer, Image)
-        self.corrections = CorrectionsForm(images)
+        self.corrections = CorrectionsForm(images, solver)
         self.blur = BlurForm(images, [self.corrections.vary_psf])
         self.channels = ChannelTable()
         self.strength = StrengthForm(self.channels)
