@@ -129,9 +129,9 @@ def test_every_choice_on_offer_works(any_widget, run):
     for control in any_widget._form.controls:
         options = [c for c in getattr(control, "choices", ()) if isinstance(c, str)]
         if (
-            control.name != "psf"
-            and options
-            and control.name not in ("microscope", "theory", "extent", "vary_psf")
+            options
+            and control.enabled
+            and control.name not in ("psf", "microscope", "theory", "extent")
         ):
             for option in (*options, control.value):
                 control.value = option

@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from magicgui.widgets import PushButton, Slider, Table
-from qtpy.QtWidgets import QFileDialog
+from qtpy.QtWidgets import QFileDialog, QStyledItemDelegate
 
 from ...files.tables import write_csv
 from ..qt.controls import Fold, as_tuple, group
@@ -64,6 +64,8 @@ class CompareTool:
         self._table.read_only, self._table.min_height = True, 215
         self._table.native.verticalHeader().hide()
         self._table.native.verticalHeader().setDefaultSectionSize(24)
+        # magicgui's own would pad the numbers with zeros.
+        self._table.native.setItemDelegate(QStyledItemDelegate(self._table.native))
         self.controls: list[Any] = [*buttons, self._split, self._table]
         rows = [
             group(pair, layout="horizontal", labels=False) for pair in (buttons[:2], buttons[2:])

@@ -10,7 +10,8 @@ from ...settings import SETTINGS, is_auto
 
 # The findings that still hold with another PSF.
 OF_THE_IMAGE = ("noise", "regularizer", "band_limit", "defects", "padding", "stripes")
-_NEVER_FOUND = ("psf", "weight", "axes", "spacing", "solver", "skip")
+# These are given, or follow from the other arguments without a look at the image.
+_NEVER_FOUND = ("psf", "weight", "axes", "spacing", "solver", "skip", "boundary", "tol", "max_iter")
 
 
 @dataclass(frozen=True)
