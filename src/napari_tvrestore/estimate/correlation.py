@@ -201,10 +201,10 @@ def _quiet_power(powers: Array) -> tuple[Array, Array]:
     return power, quiet
 
 
-def typical_kurtosis(patches: Array) -> float:
-    """Of the detail in whole (count, 32, 32) patches. It is 3 for Gaussian noise."""
+def kurtoses(patches: Array) -> Array:
+    """Of the detail in each whole patch of 32 × 32. It is 3 for Gaussian noise."""
     detail = fft.idctn(fft.dctn(patches, axes=(1, 2)) * (_RADIUS >= 4), axes=(1, 2)) ** 2
-    return float(np.median(np.mean(detail**2, (1, 2)) / (detail.mean(axis=(1, 2)) ** 2 + 1e-60)))
+    return np.asarray(np.mean(detail**2, (1, 2)) / (detail.mean(axis=(1, 2)) ** 2 + 1e-60))
 
 
 def _is_sensor_floor(power: Array, errors: Array) -> bool:
@@ -224,7 +224,7 @@ def _is_sensor_floor(power: Array, errors: Array) -> bool:
 
 def _may_be_specimen(quiet: Array, spectrum: NoiseSpectrum, misfit: float, contrast: float) -> bool:
     """`contrast` is the power of what is larger than a patch, in units of the supposed noise."""
-    kurtosis = typical_kurtosis(quiet)
+    kurtosis = np.median(kurtoses(quiet))
     # Sparse spots have noise between them. Smoothed photons have nothing.
     if misfit > 12 or (kurtosis > 12 and np.mean(np.diff(quiet) == 0) < 0.2):
         return True

@@ -10,7 +10,7 @@ from ..kernels.arrays import Array
 from ..model.noise import GAUSSIAN, IMPULSE, Camera, Noise
 from ..solvers.impulses import random_valued
 from .clipping import UNCLIPPED, clipped_range
-from .correlation import WHITE, NoiseSpectrum, across_planes, in_plane_spectrum, typical_kurtosis
+from .correlation import WHITE, NoiseSpectrum, across_planes, in_plane_spectrum, kurtoses
 from .defects import Defects
 from .impulses import has_random_impulses, salt_and_pepper_values
 from .noise import noise_level
@@ -21,7 +21,7 @@ from .variance_curve import VarianceCurve, variance_curve
 
 # In typical intensities. The squared error in `benchmarks/quality.py denoise` is level from 2 to 4.
 _PEDESTAL = 3
-_SPOTTY = 16  # A kurtosis above that of the photographs in `benchmarks/quality.py clean`.
+_SPOTTY = 45  # A kurtosis above that of the photographs in `benchmarks/quality.py clean`.
 
 
 @dataclass(frozen=True, eq=False)
@@ -149,9 +149,11 @@ def _measured(planes: Array, patches: Array, span: float, step: float) -> NoiseP
     if (line := variance_line(scaled)) is None:
         return None
     found = in_plane_spectrum(scaled, step / span)
-    if found is None and typical_kurtosis(filled(scaled)) > _SPOTTY:
-        # Spots may be in every patch, with the noise plain to see between them.
-        found = in_plane_spectrum(scaled := without_spots(scaled[::2]), step / span)
+    if found is None:
+        raw = filled(flat_patches(planes)) / span
+        # Spots may be in most patches, with the noise plain to see between them.
+        if len(raw) and np.quantile(kurtoses(raw), 0.9) > _SPOTTY:
+            found = in_plane_spectrum(scaled := without_spots(raw), step / span)
     spectrum = found or WHITE
     curve = variance_curve(scaled, spectrum) if found else None
     if curve is None:
