@@ -14,7 +14,7 @@ from ...tiling import spoken_duration
 from ...tiling.cost import seconds_needed
 
 _USUAL_TRIALS = 10  # For each channel.
-_TRIAL_VOXELS = 1 << 16  # A trial takes about as long as the final solve would on so many.
+_TRIAL_VOXELS = 40_000  # A trial takes about as long as the final solve would on so many.
 # Until the picture settles, to the tolerance with a PSF, and to the tolerance without.
 _SETTLING, _DECONVOLVING, _DENOISING = 45, 150, 60
 _DECAY = 1.6  # The distance from the stop falls about as this power of the iteration.
