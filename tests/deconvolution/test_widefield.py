@@ -169,7 +169,9 @@ def test_a_real_nucleus_comes_to_resemble_its_confocal_stack(real_data):
     assert image.min() >= 0
 
 
-@pytest.mark.parametrize("microscope", ["widefield", "confocal", "spinning-disk", "light-sheet"])
+@pytest.mark.parametrize(
+    "microscope", ["widefield", "confocal", "spinning-disk", "light-sheet", "two-photon"]
+)
 @pytest.mark.parametrize(
     ("lens", "voxel", "shape"),
     [
@@ -177,9 +179,17 @@ def test_a_real_nucleus_comes_to_resemble_its_confocal_stack(real_data):
         ((1.3, 520, 1.515, 1.33, 16), (0.4, 0.12, 0.12), (90, 48, 48)),
         ((0.8, 600), (1.0, 0.33, 0.33), (9, 64, 200)),
         ((0.3, 460), (5.0, 0.65, 0.65), (12, 64, 64)),
+        ((1.0, 520), (0.1, 0.1, 0.1), (12, 64, 64)),
     ],
 )
 def test_only_a_widefield_psf_has_its_planes_evened_out(microscope, lens, voxel, shape):
     """In any other, a plane's mean follows the specimen."""
     kernel = tv.psf.Optics(*lens, microscope=microscope).sample("ZYX", voxel, shape)
-    assert is_hazy(kernel, 0) == (microscope == "widefield")
+    is_lit_throughout = microscope == "light-sheet" and shape[0] * voxel[0] < 2  # Half the sheet.
+    assert is_hazy(kernel, 0) == (microscope == "widefield" or is_lit_throughout)
+
+
+def test_a_stack_without_haze_is_said_not_to_fit_a_widefield_psf(clicked):
+    sharp = recorded(300 * ndimage.gaussian_filter(specimen_and_light()[0], 1) + 30)
+    assert "The PSF cannot explain" in one_click(sharp, max_iter=1).summary
+    assert "cannot explain" not in clicked[1].summary

@@ -49,7 +49,7 @@ class Haze(NamedTuple):
     aperture: float | None
     bleaching: float | None
     background: float
-    misfit: float  # The root mean square of what no specimen explains, in the stack's units.
+    misfit: float  # The share of the stack's variation that neither specimen nor noise explains.
 
 
 def is_hazy(kernel: Array, depth_axis: int) -> bool:
@@ -70,7 +70,7 @@ def is_hazy(kernel: Array, depth_axis: int) -> bool:
     # Further out, the kernel's sides may cut the cone off, but it dims as the distance squared.
     ends = planes[[middle - far, middle + far]]
     rim = [ends.take([0, -1], axis).mean() for axis in (1, 2)]
-    is_cut_off = max(rim) > 0.1 * peaks[far] and peaks[far] > 0.1 * peaks[far // 2]
+    is_cut_off = max(rim) > 0.1 * peaks[far] and sums[far] > 0.17 * sums[far // 2]
     return bool(sums[far] > 0.3 * sums[0] or is_cut_off)
 
 
@@ -124,10 +124,14 @@ def measure_haze(
     kernel: Callable[[float], Array],
     *,
     lowest: float,
+    noise: float,
     fit_aperture: bool,
     fit_bleaching: bool,
 ) -> Generator[None, None, Haze]:
-    """`kernel` gives the binned PSF for a share of the aperture. `lowest` bounds the background."""
+    """`kernel` gives the binned PSF for a share of the aperture. `lowest` bounds the background.
+
+    `noise` is the standard deviation in a binned voxel.
+    """
 
     def blur(aperture: float) -> Blur:
         return PaddedBlur(stack.shape, kernel(aperture)[np.newaxis])
@@ -142,7 +146,8 @@ def measure_haze(
     if fit_aperture and misfit(fit) > _GOOD_FIT * np.nanstd(stack):
         aperture, model, fit = yield from _with_aperture(model, fit, blur)
     loss = (yield from _bleaching(model, fit)) if fit_bleaching else None
-    return Haze(aperture, loss, model.background, misfit(fit))
+    unexplained = math.sqrt(max(misfit(fit) ** 2 - noise**2, 0))
+    return Haze(aperture, loss, model.background, unexplained / float(np.nanstd(stack)))
 
 
 def _with_aperture(

@@ -14,7 +14,7 @@ from .call import Call
 from .chooser import Chooser, Choosing
 from .corrections import calibrated, steadied
 from .coupling import coupled_in_time
-from .deconvolution import least_weight, widefield_weight, without_beads
+from .deconvolution import least_weight, misfit_doubt, widefield_weight, without_beads
 from .findings import correlation_warning, doubts_about, findings_of
 from .finishing import can_refine
 from .light import with_light
@@ -33,11 +33,11 @@ def choose(call: Call) -> Generator[Trial | None, None, Plan]:
     call, samples = yield from coupled_in_time(_with_sensor_flaws(call, samples), samples)
     settings, surveys, findings, doubts, notes = [], [], [], [], list(call.notes)
     for group, survey in zip(call.groups, samples, strict=True):
-        chosen = yield from _chosen(call, survey)
+        chosen, misfit = yield from _chosen(call, survey)
         settings += [chosen] * len(group)
         surveys += [survey] * len(group)
         findings += [findings_of(survey, chosen)] * len(group)
-        doubt = doubts_about(survey, chosen)
+        doubt = f"{misfit_doubt(misfit)} {doubts_about(survey, chosen)}".strip()
         if wanted[group.start].couple_time and not chosen.couple_time:
             doubt += " No other frame was found to help, so each was restored by itself."
         doubts += [doubt.strip()] * len(group)
@@ -84,7 +84,8 @@ def check_early(plan: Plan) -> None:
         survey.release()
 
 
-def _chosen(call: Call, survey: Survey) -> Choosing:
+def _chosen(call: Call, survey: Survey) -> Generator[Trial | None, None, tuple[Settings, float]]:
+    """One group's settings, and how badly its PSF fits."""
     wanted = call.settings[survey.channels.start]
     # A formula, unlike a search, is misled neither by beads nor by flicker.
     is_searched = isinstance(wanted.weight, BestGuess) and not has_far_haze(wanted)
@@ -92,15 +93,15 @@ def _chosen(call: Call, survey: Survey) -> Choosing:
     _share_profile(wanted, survey, specimen)
     model = model_of(call.given_psf, survey.channels.start)
     settings = _with_model(wanted, survey, specimen)
-    settings = yield from with_light(wanted, settings, specimen, call.stack, model)
+    settings, misfit = yield from with_light(wanted, settings, specimen, call.stack, model)
     if not wanted.solver.takes_weight:
-        return settings
+        return settings, misfit
     if is_searched and (settings.flicker or settings.bleaching):
         steady = steadied(call.stack, [settings] * len(call.settings))
         specimen = Survey(steady, survey.channels).without(settings.padding)
         specimen = without_beads(wanted, specimen, steady)
         _share_profile(wanted, survey, specimen)
-    return (yield from _with_weight(wanted, settings, specimen))
+    return (yield from _with_weight(wanted, settings, specimen, misfit)), misfit
 
 
 def _share_profile(wanted: Settings, survey: Survey, specimen: Survey) -> None:
@@ -109,7 +110,7 @@ def _share_profile(wanted: Settings, survey: Survey, specimen: Survey) -> None:
         specimen.profile = survey.profile
 
 
-def _with_weight(wanted: Settings, settings: Settings, survey: Survey) -> Choosing:
+def _with_weight(wanted: Settings, settings: Settings, survey: Survey, misfit: float) -> Choosing:
     chooser = Chooser(survey, settings)
     estimate_width = wanted.band_limit is True
     if estimate_width:
@@ -124,7 +125,7 @@ def _with_weight(wanted: Settings, settings: Settings, survey: Survey) -> Choosi
     is_smooth_fit = settings.noise != IMPULSE and not survey.profile.impulses
     if has_far_haze(settings) and is_smooth_fit:
         settings = replace(settings, regularizer=REGULARIZERS["mhotv"]) if free else settings
-        return replace(settings, weight=widefield_weight(settings, survey))
+        return replace(settings, weight=widefield_weight(settings, survey, misfit))
     found = yield from chooser.by_error(
         regularizer=free,
         band_limit=free and is_auto(wanted.band_limit) and wanted.psf is None,

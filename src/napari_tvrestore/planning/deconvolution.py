@@ -35,13 +35,20 @@ def without_beads(settings: Settings, survey: Survey, stack: Stack) -> Survey:
     return dim
 
 
-def widefield_weight(settings: Settings, survey: Survey) -> float:
+def widefield_weight(settings: Settings, survey: Survey, misfit: float) -> float:
     """In proportion to the noise and the model's error, as they reach the specimen through Kᵀ."""
     mean, spread = _mean_and_spread(survey)
     noise = math.sqrt(survey.profile.variance(np.array(mean)))
     return _weight_against(
-        math.hypot(noise, _MODEL_ERROR * spread), settings, survey, mean + 3 * spread
+        math.hypot(noise, max(_MODEL_ERROR, misfit) * spread), settings, survey, mean + 3 * spread
     )
+
+
+def misfit_doubt(misfit: float) -> str:
+    return (
+        f"The PSF cannot explain {misfit:.0%} of this stack, so expect artefacts: check the optics "
+        "and the voxel size, and if the stack was deconvolved before, only denoise it."
+    ) * bool(misfit)
 
 
 def least_weight(settings: Settings, survey: Survey) -> float:

@@ -23,15 +23,17 @@ from .survey import Survey
 
 # The binned stack that the haze is measured on has this share of the voxels, within these limits.
 _BINNED_SHARE, _FEWEST_VOXELS, _MOST_VOXELS = 1 / 400, 16_000, 500_000
+_POOR_FIT = 0.3  # Raw stacks leave up to 0.15, and one that was deconvolved before 0.4.
 _FEWEST_BINS = 8  # Along each axis of a plane.
 
 
 def with_light(
     wanted: Settings, settings: Settings, survey: Survey, stack: Stack, model: Any
-) -> Generator[None, None, Settings]:
+) -> Generator[None, None, tuple[Settings, float]]:
     """Settle `background`, `flicker`, `bleaching` and `aperture`.
 
     `settings` are those `wanted`, with the noise settled. `model` is the PSF as it was given.
+    Also returns the share of the stack's variation that the PSF cannot explain, if that is large.
     """
     automatic = _is_left_to_us(wanted, settings, survey)
     layout, hazy = stack.layout, has_haze(settings)
@@ -75,7 +77,7 @@ def with_light(
     if find_background and (light or settings.background is True):
         level = haze.background if haze else _compact_background(survey)
         found = replace(found, background=level if level < found.bounds[1] else None)
-    return found
+    return found, haze.misfit if haze and haze.misfit > _POOR_FIT else 0.0
 
 
 def noise_level(survey: Survey) -> float:
@@ -136,4 +138,5 @@ def _haze(
 
     lowest = max(settings.noise.darkest, 0) if isinstance(settings.noise, Photons) else 0.0
     spacing = (voxel[0] * thickness, voxel[1] * factor, voxel[2] * factor)
-    return (yield from measure_haze(binned, spacing, kernel, lowest=lowest, **fits))
+    noise = math.sqrt(survey.profile.variance(np.nanmean(binned)) / thickness) / factor
+    return (yield from measure_haze(binned, spacing, kernel, lowest=lowest, noise=noise, **fits))

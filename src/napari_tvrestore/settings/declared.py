@@ -8,6 +8,7 @@ derive from `Settings`.
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields
+from functools import cached_property
 from typing import Any
 
 from ..estimate.defects import Defects
@@ -40,6 +41,10 @@ class Setting:
     names: Mapping[str, Any] = field(default_factory=dict)  # Values that a recipe gives by name.
     takes_image: bool = False  # Whether its flag may name a file.
     record: Callable[[Any], Any] = lambda value: value
+
+    @cached_property
+    def checked_default(self) -> Any:
+        return self.check("default", self.default)
 
     def is_per_channel(self, value: Any) -> bool:
         return self.per_channel is not None and self.per_channel(value)
@@ -278,6 +283,8 @@ SETTINGS: dict[str, Setting] = {entry.name: entry.metadata["setting"] for entry 
 def checked(name: str, value: Any, channels: int, *, together: bool) -> list[Any]:
     """The value for each channel, from one for all or one for each."""
     declared = SETTINGS[name]
+    if value is declared.default:
+        return [declared.checked_default] * channels
     if not declared.is_per_channel(value):
         return [declared.check(name, value)] * channels
     check_one_per_channel(name, len(value), channels)

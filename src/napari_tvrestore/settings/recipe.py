@@ -48,12 +48,16 @@ class Recipe(_Fields, Mapping[str, Any]):
 def recipe_of(channels: Sequence[Settings], psf: Any) -> Recipe:
     """From each channel's settings, and the PSF in the form that the caller gave."""
     fields = {"psf": psf}
-    for name in SETTINGS.keys() - fields.keys():
-        each = [_recorded(SETTINGS[name], getattr(settings, name)) for settings in channels]
-        fields[name] = each[0] if all(same(each[0], value) for value in each) else tuple(each)
+    for name, setting in SETTINGS.items():
+        if name != "psf":
+            first, *others = [_recorded(setting, getattr(own, name)) for own in channels]
+            alike = not others or all(same(first, value) for value in others)
+            fields[name] = first if alike else (first, *others)
     return Recipe(**fields)
 
 
 def _recorded(setting: Setting, value: Any) -> Any:
-    names = (n for n, named in setting.names.items() if type(named) is type(value))
-    return next((n for n in names if same(setting.names[n], value)), setting.record(value))
+    for name, named in setting.names.items():
+        if type(named) is type(value) and same(named, value):
+            return name
+    return setting.record(value)

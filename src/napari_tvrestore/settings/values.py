@@ -42,7 +42,7 @@ def rank(value: Any) -> int:
 
 
 def is_list(value: Any) -> bool:
-    return isinstance(value, list | tuple) or rank(value) > 0
+    return isinstance(value, list | tuple) or (not np.isscalar(value) and rank(value) > 0)
 
 
 def is_list_of_widths(value: Any) -> bool:
