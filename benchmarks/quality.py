@@ -59,8 +59,8 @@ def pairs() -> bool:
         return True
     ours, theirs = np.transpose(scores)
     return verdict(
-        f"Real pairs: mean {ours.mean():.2f} dB (target 31.4), peer {theirs.mean():.2f} dB",
-        ours.mean() >= 31.4 and bool((ours >= theirs).all()),
+        f"Real pairs: mean {ours.mean():.2f} dB (target 31.65), peer {theirs.mean():.2f} dB",
+        ours.mean() >= 31.65 and bool((ours >= theirs).all()),
     )
 
 

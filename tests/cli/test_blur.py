@@ -6,7 +6,7 @@ import pytest
 from napari_tvrestore.cli.blur import chosen_psf
 from napari_tvrestore.cli.blur_options import add_blur_options
 from napari_tvrestore.files.metadata import Metadata
-from napari_tvrestore.files.recipe_format import Settings
+from napari_tvrestore.files.recipe_format import Arguments
 from napari_tvrestore.psf import Optics
 from napari_tvrestore.stacks import Layout
 
@@ -16,7 +16,7 @@ GREEN = {"na": 1.2, "wavelength": 520}
 def choose(flags, *headers, **recipe):
     parser, notes = argparse.ArgumentParser(), []
     add_blur_options(parser)
-    settings = Settings(spacing=(0.1, 0.1), **recipe)
+    settings = Arguments(spacing=(0.1, 0.1), **recipe)
     settings.calibrated = True
     shape = (len(headers), 8, 8)
     image = Metadata(shape, "CYX", optics=headers)

@@ -68,12 +68,15 @@ def test_version_1_keeps_its_meaning():
 
 
 @pytest.mark.filterwarnings("ignore:The image is undersampled")
-@pytest.mark.parametrize("name", ["denoised", "impulses", "widefield", "confocal-plane"])
-def test_version_1_reproduces_what_its_release_computed(name):
-    stored = VERSION_1.with_name("version-1-results") / name
+@pytest.mark.parametrize(
+    "stored",
+    sorted(VERSION_1.parent.glob("version-*-results/*.json")),
+    ids=lambda path: f"{path.parent.name}/{path.stem}",
+)
+def test_a_stored_recipe_reproduces_what_its_release_computed(stored):
     with np.load(stored.with_suffix(".npz")) as arrays:
         image, expected = arrays["image"], arrays["result"]
-    result = tv.restore(image, **tv.load_recipe(stored.with_suffix(".json")))
+    result = tv.restore(image, **tv.load_recipe(stored))
     np.testing.assert_allclose(result.image, expected, atol=1e-3 * np.ptp(expected))
 
 

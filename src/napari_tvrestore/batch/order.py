@@ -9,18 +9,18 @@ from typing import Any
 import numpy as np
 
 from ..files.metadata import UNKNOWN, Metadata
-from ..files.recipe_format import Settings
+from ..files.recipe_format import Arguments
 from ..stacks import Layout, plane_by_plane
 
 # Gives the `psf` argument for an image, and may add to the notes.
-PSFChooser = Callable[[Settings, Metadata, Layout, list[str]], Any]
+PSFChooser = Callable[[Arguments, Metadata, Layout, list[str]], Any]
 
 
 @dataclass(frozen=True)
 class Order:
     """`axes`, `spacing`, `planes` and `psf` override the `settings`, and those a file's header."""
 
-    settings: Settings = field(default_factory=Settings)
+    settings: Arguments = field(default_factory=Arguments)
     axes: str | None = None
     spacing: tuple[float, ...] | None = None
     planes: bool = False
@@ -30,9 +30,9 @@ class Order:
     overwrite: bool = False
     mask: Path | None = None
     # Changes the settings, and adds to the notes, once the pixels can be read.
-    refine: Callable[[Settings, Any, list[str]], Generator[Any, None, None]] | None = None
+    refine: Callable[[Arguments, Any, list[str]], Generator[Any, None, None]] | None = None
 
-    def for_image(self, header: Metadata) -> tuple[Settings, Metadata, list[str]]:
+    def for_image(self, header: Metadata) -> tuple[Arguments, Metadata, list[str]]:
         """The arguments of `restore`, the result's header, and notes on both."""
         settings, notes = copy.copy(self.settings), list(header.notes)
         metadata = self._describe(header, settings, notes)
@@ -41,7 +41,7 @@ class Order:
             settings["psf"] = self.psf(settings, metadata, Layout(settings["axes"], shape), notes)
         return settings, metadata, notes
 
-    def _describe(self, header: Metadata, settings: Settings, notes: list[str]) -> Metadata:
+    def _describe(self, header: Metadata, settings: Arguments, notes: list[str]) -> Metadata:
         """Settle the axes and the voxel size in `settings`, and return the output's metadata."""
         given = self.axes or _recipe_axes(settings, header)
         if given is None and UNKNOWN in header.axes:
@@ -86,7 +86,7 @@ class Order:
         return metadata
 
 
-def _recipe_axes(settings: Settings, header: Metadata) -> str | None:
+def _recipe_axes(settings: Arguments, header: Metadata) -> str | None:
     """The viewer stacks its layers with C first, wherever the file has it."""
     axes = settings.get("axes")
     if not (isinstance(axes, str) and axes.startswith("C") and "C" in header.axes[1:]):

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from ..files.metadata import ImageFile
-from ..files.recipe_format import Settings, decode, encode
+from ..files.recipe_format import Arguments, decode, encode
 from ..files.sources import Source, files_in, is_collection
 from .order import Order
 
@@ -24,7 +24,7 @@ _FIRST_OPTICS = (
 
 
 def origin_of(
-    source: Source, file: ImageFile, settings: Settings, order: Order
+    source: Source, file: ImageFile, settings: Arguments, order: Order
 ) -> Generator[None, None, Origin]:
     """By content, so that a copied input still counts and an edited one never does."""
     files = file.files or source.parts or (source.path,)
@@ -71,7 +71,7 @@ def _of_content(source: Path) -> Generator[None, None, str]:
     return digest.hexdigest()
 
 
-def difference(earlier: Any, now: Origin, recipe: str, settings: Settings) -> str | None:
+def difference(earlier: Any, now: Origin, recipe: str, settings: Arguments) -> str | None:
     """Completes "it was made …". `recipe` is the earlier one, and `settings` are asked for now."""
     if not isinstance(earlier, dict) or not isinstance(earlier.get("asked"), dict):
         return "by something else"
@@ -86,7 +86,7 @@ def difference(earlier: Any, now: Origin, recipe: str, settings: Settings) -> st
     return f"with another recipe: {' and '.join(changed)} changed" if changed else None
 
 
-def _agreeing(recipe: str, settings: Settings) -> set[str]:
+def _agreeing(recipe: str, settings: Arguments) -> set[str]:
     """Release 0.1 spelled some settings otherwise, so its hashes differ though they do not."""
     with suppress(ValueError):
         then, now = (json.loads(encode(given)) for given in (decode(recipe), settings))

@@ -21,7 +21,7 @@ from ..files.lazy import with_alpha, without_alpha
 from ..files.masks import mask_for
 from ..files.metadata import Metadata
 from ..files.reading import open_image, open_source
-from ..files.recipe_format import Settings, decode, encode
+from ..files.recipe_format import Arguments, decode, encode
 from ..files.sources import Source
 from ..files.writing import Conversion, fitted, writer_for, writing
 from ..planning import Plan, check, check_early, choose
@@ -117,10 +117,10 @@ def restore(item: Item, place: Place, mask: Path | None = None) -> Generator[Non
 
 def finish(item: Item, order: Order) -> Generator[None, None, Report]:
     file, workspace = open_source(item.place), Workspace(item.output)
-    job, (iterations, converged, flaws) = workspace.job, workspace.report()
-    if not flaws.usable:
+    job, (iterations, converged, counts) = workspace.job, workspace.report()
+    if not counts.usable:
         workspace.discard()
-    settings, notes = decode(job["recipe"]), job["notes"] + flaws.notes()
+    settings, notes = decode(job["recipe"]), job["notes"] + counts.notes()
     _, metadata, _ = replace(order, psf=None).for_image(file.metadata)
     if settings["tol"] and not converged:
         notes.append(f"Stopped at the limit of {iterations} iterations, short of the minimum.")
@@ -176,7 +176,7 @@ def _remembered_plan(
     return exhaust(choose(check(pixels, mask=mask_for(mask, settings["axes"], shape), **settings)))
 
 
-def _is_done(output: Path, origin: Origin, settings: Settings, overwrite: bool) -> bool:
+def _is_done(output: Path, origin: Origin, settings: Arguments, overwrite: bool) -> bool:
     if not output.exists():
         return False
     recipe, earlier = "", None
@@ -192,7 +192,7 @@ def _is_done(output: Path, origin: Origin, settings: Settings, overwrite: bool) 
     return cause is None
 
 
-def _can_resume(workspace: Workspace, origin: Origin, settings: Settings, overwrite: bool) -> bool:
+def _can_resume(workspace: Workspace, origin: Origin, settings: Arguments, overwrite: bool) -> bool:
     if not workspace.exists:
         return False
     try:

@@ -14,11 +14,11 @@ from ..estimate.patches import Window, relative
 from ..files.atomic import atomic
 from ..files.lazy import LazyArray, extent, raw_array
 from ..kernels.arrays import Array
-from ..running import Flaws
+from ..running import PixelCounts
 from ..tiling import Place, Tile, Tiling
 
 VERSION = 1
-_HEAD = 5 * 8  # A tile's file starts with its iterations, convergence and flaws, as int64.
+_HEAD = 5 * 8  # A tile's file starts with its iterations, convergence and pixel counts, as int64.
 
 
 class Workspace:
@@ -77,13 +77,17 @@ class Workspace:
         return path.is_file() and path.stat().st_size == size
 
     def put(self, place: Place, tile: Tile) -> None:
-        head = np.array([tile.iterations, tile.converged, *tile.flaws], "<i8")
+        head = np.array([tile.iterations, tile.converged, *tile.counts], "<i8")
         self._write(self._path(place), head.data, np.ascontiguousarray(tile.values, "<f4").data)
 
-    def report(self) -> tuple[int, bool, Flaws]:
-        """The most iterations, whether all tiles converged, and the flaws of them all."""
+    def report(self) -> tuple[int, bool, PixelCounts]:
+        """The most iterations, whether all tiles converged, and their pixel counts."""
         heads = np.array([np.fromfile(self._path(p), "<i8", _HEAD // 8) for p in self.tiling])
-        return int(heads[:, 0].max()), bool(heads[:, 1].all()), Flaws(*heads[:, 2:].sum(0).tolist())
+        return (
+            int(heads[:, 0].max()),
+            bool(heads[:, 1].all()),
+            PixelCounts(*heads[:, 2:].sum(0).tolist()),
+        )
 
     def image(self, meanwhile: Any = None) -> LazyArray:
         """The tiles as one array. Those that are missing show `meanwhile`, if that is given."""

@@ -8,7 +8,7 @@ from typing import Any
 from ..files.metadata import TRANSMITTED, Metadata
 from ..files.psfs import kernels_for
 from ..files.reading import open_image
-from ..files.recipe_format import Settings, decode_argument
+from ..files.recipe_format import Arguments, decode_argument
 from ..psf.base import GaussianModel
 from ..psf.microscopes import TWO_PHOTON_EXCITATION
 from ..psf.optics import MICROSCOPES, Optics
@@ -18,7 +18,7 @@ from ..stacks import Layout
 def chosen_psf(
     options: argparse.Namespace,
     folder: Path,
-    settings: Settings,
+    settings: Arguments,
     image: Metadata,
     layout: Layout,
     notes: list[str],

@@ -7,14 +7,14 @@ import numpy as np
 
 from ..estimate.patches import Window
 from ..files.lazy import LazyArray
-from ..files.recipe_format import Settings
+from ..files.recipe_format import Arguments
 from ..kernels.arrays import Array
 from ..psf.fitting import fitting
 from ..psf.optics import Optics
 from ..stacks import Part, Stack
 
 
-def fit_psf(settings: Settings, pixels: Any, notes: list[str]) -> Generator[Any, None, None]:
+def fit_psf(settings: Arguments, pixels: Any, notes: list[str]) -> Generator[Any, None, None]:
     """Replace the optics in `settings`, and add what was found to the `notes`."""
     stack, psf = Stack(pixels, settings["axes"], None), settings.get("psf")
     axes, channels = stack.layout.space_axes, stack.layout.channels

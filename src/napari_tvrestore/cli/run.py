@@ -15,7 +15,7 @@ from tqdm import tqdm
 from ..batch.driver import Batch, Entry
 from ..batch.order import Order
 from ..batch.workers import connected
-from ..files.recipe_format import Settings
+from ..files.recipe_format import Arguments
 from ..files.recipes import load_recipe, write_recipe
 from ..tiling import in_bytes, spoken_duration
 from .blur import chosen_psf
@@ -48,7 +48,7 @@ def run(options: argparse.Namespace) -> int:
 
 
 def _order(options: argparse.Namespace) -> Order:
-    settings = load_recipe(options.recipe) if options.recipe else Settings()
+    settings = load_recipe(options.recipe) if options.recipe else Arguments()
     settings |= given_settings(options)
     if options.voxel_ratio:
         settings["spacing"], settings.calibrated = tuple(options.voxel_ratio), False

@@ -48,7 +48,7 @@ _TYPES: dict[str, type] = {
 _TYPE_NAMES = {kind: name for name, kind in _TYPES.items()}
 
 
-class Settings(dict[str, Any]):
+class Arguments(dict[str, Any]):
     """Keyword arguments for `restore`. `calibrated` says that their spacing is in µm."""
 
     calibrated = False
@@ -98,7 +98,7 @@ def _plain(value: Any) -> Any:
     return value.item() if isinstance(value, np.generic) else value
 
 
-def decode(text: str) -> Settings:
+def decode(text: str) -> Arguments:
     """A field that is left out keeps its default. Errors name the field."""
     document = _parsed(text)
     if not isinstance(document, dict) or _word(document.pop("format", FORMAT)) != FORMAT:
@@ -107,7 +107,7 @@ def decode(text: str) -> Settings:
         raise ValueError(f'its "version" is {version}; it needs a newer napari-tvrestore')
     if version == 1:
         _migrate_psf(document.get("psf"))
-    settings = Settings()
+    settings = Arguments()
     unit = _word(document.pop("spacing_unit", None))
     settings.calibrated = unit is not None and bool(
         checks.one_of("spacing_unit", unit, ("um", "µm", "μm", "micron"))

@@ -8,7 +8,7 @@ from typing import Any
 
 from .atomic import atomic
 from .reading import open_image, reader_for
-from .recipe_format import FORMAT, Settings, decode, encode
+from .recipe_format import FORMAT, Arguments, decode, encode
 
 _LARGEST_FILE = 1 << 30
 
@@ -21,7 +21,7 @@ def save_recipe(
     Parameters
     ----------
     recipe : mapping
-        Settings of `restore`.
+        Arguments of `restore`.
     path : path
         The file to write.
     overwrite : bool
@@ -45,7 +45,7 @@ def write_recipe(text: str, path: Path, *, overwrite: bool) -> None:
         draft.write_text(text, encoding="utf-8")
 
 
-def load_recipe(path: str | os.PathLike[str]) -> Settings:
+def load_recipe(path: str | os.PathLike[str]) -> Arguments:
     """The keyword arguments in a recipe file, or in an image that this package wrote.
 
     Use them as ``restore(image, **load_recipe(path))``.

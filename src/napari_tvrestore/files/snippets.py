@@ -13,7 +13,7 @@ import numpy as np
 from ..psf.base import GaussianModel
 from ..psf.optics import Optics
 from ..settings import SETTINGS
-from .recipe_format import FLAGS, Settings, encode_argument
+from .recipe_format import FLAGS, Arguments, encode_argument
 
 _LONGEST = 2000  # Characters. Windows cuts a command off at 8191.
 
@@ -23,7 +23,7 @@ def needs_file(recipe: Mapping[str, Any]) -> bool:
     return sum(len(encode_argument(value)) for value in recipe.values()) > _LONGEST
 
 
-def python_snippet(recipe: Settings, image: str, saved: Path | None) -> str:
+def python_snippet(recipe: Arguments, image: str, saved: Path | None) -> str:
     """`image` is an expression. `saved` is the recipe's file, if it `needs_file`."""
     if saved is not None:
         arguments = f"    **tv.load_recipe({str(saved)!r}),\n"
@@ -53,14 +53,14 @@ def _python(value: Any) -> str:
     return repr(value)
 
 
-def command_line(recipe: Settings, source: Path, output: Path, saved: Path | None) -> str:
+def command_line(recipe: Arguments, source: Path, output: Path, saved: Path | None) -> str:
     """Quoted for this system's shell."""
     words = ["tvrestore", "run", str(source), "-o", str(output)]
     words += ["--recipe", str(saved)] if saved is not None else _options(recipe)
     return subprocess.list2cmdline(words) if os.name == "nt" else shlex.join(words)
 
 
-def _options(recipe: Settings) -> list[str]:
+def _options(recipe: Arguments) -> list[str]:
     names = [name for name in (*FLAGS, "psf", "axes") if name in recipe]
     switches = [
         name for name in names if SETTINGS[name].default is False and not SETTINGS[name].per_channel

@@ -68,9 +68,8 @@ def check(image: Any, psf: Any = None, *, mask: Any = None, **arguments: Any) ->
         own |= varying(own, models, layout.space)
         settings += [_with_defaults(Settings(**own), layout)] * len(group)
     as_given = (tuple(psf) if isinstance(psf, list) else psf) if has_models(psf) else kernels
-    for own in settings:
-        if isinstance(own.psf, np.ndarray):
-            check_size(own.psf.shape[1:], layout.space)
+    for stacked in (each.psf for each in settings if isinstance(each.psf, np.ndarray)):
+        check_size(stacked.shape[1:], layout.space)
     return Call(stack, groups, _with_boundary(settings), as_given, notes)
 
 

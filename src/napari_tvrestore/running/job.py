@@ -12,15 +12,15 @@ from ..planning import Plan
 from ..stacks import Part
 
 
-class Flaws(NamedTuple):
+class PixelCounts(NamedTuple):
     """Counts of pixels."""
 
     usable: int = 0
     non_finite: int = 0
     negative: int = 0  # Under the Poisson model.
 
-    def plus(self, other: "Flaws") -> "Flaws":
-        return Flaws(*(a + b for a, b in zip(self, other, strict=True)))
+    def plus(self, other: "PixelCounts") -> "PixelCounts":
+        return PixelCounts(*(a + b for a, b in zip(self, other, strict=True)))
 
     def notes(self) -> list[str]:
         """What to warn the caller of. Raises if there is nothing to restore."""
@@ -37,14 +37,14 @@ class Flaws(NamedTuple):
         return [f"{count} {text}" for text, count in notes.items() if count]
 
 
-def flaws(plan: Plan, window: Window | None = None) -> Flaws:
-    total = Flaws()
+def count_pixels(plan: Plan, window: Window | None = None) -> PixelCounts:
+    total = PixelCounts()
     for part in plan.parts:
         values, trusted, broken = plan.stack.read(part, window)
         usable, negative = values.size if trusted is None else int(trusted.sum()), 0
         if plan.settings[part.channels.start].noise == POISSON:
             negative = int(np.sum(values < 0, where=True if trusted is None else trusted))
-        total = total.plus(Flaws(usable, broken, negative))
+        total = total.plus(PixelCounts(usable, broken, negative))
     return total
 
 
@@ -60,7 +60,7 @@ class Job:
     @property
     def notes(self) -> list[str]:
         """What the caller should be warned of, the plan's notes included."""
-        return self.plan.notes + flaws(self.plan).notes()
+        return self.plan.notes + count_pixels(self.plan).notes()
 
     def problem(self, part: Part) -> Problem:
         first, self._first = self._first, None

@@ -15,7 +15,7 @@ from ..kernels import threads
 from ..kernels.arrays import Array
 from ..kernels.transforms import Shape
 from ..planning import Plan
-from ..running import Flaws, Job, Run, flaws
+from ..running import Job, PixelCounts, Run, count_pixels
 from .grid import Place, Tiling
 
 _Value = TypeVar("_Value")
@@ -57,7 +57,7 @@ class Tile(NamedTuple):
     values: Array
     iterations: int
     converged: bool
-    flaws: Flaws
+    counts: PixelCounts
 
 
 def restore_tile(plan: Plan, tiling: Tiling, place: Place) -> Generator[None, None, Tile]:
@@ -71,7 +71,7 @@ def restore_tile(plan: Plan, tiling: Tiling, place: Place) -> Generator[None, No
     result = run.result()
     values = result.image[piece.inner] if piece.is_cut else result.image
     *_, core = piece.plan.stack.layout.split(piece.inner)
-    return Tile(values, result.iterations, bool(result.converged), flaws(piece.plan, core))
+    return Tile(values, result.iterations, bool(result.converged), count_pixels(piece.plan, core))
 
 
 def exhaust(work: Generator[object, None, _Value]) -> _Value:

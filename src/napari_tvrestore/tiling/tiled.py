@@ -7,7 +7,7 @@ import numpy as np
 
 from ..kernels.arrays import Array
 from ..planning import Plan
-from ..running import Flaws, Result
+from ..running import PixelCounts, Result
 from .grid import Place, Tiling
 from .memory import free_memory, spoken
 from .pieces import ONE_TILE, exhaust, restore_tile, worker_threads
@@ -28,7 +28,7 @@ def lazy_result(plan: Plan, tiling: Tiling) -> Result:
     return Result(image, plan.recipe.weight, 0, None, (), plan.recipe, plan.summary)
 
 
-def tiled_result(plan: Plan, tiling: Tiling) -> tuple[Result, Flaws]:
+def tiled_result(plan: Plan, tiling: Tiling) -> tuple[Result, PixelCounts]:
     size = plan.stack.result_dtype.itemsize * np.prod(tiling.shape, dtype=float)
     if size > (free := free_memory()):
         raise ValueError(
@@ -36,14 +36,14 @@ def tiled_result(plan: Plan, tiling: Tiling) -> tuple[Result, Flaws]:
             "Pass a Dask or Zarr array to get a lazy result, or use `tvrestore run`."
         )
     image = np.empty(tiling.shape, plan.stack.result_dtype)
-    iterations, converged, flaws = 0, True, Flaws()
+    iterations, converged, counts = 0, True, PixelCounts()
     for place in tiling:
         tile = exhaust(restore_tile(plan, tiling, place))
         image[tiling.index(place)] = tile.values
         iterations, converged = max(iterations, tile.iterations), converged and tile.converged
-        flaws = flaws.plus(tile.flaws)
+        counts = counts.plus(tile.counts)
     recipe = plan.recipe
-    return Result(image, recipe.weight, iterations, converged, (), recipe, plan.summary), flaws
+    return Result(image, recipe.weight, iterations, converged, (), recipe, plan.summary), counts
 
 
 class _Solver:

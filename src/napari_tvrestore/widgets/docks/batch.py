@@ -14,7 +14,7 @@ from ...batch import driver
 from ...batch.listing import list_inputs, name_outputs, protect
 from ...batch.order import Order
 from ...batch.workers import connected
-from ...files.recipe_format import Settings, decode
+from ...files.recipe_format import Arguments, decode
 from ...files.recipes import load_recipe
 from ...tiling import in_bytes, spoken_duration
 from ..layers.calibration import recipe_of
@@ -164,9 +164,9 @@ class Batch(Dock):
         made = [(f"As “{layer.name}”", layer) for layer in layers]
         return [*made, ("Automatic for each file", "auto"), ("From a file…", "file")]
 
-    def _settings(self) -> Settings:
+    def _settings(self) -> Arguments:
         if isinstance(source := self.recipe.value, str):
-            return load_recipe(self.recipe_file.value) if source == "file" else Settings()
+            return load_recipe(self.recipe_file.value) if source == "file" else Arguments()
         if (text := recipe_of(source)) is None:
             raise ValueError(f"“{source.name}” has no recipe yet: let its run finish first.")
         return decode(text)

@@ -2,7 +2,7 @@
 
 from napari.layers import Image
 
-from ...files.recipe_format import Settings
+from ...files.recipe_format import Arguments
 from ...kernels.arrays import Array
 from ...psf.optics import Optics
 from ...settings import is_auto
@@ -14,7 +14,7 @@ from .input import InputForm
 from .settings import SettingsForm
 
 
-def apply_recipe(form: SettingsForm, settings: Settings) -> None:
+def apply_recipe(form: SettingsForm, settings: Arguments) -> None:
     solver = settings.get("solver", form.solver)
     solver = SOLVERS[solver] if isinstance(solver, str) else solver
     # Restore also stands in for a solver that has no widget.
@@ -56,7 +56,7 @@ def apply_recipe(form: SettingsForm, settings: Settings) -> None:
         form.strength.take(weight)
 
 
-def _apply_geometry(form: InputForm, settings: Settings) -> None:
+def _apply_geometry(form: InputForm, settings: Arguments) -> None:
     axes = settings.get("axes") or form.solved_axes
     # Channels that are layers come first, wherever the recipe's file had them.
     layered = "C" in axes and len(axes) == len(form.letters) + 1
@@ -79,7 +79,7 @@ def _apply_geometry(form: InputForm, settings: Settings) -> None:
     form.calibrated = settings.calibrated or _needs_lengths(settings)
 
 
-def _needs_lengths(settings: Settings) -> bool:
+def _needs_lengths(settings: Arguments) -> bool:
     """Optics prove that a spacing is in µm, where the recipe does not say."""
     psf = settings.get("psf")
     return any(isinstance(model, Optics) for model in (psf if isinstance(psf, tuple) else [psf]))

@@ -9,7 +9,7 @@ from magicgui.widgets import PushButton
 from napari.layers import Image
 from qtpy.QtWidgets import QApplication, QFileDialog
 
-from ...files.recipe_format import Settings, decode
+from ...files.recipe_format import Arguments, decode
 from ...files.recipes import write_recipe
 from ...files.snippets import command_line, needs_file, python_snippet
 from ..layers.access import full_resolution
@@ -96,7 +96,7 @@ class RecipeTool:
             several = (origin := origin_of(sources[0])) and len(origin.image_names) > 1
             self._copy(command + f" --image {image}" * bool(path and several), advice, saved)
 
-    def _portable(self) -> tuple[Settings, Path | None]:
+    def _portable(self) -> tuple[Arguments, Path | None]:
         text = self._text()
         if not needs_file(recipe := decode(text)):
             return recipe, None

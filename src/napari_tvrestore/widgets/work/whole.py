@@ -22,7 +22,7 @@ from ...files.reading import open_image
 from ...files.recipe_format import encode
 from ...files.writing import writing
 from ...planning import Plan
-from ...running import Flaws
+from ...running import PixelCounts
 from ...tiling import (
     SURELY_FREE,
     Tiling,
@@ -122,7 +122,7 @@ def _in_pieces(plan: Plan, way: Route, place: Destination, switches: Switches) -
         left = time_left((switches.clock() - started) * (len(tiling) / done - 1))
         return Picture(image, None, f"Piece {done}/{len(tiling)}. {left}", done / len(tiling))
 
-    iterations, converged, flaws = 0, True, Flaws()
+    iterations, converged, counts = 0, True, PixelCounts()
     try:
         for done, position in enumerate(tiling, 1):
             tile = yield from restore_tile(plan, tiling, position)
@@ -131,12 +131,12 @@ def _in_pieces(plan: Plan, way: Route, place: Destination, switches: Switches) -
             else:
                 workspace.put(position, tile)
             iterations, converged = max(iterations, tile.iterations), converged and tile.converged
-            flaws = flaws.plus(tile.flaws)
+            counts = counts.plus(tile.counts)
             del tile
             yield pacer.offer(partial(picture, done))
     except OSError as error:
         raise ValueError(full_disk(error) or str(error)) from None
-    notes = tiling.notes + flaws.notes()
+    notes = tiling.notes + counts.notes()
     if workspace is not None:
         image = yield from _saved(image, path, plan, place, notes)
         notes.append(f"The result is in {path}.")
