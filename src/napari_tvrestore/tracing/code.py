@@ -75,7 +75,8 @@ class Code:
 
     def source(self, name: str) -> str:
         structure = f"%Parameters = type {{ {', '.join(self.parameters)} }}"
-        head = f"define i32 @{name}(ptr %given) nounwind {{"
+        # Without builtins, LLVM turns no loop into a call of memset, which would need linking.
+        head = f'define i32 @{name}(ptr %given) nounwind "no-builtins" {{'
         exits = [f"{failure.name}: ret i32 {failure.value}" for failure in Failure]
         lines = [head, *self._variables, *self._body, "ret i32 0", *exits, "}"]
         return "\n".join([structure, *self._declarations.values(), *lines])
