@@ -193,3 +193,17 @@ def test_a_stack_without_haze_is_said_not_to_fit_a_widefield_psf(clicked):
     sharp = recorded(300 * ndimage.gaussian_filter(specimen_and_light()[0], 1) + 30)
     assert "The PSF cannot explain" in one_click(sharp, max_iter=1).summary
     assert "cannot explain" not in clicked[1].summary
+
+
+def test_a_stack_whose_background_was_subtracted_is_kept_positive(clicked):
+    image = clicked[0] - 160.0
+    result = one_click(image, max_iter=10)
+    assert result.recipe.background == 0
+    assert 0 <= result.image.min() < 1e-3
+    np.testing.assert_array_equal(tv.restore(image, **result.recipe).image, result.image)
+
+
+def test_a_constant_stack_stays_as_it_is():
+    result = one_click(np.full((16, 48, 48), 7.0))
+    np.testing.assert_allclose(result.image, 7, rtol=1e-5)
+    assert "cannot explain" not in result.summary

@@ -139,7 +139,7 @@ def measure_haze(
     def misfit(fit: _Fit) -> float:
         return math.sqrt(2 * fit.objective / np.isfinite(stack).sum())
 
-    if np.nanmax(stack) == np.nanmin(stack):
+    if np.nanstd(stack) <= 1e-9 * abs(np.nanmean(stack)):
         return Haze(None, None, max(float(np.nanmin(stack)), lowest), 0.0)
     model, fit = yield from _with_background(_Model(stack, spacing, blur(1), lowest))
     aperture = None

@@ -75,7 +75,7 @@ def with_light(
     if haze is not None and haze.bleaching:
         found = replace(found, bleaching=haze.bleaching)
     if find_background and (light or settings.background is True):
-        level = haze.background if haze else _compact_background(survey)
+        level = float(haze.background if haze else _compact_background(survey))
         found = replace(found, background=level if level < found.bounds[1] else None)
     return found, haze.misfit if haze and haze.misfit > _POOR_FIT else 0.0
 
