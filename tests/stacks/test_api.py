@@ -15,10 +15,11 @@ from tests.reference import small_problem
 PSF_SHAPES = pytest.mark.parametrize("psf_shape", [None, (3, 3)], ids=["denoise", "deblur"])
 
 
-def test_imports_neither_qt_nor_napari():
+def test_imports_neither_qt_nor_napari_nor_the_slow_parts_of_scipy():
     script = (
         "import sys, napari_tvrestore as tv; tv.restore([1.0, 2.0], weight=1);"
-        "print([m for m in ('napari', 'qtpy', 'magicgui') if m in sys.modules])"
+        "slow = 'napari', 'qtpy', 'magicgui', 'scipy.signal', 'scipy.sparse', 'scipy.stats';"
+        "print([m for m in slow if m in sys.modules])"
     )
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "[]"
 

@@ -5,8 +5,8 @@ from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 from scipy import fft, ndimage
-from scipy.signal.windows import tukey
 
 from ..kernels.arrays import Array
 from .patches import Window
@@ -51,7 +51,9 @@ class Landmarks:
         self.clarity = (1 - share) / self._chance
         # One bright thing that moves by itself must not outvote the rest.
         detail = np.tanh(detail / (4 * abs(detail).mean() + 1e-20))
-        tapers = [tukey(n + 2, 0.25)[1:-1].astype(np.float32) for n in region.shape]
+        tapers = [
+            scipy.signal.windows.tukey(n + 2, 0.25)[1:-1].astype(np.float32) for n in region.shape
+        ]
         detail *= reduce(np.multiply.outer, tapers)
         self._spectrum = fft.rfftn(detail / (np.linalg.norm(detail) or 1))
         # The taper pulls the peak toward no shift, which dividing by its own correlation undoes.

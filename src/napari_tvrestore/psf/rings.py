@@ -7,7 +7,7 @@ areas have closed forms, so no light is lost however coarse the pixels are.
 from collections.abc import Callable
 
 import numpy as np
-from scipy import sparse
+import scipy
 
 from ..kernels.arrays import Array
 
@@ -51,7 +51,7 @@ def through_disk(light: Array, edges: Array, radius: float) -> Array:
     return np.asarray((shared @ light.T).T)
 
 
-def _shared_with_pixels(edges: Array, rows: Array, columns: Array) -> sparse.csr_array:
+def _shared_with_pixels(edges: Array, rows: Array, columns: Array) -> "scipy.sparse.csr_array":
     top, left = (a.ravel() for a in np.meshgrid(rows[:-1], columns[:-1], indexing="ij"))
     bottom, right = (a.ravel() for a in np.meshgrid(rows[1:], columns[1:], indexing="ij"))
 
@@ -67,7 +67,7 @@ def _shared_with_pixels(edges: Array, rows: Array, columns: Array) -> sparse.csr
 
 def _shared_areas(
     edges: Array, nearest: Array, farthest: Array, area_within: Callable[[Array, Array], Array]
-) -> sparse.csr_array:
+) -> "scipy.sparse.csr_array":
     """The area that each shape shares with each ring. `area_within(i, r)` is that of shape i
     inside the radius r, and `nearest` and `farthest` are the shapes' distances from the axis."""
     first = (np.searchsorted(edges, nearest, "right") - 1).clip(0, len(edges) - 2)
@@ -78,7 +78,7 @@ def _shared_areas(
     within = area_within(shape, edges[ring + 1])
     areas = np.diff(within, prepend=0)
     areas[starts[:-1]] = within[starts[:-1]]
-    return sparse.csr_array((areas.clip(0), ring, starts), (len(counts), len(edges) - 1))
+    return scipy.sparse.csr_array((areas.clip(0), ring, starts), (len(counts), len(edges) - 1))
 
 
 def _leg(hypotenuse: Array, other: Array) -> Array:
