@@ -57,15 +57,15 @@ def check(image: Any, psf: Any = None, *, mask: Any = None, **arguments: Any) ->
     together = coupled or isinstance(psf, CrossChannelPSF)
     each = {n: checked(n, v, layout.channels, together=together) for n, v in given.items()}
     _check_spacing(spacing := each["spacing"][0], _result_layout(layout, psf))
-    kernels, notes = sampled_psf(_narrowed(psf, each["aperture"]), layout, spacing)
+    used = _narrowed(psf, each["aperture"])
+    kernels, notes = sampled_psf(used, layout, spacing)
     kernels = checked_psf(kernels, layout)
     groups, settings = layout.groups(together=together), []
     shared = None if isinstance(kernels, tuple) else psf_of(kernels, groups[0])
     for group in groups:
         own = {name: column[group.start] for name, column in each.items()}
         own |= {"psf": psf_of(kernels, group) if shared is None else shared, "axes": layout.axes}
-        models = [model_of(_narrowed(psf, each["aperture"]), channel) for channel in group]
-        own |= varying(own, models, layout.space)
+        own |= varying(own, [model_of(used, channel) for channel in group], layout.space)
         settings += [_with_defaults(Settings(**own), layout)] * len(group)
     as_given = (tuple(psf) if isinstance(psf, list) else psf) if has_models(psf) else kernels
     for stacked in (each.psf for each in settings if isinstance(each.psf, np.ndarray)):

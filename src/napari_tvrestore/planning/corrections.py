@@ -59,7 +59,7 @@ def lamps_of(planes: Array, settings: Settings) -> list[Lamp]:
     """The corrections that the settings ask for, in order, from binned planes."""
     background = limits(settings)[0]
     if not math.isfinite(background):
-        background = min(float(np.fmin.reduce(planes, axis=None, initial=0)), 0)
+        background = float(np.fmin.reduce(planes, axis=None, initial=0))
     lamps = [flicker(planes, background)] if settings.flicker else []
     if settings.bleaching:
         lamps.append(bleaching(planes, background, settings.bleaching))

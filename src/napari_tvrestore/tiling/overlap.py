@@ -1,6 +1,7 @@
 """How far a pixel's restoration depends on its surroundings."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from ..kernels.transforms import Shape
 from ..model import padding
 from ..model.noise import Photons
 from ..planning import Plan, kernels_of, reach
+from ..settings import Settings
 
 _LEAST = 6
 _SMOOTHING_REACH = 300  # Pixels, for a weight as large as the image's range.
@@ -55,18 +57,19 @@ def _margins(plan: Plan, group: range) -> list[int]:
     smoothing = _SMOOTHING_REACH * strength
     if settings.regularizer.degree > 1:
         smoothing = min(smoothing, 8 * math.sqrt(strength))
-    blurs = [0] * len(spacing)
-    if (kernels := kernels_of(settings)) is not None:
-        blurs = reaches(kernels.reshape(-1, *kernels.shape[-len(blurs) :]), 0.98)
+    return [
+        math.ceil(min(blur + (_LEAST + smoothing) * min(spacing) / size + reach(settings), length))
+        for blur, size, length in zip(
+            _blur_reach(settings, len(space)), spacing, space, strict=True
+        )
+    ]
+
+
+def _blur_reach(settings: Settings, ndim: int) -> Sequence[float]:
+    if (kernels := kernels_of(settings)) is None:
+        return [0] * ndim
+    if settings.boundary == "padded":
+        return padding.reaches(kernels, ndim)
     # A mirrored or wrapped cut is at odds with the data, which a free one is not.
     factor = _BLUR_REACH * (1 if settings.boundary == "free" or settings.band_limit else 2)
-    if settings.boundary == "padded" and kernels is not None:
-        blurs, factor = list(padding.reaches(kernels, len(space))), 1
-    return [
-        math.ceil(
-            min(
-                factor * blur + (_LEAST + smoothing) * min(spacing) / size + reach(settings), length
-            )
-        )
-        for blur, size, length in zip(blurs, spacing, space, strict=True)
-    ]
+    return [factor * blur for blur in reaches(kernels.reshape(-1, *kernels.shape[-ndim:]), 0.98)]
