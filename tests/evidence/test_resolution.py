@@ -5,6 +5,7 @@ from scipy import fft, ndimage, signal
 import napari_tvrestore as tv
 from napari_tvrestore.estimate.profile import NoiseProfile
 from napari_tvrestore.evidence import regions, resolution
+from napari_tvrestore.evidence.correlation import Rings
 from napari_tvrestore.evidence.halves import split
 from napari_tvrestore.planning import check, choose
 from napari_tvrestore.tiling import exhaust
@@ -60,14 +61,44 @@ def test_a_gain_is_one_that_the_truth_confirms():
     options = {"noise": "poisson", "weight": 1e-3, "max_iter": 150}
     found = resolution(image, kernel, **options)
     before, after = found.lateral
-    assert after < 0.7 * before
-    assert "best case" in found.describe()
+    assert after < 0.92 * before
+    assert "contrast" not in found.describe()
     radius = np.hypot(*np.meshgrid(*map(fft.fftfreq, truth.shape)))
-    ring = abs(radius - 1 / (0.7 * before)) < 0.02
+    ring = abs(radius - 1 / after) < 0.02
     raw, restored, real = (
         fft.fft2(a)[ring].real for a in (image, tv.restore(image, kernel, **options).image, truth)
     )
-    assert np.corrcoef(raw, real)[0, 1] < 0.4 < np.corrcoef(restored, real)[0, 1]
+    assert np.corrcoef(raw, real)[0, 1] < 0.5 < np.corrcoef(restored, real)[0, 1]
+
+
+def test_edges_that_the_model_invents_are_no_gain():
+    """Total variation turns smooth blobs into the same plateaus in both halves."""
+    rng, kernel = np.random.default_rng(0), tv.psf.gaussian((1, 1))
+    truth = band_limited((160, 160), (12, 12), rng)
+    image = 100 * ndimage.convolve(truth, kernel, mode="wrap") + rng.normal(size=truth.shape)
+    found = resolution(image, kernel, **QUICK | {"regularizer": "tv", "weight": 30})
+    before, after = found.lateral
+    assert after > 0.97 * before
+    assert "contrast" in found.describe()
+
+
+def test_smoothing_along_one_direction_gains_nothing_along_the_other():
+    rng = np.random.default_rng(0)
+    specimen = ndimage.gaussian_filter(rng.normal(size=(32, 64, 64)), (2, 2, 2), mode="wrap")
+    a, b = 20 * specimen + rng.normal(size=(2, *specimen.shape))
+    rings = Rings(a - b, (1, 1, 1))
+    raw = rings.correlations(a, b)
+    for name, widths in {"lateral": (1, 0, 0), "axial": (0, 1.5, 1.5)}.items():
+        smooth = rings.correlations(*(ndimage.gaussian_filter(half, widths) for half in (a, b)))
+        curve = rings.directions(raw)[name].curve
+        assert curve(smooth).period == pytest.approx(curve(raw).period, rel=0.03)
+
+
+@pytest.mark.parametrize("shape", [(64, 64), (16, 48, 48)])
+def test_noise_alone_has_no_resolution(shape):
+    noise, kernel = np.random.default_rng(3).normal(size=shape), tv.psf.gaussian([1.5] * len(shape))
+    found = resolution(noise, kernel, **QUICK | {"weight": 0.02, "bounds": (0, None)})
+    assert np.isinf([found.lateral, found.axial or found.lateral]).all()
 
 
 @pytest.mark.parametrize(
@@ -108,6 +139,16 @@ def test_a_channel_of_a_series_is_measured_by_itself(coupled):
     options = QUICK | {"axes": "TCYX", "couple_channels": coupled}
     found = [resolution(image, channel=c, **options).lateral[0] for c in range(2)]
     np.testing.assert_allclose(found, (3, 6), rtol=0.15)
+
+
+def test_coupling_in_time_gains_what_a_longer_exposure_would():
+    rng = np.random.default_rng(0)
+    specimen = 10 * ndimage.gaussian_filter(rng.normal(size=(160, 160)), 2)
+    movie = specimen + rng.normal(size=(9, 160, 160))
+    before, after = resolution(movie, axes="TYX", couple_time=4, **QUICK).lateral
+    assert before == pytest.approx(resolution(movie[0], **QUICK).lateral[0], rel=0.1)
+    assert after == pytest.approx(resolution(movie.mean(0), **QUICK).lateral[0], rel=0.1)
+    assert after < 0.9 * before
 
 
 def test_a_large_image_is_measured_where_its_specimen_is():

@@ -1,13 +1,88 @@
 """Two images with independent noise, from one exposure."""
 
+import math
+from collections.abc import Generator
+from dataclasses import replace
+
 import numpy as np
 import scipy
 
+from ..estimate.patches import Window
 from ..estimate.profile import NoiseProfile
 from ..kernels.arrays import Array
+from ..model.problem import fill_holes
+from ..planning import Plan
+from ..planning.coupling import AveragedSurvey
+from ..planning.series import Series
+from ..stacks import Part, Stack
+from ..tiling import Piece
+from .regions import as_zyx
 
 _MANY_PHOTONS = 1e6
 _FINEST = 0.35  # Cycles per pixel. Past this along both axes of a plane, optics pass only noise.
+_MOST_FRAMES = 17
+
+
+def halves(plan: Plan, part: Part) -> Array:
+    """Shaped (2, channel, *space), with holes filled."""
+    axes, rng = plan.stack.layout.space_axes, np.random.default_rng([0, *part.frame])
+    values, trusted = plan.stack.read(part).values, _trusted(plan, part)
+    pair = np.empty((2, *values.shape))
+    for channel, (image, known) in enumerate(zip(values, trusted, strict=True)):
+        noise = plan.noise_profile(channel)
+        if noise.impulses or not (noise.gain or noise.intercept):
+            cause = "impulse noise" if noise.impulses else "no noise"
+            raise ValueError(f"The image has {cause}, so it has no independent halves to compare.")
+        if not known.any():
+            raise ValueError("The region has no trusted pixel to measure the resolution on.")
+        drawn = split(as_zyx(fill_holes(image, known), axes), noise, rng)
+        for half, own in zip(pair[:, channel], drawn, strict=True):
+            as_zyx(half, axes)[...] = own
+            half[...] = fill_holes(half, known)
+    return pair
+
+
+def averaged_halves(
+    whole: Plan, channel: int, index: Window
+) -> Generator[None, None, tuple[Array, Array]]:
+    """The halves of the first frame, before and after each is averaged with its own neighbours.
+
+    An averaged frame cannot be split, since its noise is uneven.
+    """
+    survey, strength = whole.surveys[channel], whole.settings[channel].couple_time
+    assert isinstance(survey, AveragedSurvey)
+    time = whole.stack.layout.axes.index("T")
+    count = min(2 * math.ceil(strength) + 1, _MOST_FRAMES, whole.stack.layout.shape[time])
+    uncoupled = replace(whole, stack=survey.frames, surveys=(survey.raw,) * len(whole.surveys))
+    index = (*index[:time], slice(0, count), *index[time + 1 :])
+    plan = Piece(uncoupled, index, (0,) * len(survey.space)).plan
+    layout, first = plan.stack.layout, plan.parts[0]
+    movies = np.empty((2, *layout.shape), plan.stack.result_dtype)
+    for part in plan.parts:
+        for movie, half in zip(movies, halves(plan, part), strict=True):
+            part.of(layout.arrange(movie))[...] = half
+        yield
+    raw = np.array([first.of(layout.arrange(movie)) for movie in movies])
+    averaged, window = raw.copy(), tuple(slice(0, length) for length in layout.space)
+    for movie, half in zip(movies, averaged, strict=True):
+        for own, settings in enumerate(plan.settings):
+            series = Series(Stack(movie, layout.axes, None), own, settings)
+            series.average(half[own], first.frame, window, strength)
+            yield
+    return raw, averaged
+
+
+def trusted_mask(plan: Plan) -> Array | None:
+    """For an image of one part. Hot pixels are left out, since both halves would share them."""
+    layout, (part,) = plan.stack.layout, plan.parts
+    mask = np.empty(layout.shape, bool)
+    part.of(layout.arrange(mask))[...] = _trusted(plan, part)
+    return None if mask.all() else mask
+
+
+def _trusted(plan: Plan, part: Part) -> Array:
+    shape, trusted = (len(part.channels), *plan.stack.layout.space), plan.problem(part).trusted
+    return np.ones(shape, bool) if trusted is None else trusted.reshape(shape)
 
 
 def split(image: Array, noise: NoiseProfile, rng: np.random.Generator) -> tuple[Array, Array]:

@@ -85,7 +85,7 @@ def _section(plan: Plan, result: Stack, channel: int, found: Resolution | str, u
     shown = around(region, tuple(min(n, _LONGEST_SIDE) for n in layout.space), layout.space)
     images = [
         pictures.slices(caption, _read_views(stack, part, shown, through), voxel)
-        for caption, stack in (("Before", plan.stack), ("After", result))
+        for caption, stack in (("Before", plan.source), ("After", result))
     ]
     residual = _views(_residual(plan, channel, index), *inner)
     caption = f"Residual, ±{_RESIDUAL_LIMIT:g} σ of the noise. Structure in it was not explained."

@@ -38,17 +38,21 @@ def plot(caption: str, curves: tuple[Curve, Curve], unit: str) -> str:
     """The correlation from 0 to 1, over the frequency from 0 to the sampling limit."""
     top = float(curves[0].frequency[-1])
     level = _PLOT_HEIGHT * (1 - THRESHOLD)
+
+    def line(values: Array, style: str) -> str:
+        x, y = curves[0].frequency / top * _PLOT_WIDTH, (1 - values.clip(0)) * _PLOT_HEIGHT
+        points = " ".join(f"{a:.1f},{b:.1f}" for a, b in zip(x, y, strict=True))
+        return f'<polyline points="{points}" {style} fill="none"/>'
+
     parts = [
         f'<path d="M0 0V{_PLOT_HEIGHT}H{_PLOT_WIDTH}" stroke="#000" fill="none"/>',
-        f'<path d="M0 {level:.1f}H{_PLOT_WIDTH}" stroke="#000" stroke-dasharray="2 3"/>',
+        line(curves[0].threshold, 'stroke="#000" stroke-dasharray="2 3"'),
         f'<text x="-9" y="8">1</text><text x="-9" y="{_PLOT_HEIGHT + 12}">0</text>',
         f'<text x="{_PLOT_WIDTH}" y="{_PLOT_HEIGHT + 12}" text-anchor="end">'
         f"{top:.3g} cycles per {escape(unit)}</text>",
     ]
     for row, ((name, colour), curve) in enumerate(zip(_COLOURS.items(), curves, strict=True)):
-        x, y = curve.frequency / top * _PLOT_WIDTH, (1 - curve.correlation.clip(0)) * _PLOT_HEIGHT
-        points = " ".join(f"{a:.1f},{b:.1f}" for a, b in zip(x, y, strict=True))
-        parts.append(f'<polyline points="{points}" stroke="{colour}" fill="none"/>')
+        parts.append(line(curve.correlation, f'stroke="{colour}"'))
         parts.append(f'<text x="6" y="{level - 18 + 12 * row:.0f}" fill="{colour}">{name}</text>')
     box = f"-12 -4 {_PLOT_WIDTH + 16} {_PLOT_HEIGHT + 20}"
     return _figure(

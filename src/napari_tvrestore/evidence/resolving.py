@@ -12,13 +12,12 @@ from numpy.typing import ArrayLike
 from ..estimate.patches import Window
 from ..kernels.arrays import Array
 from ..model import checks
-from ..model.problem import fill_holes
 from ..planning import Plan, check, choose
 from ..running import Job, Run
 from ..stacks import Stack
 from ..tiling import Piece, exhaust
-from .correlation import FEWEST_PLANES, Curve, Spectra
-from .halves import split
+from .correlation import Curve, Rings
+from .halves import averaged_halves, halves, trusted_mask
 from .regions import as_zyx, busiest_region
 
 _SHORTEST_SIDE = 24
@@ -38,7 +37,7 @@ class Resolution:
     axial : (float, float) or None
         The same along Z, for a stack of at least 8 planes.
     curves : dict
-        For "lateral" and "axial", the ``(frequency, correlation)`` before and after.
+        For "lateral" and "axial", the ``(frequency, correlation, threshold)`` before and after.
 
     Examples
     --------
@@ -64,9 +63,9 @@ class Resolution:
             f"{name} {_spoken(before, unit)} before and {_spoken(after, unit)} after"
             for name, (before, after) in self.curves.items()
         ]
-        gained = any(after.period < 0.9 * before.period for before, after in self.curves.values())
-        caveat = " The gain is a best case, since both halves share the edges that the model draws."
-        return f"Resolution: {'; '.join(phrases)}." + caveat * gained
+        gained = any(after.period < 0.95 * before.period for before, after in self.curves.values())
+        remark = " Only new detail would count as a gain, and not more contrast or less noise."
+        return f"Resolution: {'; '.join(phrases)}." + remark * (not gained)
 
 
 def _spoken(curve: Curve, unit: str) -> str:
@@ -82,7 +81,8 @@ def resolution(
     """Measure the resolution before and after a restoration, by Fourier ring correlation.
 
     The image is split into two halves with independent noise, and each is restored by itself,
-    so amplified noise does not count as a gain. A large image is measured on its busiest
+    so amplified noise does not count as a gain. Nor do edges that the model invents: each
+    restored half must also predict the other raw one. A large image is measured on its busiest
     million voxels, and a series on its first frame.
 
     Parameters
@@ -120,21 +120,22 @@ def resolution(
     return exhaust(measure(exhaust(choose(call)), channel))
 
 
-def measure(
-    whole: Plan, channel: int, index: Window | None = None
-) -> Generator[None, None, Resolution]:
-    """On the pixels of one frame at `index`, by default the busiest. Yields so as to be stopped."""
+def measure(whole: Plan, channel: int) -> Generator[None, None, Resolution]:
+    """On the busiest region of the first frame. It yields so that the caller can give up."""
+    index = busiest_region(whole, channel)
     plan, own = region_plan(whole, channel, index)
     layout, (part,) = plan.stack.layout, plan.parts
     axes = layout.space_axes
-    shape = as_zyx(np.broadcast_to(0, layout.space), axes).shape
-    if min(shape[1:]) < _SHORTEST_SIDE:
+    if min(as_zyx(np.broadcast_to(0, layout.space), axes).shape[1:]) < _SHORTEST_SIDE:
         raise ValueError(
             f"Measuring the resolution needs at least {_SHORTEST_SIDE} pixels along Y and X."
         )
-    mask = _trusted(plan)
-    raw, restored = _halves(plan, mask), []
-    for half in raw:
+    if plan.settings[own].couple_time:
+        raw, given = yield from averaged_halves(whole, channel, index)
+    else:
+        raw = given = halves(plan, part)
+    restored, mask = [], trusted_mask(plan)
+    for half in given:
         image = np.empty(layout.shape, plan.stack.result_dtype)
         part.of(layout.arrange(image))[...] = half
         stack = Stack(image, layout.axes, mask)
@@ -142,27 +143,30 @@ def measure(
         restored.append(part.of(layout.arrange(result)))
     sizes = dict(zip(axes, plan.settings[own].spacing or (1.0,) * len(axes), strict=True))
     voxel = tuple(sizes.get(letter, 1.0) for letter in "ZYX")
-    before, after = (
-        Spectra(as_zyx(a[own], axes).astype(float), as_zyx(b[own], axes).astype(float), voxel)
-        for a, b in (raw, restored)
+    pairs = ([as_zyx(half[own], axes) for half in pair] for pair in (raw, given, restored))
+    return _compared(*pairs, voxel=voxel)
+
+
+def _compared(*pairs: list[Array], voxel: tuple[float, ...]) -> Resolution:
+    """From the halves as they were recorded, as the solver got them, and as it left them."""
+    _, (a, b), (restored_a, restored_b) = pairs
+    rings = Rings(a - b, voxel)
+    raw, given, restored = (rings.correlations(*pair) for pair in pairs)
+    crossed = (rings.correlations(restored_a, b) + rings.correlations(restored_b, a)) / 2
+    return Resolution(
+        {
+            name: (direction.curve(raw), direction.confirmed(given, restored, crossed))
+            for name, direction in rings.directions(raw).items()
+        }
     )
-    curves = {"lateral": (before.lateral(), after.lateral())}
-    if shape[0] >= FEWEST_PLANES:
-        # A widefield sees furthest along Z at half its lateral limit.
-        within = 0.5 / curves["lateral"][0].period
-        curves["axial"] = before.axial(within), after.axial(within)
-    return Resolution(curves)
 
 
-def region_plan(whole: Plan, channel: int, index: Window | None = None) -> tuple[Plan, int]:
-    """The plan for one frame of a region, and where `channel` is in it."""
+def region_plan(whole: Plan, channel: int, index: Window) -> tuple[Plan, int]:
+    """The plan for the pixels at `index`, and where `channel` is in it."""
     layout = whole.stack.layout
     if whole.result_layout is not layout:
         raise ValueError("The resolution cannot be compared when an operator changes the shape.")
-    frames, _, window = layout.split(index or busiest_region(whole, channel))
-    frames = tuple(slice(frame.start, frame.start + 1) for frame in frames)
-    index = layout.index(frames, slice(channel, channel + 1), window)
-    piece = Piece(whole, index, (0,) * len(window))
+    piece = Piece(whole, index, (0,) * len(layout.space))
     return piece.plan, channel - piece.channels.start
 
 
@@ -172,35 +176,3 @@ def finished(run: Run) -> Generator[None, None, Array]:
             del step  # A step that is still held would be copied.
             yield
     return run.result().image
-
-
-def _trusted(plan: Plan) -> Array | None:
-    """As a mask for the image. Hot pixels are left out, since both halves would share them."""
-    layout, (part,) = plan.stack.layout, plan.parts
-    if (trusted := plan.problem(part).trusted) is None:
-        return None
-    mask = np.empty(layout.shape, bool)
-    part.of(layout.arrange(mask))[...] = trusted.reshape(-1, *layout.space)
-    return mask
-
-
-def _halves(plan: Plan, mask: Array | None) -> Array:
-    """Shaped (2, channel, *space), with holes filled."""
-    layout, (part,), rng = plan.stack.layout, plan.parts, np.random.default_rng(0)
-    values = plan.stack.read(part).values
-    halves = np.empty((2, *values.shape))
-    for channel, image in enumerate(values):
-        noise = plan.noise_profile(channel)
-        if noise.impulses or not (noise.gain or noise.intercept):
-            cause = "impulse noise" if noise.impulses else "no noise"
-            raise ValueError(f"The image has {cause}, so it has no independent halves to compare.")
-        trusted = (
-            np.ones(image.shape, bool) if mask is None else part.of(layout.arrange(mask))[channel]
-        )
-        if not trusted.any():
-            raise ValueError("The region has no trusted pixel to measure the resolution on.")
-        pair = split(as_zyx(fill_holes(image, trusted), layout.space_axes), noise, rng)
-        for half, drawn in zip(halves[:, channel], pair, strict=True):
-            as_zyx(half, layout.space_axes)[...] = drawn
-            half[...] = fill_holes(half, trusted)
-    return halves

@@ -47,28 +47,29 @@ def coupled_in_time(
         return replace(call, settings=tuple(settings)), surveys
     stack = corrected(call.stack, average)
     surveys = [
-        _AveragedSurvey(stack, raw, own) if own.couple_time else raw
+        AveragedSurvey(stack, call.stack, raw, own) if own.couple_time else raw
         for raw in surveys
         for own in [settings[raw.channels.start]]
     ]
     return replace(call, stack=stack, settings=tuple(settings)), surveys
 
 
-class _AveragedSurvey(Survey):
+class AveragedSurvey(Survey):
     """Its noise is that of the raw frames, scaled down.
 
     Measured afresh, what is left where frames disagree could pass for strong, correlated noise.
     """
 
-    def __init__(self, stack: Stack, raw: Survey, settings: Settings) -> None:
+    def __init__(self, stack: Stack, frames: Stack, raw: Survey, settings: Settings) -> None:
         super().__init__(stack, raw.channels)
-        self._raw, self._padding = raw, settings.padding
+        self.frames, self.raw = frames, raw  # As they were before the averaging.
+        self._padding = settings.padding
         self._least_share = 1 / (1 + 2 * settings.couple_time)
 
     @cached_property
     def profile(self) -> NoiseProfile:
-        raw, before = self._raw.profile, finest_power(self._raw.planes)
-        self._raw.release()
+        raw, before = self.raw.profile, finest_power(self.raw.planes)
+        self.raw.release()
         share = finest_power(self.planes) / before if before and not raw.impulses else 0
         share = min(max(share, self._least_share), 1)
         camera, curve = raw.camera, raw.curve
