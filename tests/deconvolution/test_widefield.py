@@ -1,4 +1,7 @@
 import tracemalloc
+from collections import deque
+from dataclasses import replace
+from itertools import islice
 
 import dask.array
 import numpy as np
@@ -9,6 +12,9 @@ from skimage.registration import phase_cross_correlation
 
 import napari_tvrestore as tv
 from napari_tvrestore.estimate.haze import is_hazy
+from napari_tvrestore.planning import check, choose
+from napari_tvrestore.solvers import SOLVERS, State
+from napari_tvrestore.tiling import exhaust
 from tests.deconvolution.scenes import (
     OPTICS,
     VOXEL,
@@ -130,6 +136,44 @@ def test_the_padded_boundary_reaches_the_minimum_of_a_convex_solver(noise):
     settings = {"weight": problem.weight, "boundary": "periodic", "bounds": (0.2, None)}
     reference = Reference(image, problem.psf, noise, "mhotv", mask=mask, **settings)
     assert result.history[-1].objective == pytest.approx(reference.minimum(), rel=1e-3)
+
+
+def test_the_planes_beyond_a_widefield_stack_are_only_kept_positive():
+    shape, grid = (8, 8, 8), (20, 24, 24)
+    image = recorded(2000 * specimen_and_light()[1][4:12, 10:18, 20:28] + 30).astype(float)
+    psf = OPTICS.sample("ZYX", VOXEL, shape)
+    model = {"noise": "gaussian", "weight": 3.0, "background": 160, "boundary": "padded"}
+    plan = exhaust(choose(check(image, psf, **model)))
+    problem = plan.problem(plan.parts[0])
+    assert problem.blur.grid == grid
+
+    # The objective, written out with SciPy.
+    estimate = np.random.default_rng(0).random(grid)
+    light = ndimage.convolve(estimate, psf / psf.sum(), mode="wrap")[:8, :8, :8]
+    steps = np.sqrt(sum((np.roll(estimate, -1, axis) - estimate) ** 2 for axis in range(3)))
+    expected = ((light - problem.data) ** 2).sum() / 2 + problem.weight * steps[:8].sum()
+    assert problem.objective(estimate[None].astype("f4")) == pytest.approx(expected, rel=1e-4)
+    assert (
+        exhaust(choose(check(image, psf, **model | {"background": None})))
+        .problem(plan.parts[0])
+        .smoothed_planes
+        is None
+    )
+
+
+@pytest.mark.parametrize("solver", ["auto", "mfista"])
+def test_smoothing_some_planes_alone_reaches_the_minimum_of_a_convex_solver(solver):
+    first = np.indices((6, 4, 5))[0] < 4
+    options = {"boundary": "periodic", "bounds": (0.3, None), "pixel_weights": 1.0 * first}
+    reference = small_problem(0, first.shape, (3, 3, 3), regularizer="mhotv", **options)
+    model = {name: getattr(reference, name) for name in ("weight", "regularizer", "bounds")}
+    call = check(reference.image, reference.psf, noise="gaussian", boundary="periodic", **model)
+    plan = exhaust(choose(call))
+    problem = replace(plan.problem(plan.parts[0]), smoothed_planes=4)
+    state = State(problem.first_guess())
+    deque(islice(SOLVERS[solver].iterates(problem, state, 0), 1500), maxlen=0)
+    reached = problem.objective(state.image) * problem.objective_factor
+    assert reached == pytest.approx(reference.minimum(), rel=3e-3)
 
 
 @pytest.mark.parametrize("photons", [3e3, 3e5])

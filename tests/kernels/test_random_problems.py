@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import napari_tvrestore as tv
-from napari_tvrestore.kernels import threads
+from napari_tvrestore.kernels import threads, transforms
 from napari_tvrestore.kernels.fft import axes
 from napari_tvrestore.kernels.fft.plans import Plan
 from napari_tvrestore.model.blur import BOUNDARIES
@@ -78,6 +78,7 @@ def misshapen(argument):
 def check(monkeypatch, seed):
     monkeypatch.setattr(axes, "_FEWEST_LINES", 0)
     monkeypatch.setattr(axes, "_FEWEST_SAMPLES", 0)
+    monkeypatch.setattr(transforms, "_CACHED", 100)
     monkeypatch.setattr(threads, "_SAMPLES_PER_THREAD", 500)
     calls, bind = {}, Kernel.bind
 

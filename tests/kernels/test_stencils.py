@@ -29,6 +29,20 @@ def test_adjoint_of_any_stencil(shape, edge, coupled, seed):
     )
 
 
+@given(st.integers(1, 6), st.sampled_from(Edge), seeds)
+def test_stencils_in_the_first_planes_alone(slabs, edge, seed):
+    rng, weights = np.random.default_rng(seed), REGULARIZERS["mhotv"].stencils((1.0,) * 3)
+    whole = Stencils(weights, Norm.EUCLIDEAN, edge)
+    part = Stencils(weights, Norm.EUCLIDEAN, edge, slabs=slabs)
+    image = rng.standard_normal((2, 6, 3, 5), np.float32)
+    field, lengths = whole.forward(image), whole.lengths(image)
+    field[:, slabs:] = lengths[:, slabs:] = 0
+    np.testing.assert_array_equal(part.forward(image), field[:, :slabs])
+    np.testing.assert_array_equal(part.lengths(image), lengths)
+    back = part.adjoint(part.forward(image), image.shape[1:])
+    np.testing.assert_allclose(back, whole.adjoint(field), atol=1e-5)
+
+
 @given(shapes, st.sampled_from(Edge), st.booleans(), seeds)
 def test_weighted_product_equals_its_steps(shape, edge, each, seed):
     rng = np.random.default_rng(seed)

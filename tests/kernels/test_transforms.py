@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from scipy import fft
 
 from napari_tvrestore.kernels import spectra
-from napari_tvrestore.kernels.fft import axes, fast_length
+from napari_tvrestore.kernels.fft import Strips, axes, fast_length
 from napari_tvrestore.kernels.transforms import Basis, Cosine, Fourier
 
 # Every butterfly, lengths around the vectors' own, and some that only SciPy takes.
@@ -90,6 +90,22 @@ def test_a_filter_of_two_images_against_scipy(period, channels, shared, seed):
     for out, spectrum in zip(outs, (solved, solved * transfer), strict=True):
         expected = fft.irfftn(spectrum, period, space)
         np.testing.assert_allclose(out, expected[*map(slice, out.shape)], atol=1e-5)
+
+
+@pytest.mark.parametrize("fused", [True, False])
+@pytest.mark.parametrize("shape", [(1, 48, 70), (2, 64, 94)])
+def test_a_filter_reads_and_changes_strips_like_plain_arrays(seed, shape, fused):
+    rng, basis = np.random.default_rng(seed), Fourier(shape[1:], shape[1:])
+    image = rng.standard_normal(shape, np.float32)
+    gradient, power = basis.analyse(image[:, ::-1]), abs(basis.analyse(image[:1])) / 50
+    strips, outs = Strips(gradient), np.empty((2, *shape), np.float32)
+    rest = spectra.Diagonal(1.0, 0.0, 0.0, 0.5), 1.5
+    Basis.filter(basis, spectra.solve_with_gradient, [image], [outs[0]], gradient, power, *rest)
+    run = (Fourier if fused else Basis).filter
+    run(basis, spectra.solve_with_gradient, [image], [outs[1]], strips, Strips(power), *rest)
+    assert_close(outs[1], outs[0])
+    with strips.plain() as changed:
+        assert_close(changed, gradient)
 
 
 def test_a_filter_refuses_a_transfer_function_of_another_grid():

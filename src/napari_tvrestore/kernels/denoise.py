@@ -151,6 +151,7 @@ def _sweep(
 
 def _checked_stencils(problem: _Problem) -> Differences:
     stencils = Differences(problem.operator, problem.image)
+    require(problem.operator.slabs >= problem.image.shape[2])
     problem.data.require_shape(*problem.image.shape)
     problem.field.require_shape(*stencils.field_shape)
     return stencils

@@ -28,6 +28,7 @@ from ..tracing import (
     each,
     equal,
     lanes,
+    minimum,
     require,
     span,
     zero,
@@ -49,7 +50,9 @@ class Differences:
     def __init__(self, operator: Operator, images: Buffer, scale: Operand = 1) -> None:
         self.pattern, self._first = operator.pattern, operator.first
         self._groups, self._channels, *self._grid = images.shape
-        self.field_shape = *images.shape[:-1], operator.components, images.shape[-1]
+        self._slabs = minimum(self._grid[0], operator.slabs)
+        _, *rows, width = self._grid
+        self.field_shape = *images.shape[:2], self._slabs, *rows, operator.components, width
         self.staged_shape = self._channels, len(self.pattern.derivatives), self._grid[-1]
         require(len(self._grid) == self.pattern.ndim)
         require(self.pattern.coupled or equal(self._channels, 1))
@@ -73,7 +76,7 @@ class Differences:
 
     def grouped_slabs(self, start: Value, stop: Value) -> Iterator[tuple[Value, Value]]:
         """Those slabs in every group."""
-        require((start >= 0) & (stop <= self._grid[0]))
+        require((start >= 0) & (stop <= self._slabs))
         for group in span(0, self._groups):
             for slab in self.slabs(start, stop):
                 yield group, slab

@@ -51,19 +51,23 @@ _pattern = cache(Pattern)
 
 
 class Operator(NamedTuple):
-    """A kernel's argument: components from `first` on, of so many `components` in all."""
+    """A kernel's argument: components from `first` on, of so many `components` in all.
+
+    It acts on no more than so many `slabs` of the grid's first axis.
+    """
 
     pattern: Pattern
     coefficients: Any
     first: Any
     components: Any
+    slabs: Any
 
     def with_norm(self, norm: Norm) -> "Operator":
         old = self.pattern
         return self._replace(pattern=_pattern(old.terms, norm, old.edge, old.coupled, old.ndim))
 
 
-def operators(weights: Array, norm: Norm, edge: Edge, coupled: bool) -> list[Operator]:
+def operators(weights: Array, norm: Norm, edge: Edge, coupled: bool, slabs: int) -> list[Operator]:
     """From stencils shaped (component, 3, …, 3). There is one, unless it would compile slowly."""
     for _ in weights.shape[1:]:
         weights = np.tensordot(weights, np.linalg.inv(FILTERS).round(), (1, 0))
@@ -79,5 +83,5 @@ def operators(weights: Array, norm: Norm, edge: Edge, coupled: bool) -> list[Ope
         terms = tuple(tuple(map(tuple, np.argwhere(mask).tolist())) for mask in used[part])
         coefficients = weights[part][used[part]].astype(np.float32)
         pattern = _pattern(terms, norm, edge, coupled, weights.ndim - 1)
-        found.append(Operator(pattern, coefficients, first, len(weights)))
+        found.append(Operator(pattern, coefficients, first, len(weights), slabs))
     return found

@@ -37,14 +37,17 @@ def dual_step(
     pull: Buffer,
     step: Value,
     relaxation: Value,
+    owed: Value,
 ) -> Value:
     """One step of proximal ascent on the dual of a misfit with bounds.
 
+    First `predicted` moves by −owed·pull, which spares `descend` its own pass through memory.
     With p the new dual, this sets `pull` to 2p − dual, and adds relaxation·(p − dual) to `dual`.
     Returns ‖p − dual‖².
     """
     old = dual[x]
-    point = predicted[x] + old * (1 / step)
+    predicted[x] = latest = predicted[x] - owed * pull[x]
+    point = latest + old * (1 / step)
     nearest = _prox(misfit, point, data[x], 1 / step)
     if trusted is not None:
         nearest = where(trusted[x], nearest, point)
@@ -67,6 +70,12 @@ def descend(
     point[x] -= relaxation * step[x]
     step[x] = allowed = clip(reached, *bounds)
     return abs(allowed - reached)
+
+
+@elementwise
+def descend_and_clear(x: Lanes, point: Buffer, step: Buffer, owed: Value) -> None:
+    point[x] -= owed * step[x]
+    step[x] = 0
 
 
 @elementwise

@@ -20,24 +20,30 @@ from .operators import Edge, Operator, operators
 
 # Rows: 1, 2·cos ω and 2·cos 2ω. Columns: their coefficients of 1, s and s², s = 2 − 2·cos ω.
 _COSINES_AS_POLYNOMIALS = np.array([[1.0, 0, 0], [2, -1, 0], [2, -4, 1]])
+ALL_SLABS = 1 << 62
 
 
 class Stencils:
     """Apply `weights`, shaped (component, 3, …, 3), at every pixel of an image.
 
-    `coupled` channels share one norm at each pixel; otherwise each has its own.
+    `coupled` channels share one norm at each pixel; otherwise each has its own. A volume's planes
+    from `slabs` on have no stencils, and no place in a field.
     """
 
-    def __init__(self, weights: Array, norm: Norm, edge: Edge, coupled: bool = False) -> None:
+    def __init__(
+        self, weights: Array, norm: Norm, edge: Edge, coupled: bool = False, slabs: int = ALL_SLABS
+    ) -> None:
         self.coupled = coupled
         self.weights = weights
         self.norm = norm
         self.edge = edge
+        self.slabs = slabs
         self.ndim = weights.ndim - 1
-        self.operators = operators(weights, norm, edge, coupled)
+        self.operators = operators(weights, norm, edge, coupled, slabs)
 
     def zero_field(self, image: Array) -> Array:
-        return zeros((*image.shape[:-1], len(self.weights), image.shape[-1]))
+        *outer, width = image[:, : self.slabs].shape
+        return zeros((*outer, len(self.weights), width))
 
     def grouped(self, array: Array) -> Array:
         """As kernels take it: with a first axis for groups of coupled channels, and a 1-D grid
@@ -52,9 +58,9 @@ class Stencils:
             self._sweep(_forward, operator, image, field)
         return field
 
-    def adjoint(self, field: Array) -> Array:
-        """Lᵀ·field."""
-        image = zeros(field[..., 0, :].shape)
+    def adjoint(self, field: Array, grid: tuple[int, ...] | None = None) -> Array:
+        """Lᵀ·field. The `grid` is needed where the field does not cover it."""
+        image = zeros((len(field), *grid) if grid else field[..., 0, :].shape)
         self._scatter(_adjoint, image, field)
         return image
 
@@ -71,6 +77,7 @@ class Stencils:
 
         def measured(operator: Operator) -> Array:
             lengths = aligned_empty(image[:1].shape if self.coupled else image.shape)
+            lengths[:, self.slabs :] = 0
             self._sweep(_lengths, operator.with_norm(norm), image, lengths)
             return lengths
 
@@ -100,7 +107,7 @@ class Stencils:
         return float(sums.sum())
 
     def power(self, frequencies: list[Array]) -> Array:
-        """The eigenvalues of LᵀL on the grid of the given angular frequencies."""
+        """The eigenvalues of LᵀL at the given angular frequencies, with stencils in all slabs."""
         power = self._power_polynomial.astype(np.float32)
         for frequency in frequencies:
             monomials = (2 * np.sin(frequency / 2)) ** np.array([[0], [2], [4]])
@@ -130,7 +137,7 @@ class Stencils:
     def _sweep(self, loop: Kernel, operator: Operator, image: Array, result: Array) -> None:
         image, result = self.grouped(image), self.grouped(result)
         task = loop.bind(operator, image, result)
-        threads.run_over(task, image.shape[2], image.size * len(self.weights))
+        threads.run_over(task, *self._extent(image))
 
     def _scatter(
         self, loop: Kernel, total: Array, *arrays: Array | None, rest: tuple[Any, ...] = ()
@@ -141,7 +148,12 @@ class Stencils:
         shape = total.shape[1], len(self.operators[0].pattern.derivatives), total.shape[-1]
         for operator in self.operators:
             task = loop.bind(operator, total, *views, *rest, scratch=shape)
-            threads.run_apart(task, total.shape[2], total.size * len(self.weights))
+            threads.run_apart(task, *self._extent(total))
+
+    def _extent(self, images: Array) -> tuple[int, int]:
+        """The slabs to share among threads, and the samples of their field."""
+        covered = images[:, :, : self.slabs]
+        return covered.shape[2], covered.size * len(self.weights)
 
 
 def _scattering(

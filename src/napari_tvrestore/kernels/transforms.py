@@ -2,16 +2,20 @@
 
 import math
 from collections.abc import Callable, Sequence
+from contextlib import ExitStack
 from typing import Any, Protocol
 
 import numpy as np
 
+from ..tracing import mapped
 from . import fft
 from .arrays import Array, aligned_empty
 from .pointwise import dot
 
 Shape = tuple[int, ...]
 Step = Callable[..., float]
+
+_CACHED = 1 << 18  # Frequencies. A smaller spectrum is read from the cache in any order.
 
 
 class Basis(Protocol):
@@ -27,6 +31,10 @@ class Basis(Protocol):
     def inner(self, first: Array, second: Array) -> float:
         """The inner product of two images, from their spectra."""
 
+    def for_filters(self, operand: Any) -> Any:
+        """A number as it is, and a spectrum in the form in which `filter` reads it fastest."""
+        return operand
+
     def filter(
         self, step: Step, images: Sequence[Array], outs: Sequence[Array], *arguments: Any
     ) -> None:
@@ -35,7 +43,13 @@ class Basis(Protocol):
         `step` is an `elementwise` kernel that changes the spectra. An out may be its own image.
         """
         spectra = list(map(self.analyse, images))
-        step(*spectra, *arguments)
+        with ExitStack() as stack:
+
+            def plain(argument: Any) -> Any:
+                is_strips = isinstance(argument, fft.Strips)
+                return stack.enter_context(argument.plain()) if is_strips else argument
+
+            step(*spectra, *mapped(plain, arguments))
         for spectrum, out in zip(spectra, outs, strict=True):
             self.synthesise(spectrum, out)
 
@@ -61,6 +75,13 @@ class Fourier(Basis):
         image = aligned_empty((len(spectrum), *self._grid)) if out is None else out
         self._inverse(spectrum, image, first_axis=1)
         return image
+
+    def for_filters(self, operand: Any) -> Any:
+        # A volume's columns are short, and a copy would cost too much memory.
+        is_large_plane = len(self._grid) == 2 and np.size(operand) > _CACHED
+        if is_large_plane and fft.filters_columns(operand.shape[-2:]):
+            return fft.Strips(operand)
+        return operand
 
     def filter(
         self, step: Step, images: Sequence[Array], outs: Sequence[Array], *arguments: Any

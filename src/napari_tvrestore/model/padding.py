@@ -5,33 +5,20 @@ for 27 times the voxels. Here opposite faces share one margin, which is only as 
 to keep nearly all of one face's light from the other. Stored recipes depend on these sizes.
 """
 
-import weakref
-
 import numpy as np
 
 from ..kernels.arrays import Array
 from ..kernels.fft import fast_length
 from ..kernels.transforms import Shape
+from .memo import remembered
 
 _STRAY_LIGHT = 0.02  # The share of a kernel's light that may cross the margin in one direction.
 _OWN_MARGINS = 16
 
 
-_known: dict[int, Shape] = {}
-
-
+@remembered
 def reaches(kernels: Array, ndim: int) -> Shape:
-    """Along each axis, the distance beyond which only stray light falls.
-
-    It is remembered for as long as the kernels live, as a search for tiles asks many times.
-    """
-    if id(kernels) not in _known:
-        _known[id(kernels)] = _reaches(kernels, ndim)
-        weakref.finalize(kernels, _known.pop, id(kernels), None)
-    return _known[id(kernels)]
-
-
-def _reaches(kernels: Array, ndim: int) -> Shape:
+    """Along each axis, the distance beyond which only stray light falls."""
     found = []
     for axis in range(kernels.ndim - ndim, kernels.ndim):
         profile = abs(kernels.sum(tuple(other for other in range(kernels.ndim) if other != axis)))

@@ -11,7 +11,7 @@ from ..kernels.arrays import Array
 from ..kernels.differences import Edge
 from ..kernels.norms import Norm
 from ..kernels.pointwise import difference, dot, total
-from ..kernels.stencils import Stencils
+from ..kernels.stencils import ALL_SLABS, Stencils
 from .blur import Blur
 from .noise import GAUSSIAN, Noise, Photons
 from .regularizers import TV, Regularizer
@@ -44,6 +44,7 @@ class Problem:
     units: Units = _SAME_UNITS
     pixel_weights: Array | None = None
     frequency_weights: Array | None = None
+    smoothed_planes: int | None = None  # R leaves out a volume's later planes.
     band_limited: bool = False  # Whether the answer is K·u, rather than u.
     noise_level: float | None = None  # Estimated only for solvers that ask for it.
 
@@ -83,11 +84,12 @@ class Problem:
     @cached_property
     def stencils(self) -> Stencils:
         coupled = self.coupled and len(self.data) > 1
-        return _stencils(self.regularizer, self.scales, self.blur.edge, coupled)
+        slabs = self.smoothed_planes or ALL_SLABS
+        return _stencils(self.regularizer, self.scales, self.blur.edge, coupled, slabs)
 
     @cached_property
     def stencil_power(self) -> Array:
-        """LᵀL in the blur's basis: exact, except under the free boundary, where it is a bound."""
+        """LᵀL in the blur's basis: exact without margins, and otherwise a bound."""
         return self.stencils.power(self.blur.basis.frequencies)
 
     def laplacian(self) -> Array:
@@ -179,14 +181,13 @@ class Problem:
 
 @lru_cache(maxsize=32)
 def _stencils(
-    regularizer: Regularizer, scales: tuple[float, ...], edge: Edge, coupled: bool
+    regularizer: Regularizer, scales: tuple[float, ...], edge: Edge, coupled: bool, slabs: int
 ) -> Stencils:
     weights = regularizer.stencils(scales)
     if edge is Edge.OMIT and regularizer.first_order:
         edge = Edge.MIRROR  # Zeroes just the difference that overhangs, not its whole stencil.
-    return Stencils(
-        weights, regularizer.norm if len(weights) > 1 else Norm.EUCLIDEAN, edge, coupled
-    )
+    norm = regularizer.norm if len(weights) > 1 else Norm.EUCLIDEAN
+    return Stencils(weights, norm, edge, coupled, slabs)
 
 
 def fill_holes(image: Array, trusted: Array) -> Array:

@@ -1,6 +1,7 @@
 """The linear system at the heart of ADMM, TVIS and FTVd."""
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -17,8 +18,7 @@ class System:
     """M = factor·KᵀK + stiffness·roughness + floor, in the blur's basis.
 
     Where KᵀK is not diagonal there, its bound `blur.power` stands in. The `solve` methods
-    take a spectrum, which they may overwrite, and return the solution's. The `divide` methods turn
-    an image into the solution, in place, and are faster than a solve between two transforms.
+    take a spectrum, which they may overwrite, and return the solution's.
     """
 
     def __init__(
@@ -62,31 +62,6 @@ class System:
         data[:] = blur.observe(spectrum)
         return spectrum
 
-    def divide(self, image: Array) -> None:
-        blur = self._blur
-        if blur.mixes_channels:
-            blur.basis.synthesise(self.solve(blur.basis.analyse(image)), image)
-        else:
-            blur.basis.filter(spectra.solve, [image], [image], blur.power, self._diagonal)
-
-    def divide_with_gradient(self, image: Array, gradient: Array, relaxation: float) -> None:
-        """Like `solve_with_gradient`. The gradient is still a spectrum."""
-        blur = self._blur
-        if blur.mixes_channels:
-            spectrum = self.solve_with_gradient(blur.basis.analyse(image), gradient, relaxation)
-            blur.basis.synthesise(spectrum, image)
-        else:
-            arguments = gradient, blur.power, self._diagonal, relaxation
-            blur.basis.filter(spectra.solve_with_gradient, [image], [image], *arguments)
-
-    def divide_with_data(self, image: Array, data: Array) -> None:
-        """For image + Kᵀ·data. `data` becomes K times the result."""
-        blur, both = self._blur, [image, data]
-        if blur.transfer is None or blur.mixes_channels:
-            blur.basis.synthesise(self.solve_with_data(blur.basis.analyse(image), data), image)
-        else:
-            blur.basis.filter(spectra.solve_with_data, both, both, blur.transfer, self._diagonal)
-
     @cached_property
     def _inverse(self) -> Array:
         """A matrix over the channels, at each frequency."""
@@ -96,3 +71,65 @@ class System:
         gains = 1 / (factor * np.maximum(values, least) + stiffness * roughness + floor)
         terms = vectors, gains, vectors.conj()
         return np.asarray(np.einsum("ik...,k...,jk...->ij...", *terms, order="C"))
+
+
+class ImageSystem:
+    """The same M for images, and faster than a solve between two transforms.
+
+    The `divide` methods turn an image into the solution, in place. Call `tune` first. `weights`
+    scale the factor at each frequency. A `gradient` is as in `System.solve_with_gradient`, and is
+    kept here.
+    """
+
+    def __init__(
+        self, blur: Blur, roughness: Array, weights: Array | None, gradient: Array | None
+    ) -> None:
+        self._blur = blur
+        # Without one factor for each frequency there is no filter, and `System` does the work.
+        self._filters = not blur.mixes_channels and (blur.is_identity or blur.transfer is not None)
+        self._roughness, self._weights, self._gradient = map(
+            self._operand, (roughness, weights, gradient)
+        )
+        self._tuning: tuple[float, float, float] | None = None
+
+    def tune(self, factor: float, stiffness: float, floor: float) -> None:
+        if (tuning := (float(factor), float(stiffness), float(floor))) != self._tuning:
+            factors = tuning[0] if self._weights is None else self._weights
+            self._diagonal = Diagonal(factors, tuning[1], self._roughness, tuning[2])
+            self._tuning = tuning
+            self._system = None if self._filters else System(self._blur, *self._diagonal)
+
+    def divide(self, image: Array) -> None:
+        basis = self._blur.basis
+        if self._system is None:
+            basis.filter(spectra.solve, [image], [image], self._power, self._diagonal)
+        else:
+            basis.synthesise(self._system.solve(basis.analyse(image)), image)
+
+    def divide_with_gradient(self, image: Array, relaxation: float) -> None:
+        basis, gradient = self._blur.basis, self._gradient
+        if self._system is None:
+            arguments = gradient, self._power, self._diagonal, relaxation
+            basis.filter(spectra.solve_with_gradient, [image], [image], *arguments)
+        else:
+            solved = self._system.solve_with_gradient(basis.analyse(image), gradient, relaxation)
+            basis.synthesise(solved, image)
+
+    def divide_with_data(self, image: Array, data: Array) -> None:
+        """For image + Kᵀ·data. `data` becomes K times the result."""
+        basis, both = self._blur.basis, [image, data]
+        if self._system is None:
+            basis.filter(spectra.solve_with_data, both, both, self._transfer, self._diagonal)
+        else:
+            basis.synthesise(self._system.solve_with_data(basis.analyse(image), data), image)
+
+    @cached_property
+    def _power(self) -> Any:
+        return self._operand(self._blur.power)
+
+    @cached_property
+    def _transfer(self) -> Any:
+        return self._operand(self._blur.transfer)
+
+    def _operand(self, operand: Any) -> Any:
+        return self._blur.basis.for_filters(operand) if self._filters else operand

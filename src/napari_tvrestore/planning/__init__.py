@@ -6,6 +6,7 @@ from .choosing import cheapest, check_early, choose
 from .finishing import keep_given, reach, refined_answer
 from .plan import Plan
 from .problems import keeps_offsets, kernels_of, limits
+from .psfs import smoothed_planes
 
 __all__ = [
     "Call",
@@ -21,4 +22,5 @@ __all__ = [
     "limits",
     "reach",
     "refined_answer",
+    "smoothed_planes",
 ]

@@ -20,6 +20,7 @@ from ..psf.shapes import gaussian
 from ..settings import Settings
 from ..solvers import SOLVERS, Solver
 from ..stacks import Pixels, spatial_axes
+from .psfs import smoothed_planes
 
 
 class LatestBlur:
@@ -53,6 +54,7 @@ def pose(pixels: Pixels, settings: Settings, blurs: LatestBlur | None = None) ->
         trusted=None if trusted is None else trusted.reshape(-1, *blur.shape),
         coupled=settings.couple_channels,
         units=units,
+        smoothed_planes=smoothed_planes(settings, pixels.values.shape[1:]),
         band_limited=settings.band_limit is not None,
     )
     if settings.solver.needs_noise_level:

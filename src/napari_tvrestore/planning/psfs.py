@@ -8,6 +8,7 @@ import numpy as np
 
 from ..estimate.haze import is_hazy
 from ..kernels.arrays import Array
+from ..model.memo import remembered
 from ..model.operator import ForwardModel, is_linear_operator
 from ..model.psf import CrossChannelPSF, compact, normalised, stack_kernels
 from ..psf.base import PSFModel
@@ -16,6 +17,7 @@ from ..settings import Settings, check_one_per_channel, rank
 from ..stacks import Layout, spatial_axes
 
 _LARGE_PSF, _HUGE_PSF = 1 << 14, 1 << 18  # Voxels.
+_FEWEST_PLANES = 8
 
 PSF = Array | tuple[Array | None, ...] | CrossChannelPSF | ForwardModel | None
 
@@ -37,7 +39,23 @@ def sampled_psf(
 def has_haze(settings: Settings) -> bool:
     """Whether this is a stack with a widefield PSF."""
     axes, psf = spatial_axes(settings.axes), settings.psf
-    return len(axes) == 3 and isinstance(psf, np.ndarray) and is_hazy(psf[0], axes.index("Z"))
+    return len(axes) == 3 and isinstance(psf, np.ndarray) and _is_hazy(psf, axes.index("Z"))
+
+
+@remembered
+def _is_hazy(kernels: Array, depth_axis: int) -> bool:
+    return is_hazy(kernels[0], depth_axis)
+
+
+def smoothed_planes(settings: Settings, space: tuple[int, ...]) -> int | None:
+    """The planes of the grid that the regularizer covers, if it leaves any out.
+
+    Those beyond a widefield stack send only haze, and staying above the background restrains them
+    enough. Otherwise they could explain away the stack's detail. Stored recipes depend on this.
+    """
+    is_stack = spatial_axes(settings.axes)[0] == "Z" and min(space) >= _FEWEST_PLANES
+    is_held = settings.boundary == "padded" and isinstance(settings.background, float | np.ndarray)
+    return space[0] if is_stack and is_held and has_haze(settings) else None
 
 
 def has_far_haze(settings: Settings) -> bool:

@@ -18,12 +18,12 @@ from functools import partial
 from itertools import count
 
 from ..kernels import pointwise
-from ..kernels.arrays import Array, aligned_empty, copy, zeros
+from ..kernels.arrays import Array, copy, zeros
 from ..kernels.norms import Norm
 from ..kernels.pointwise import Misfit
 from ..model.blur import PaddedBlur
 from ..model.problem import UNBOUNDED, Problem
-from ..model.system import System
+from ..model.system import ImageSystem
 from .base import Iterates, State
 from .stopping import Plateau
 
@@ -46,120 +46,118 @@ def admm(problem: Problem, state: State, tol: float) -> Iterates:
         """Whoever still holds an old iterate does not keep its image alive."""
         return state.image
 
-    for iteration in count(1):
-        state.image = splitting.point  # Frees the last image, and stands in should this fail.
-        state.image, dual_residual, objective = splitting.advance(measure=plateau.will_measure)
-        yield plateau.report(
-            state.image, objective=objective, least_gap=partial(float, dual_residual)
-        )._replace(image=latest)
-        tuner.observe(iteration)
+    try:
+        for iteration in count(1):
+            state.image = splitting.point  # It stands in, should the iteration fail.
+            dual_residual = splitting.advance()
+            state.defer(splitting.estimate)
+            objective = splitting.objective() if plateau.will_measure else None
+            yield plateau.report(
+                splitting.point, objective=objective, least_gap=partial(float, dual_residual)
+            )._replace(image=latest, measure=splitting.objective)
+            tuner.observe(iteration)
+    finally:
+        state.image = state.image  # Lets go of the splitting.
 
 
 class _Splitting:
-    """The variables of the iteration: `point` is x, and `duals` are the yⱼ."""
+    """The variables of the iteration: `point` is x, and `duals` are the yⱼ.
+
+    An iteration leaves its step x − u untaken. The next takes it within a pass of its own, unless
+    `estimate` has done so.
+    """
 
     def __init__(self, problem: Problem, state: State) -> None:
         self.problem, blur = problem, problem.blur
-        self.point = copy(state.image)
-        self._gradient: Array | None = None  # Of a data term that is not split off.
-        terms = ["regularizer"] if problem.weight > 0 else []
+        guesses = _first_penalties(problem) | state.penalties
+        state.image = self.point = copy(state.image)
+        self._step, self._owed = zeros(self.point.shape), 0.0
+        self._clipped = False
+        terms, gradient = ["regularizer"] if problem.weight > 0 else [], None
         if problem.has_plain_fit:
-            residual = problem.residual(self.point)
-            self._gradient = problem.weigh_frequencies(blur.backproject(residual))
-            del residual
+            gradient = problem.weigh_frequencies(blur.backproject(problem.residual(self.point)))
         else:
-            self._predicted = blur.forward(self.point)  # Without blur, the point itself.
             terms.append("data")
+        # K·x, and what the step does to it.
+        self._blurred: list[Array] = []
+        if "data" in terms and not blur.is_identity:
+            self._blurred = [blur.forward(self.point), zeros(problem.data.shape)]
         # Without blur, the data term's proximal step applies the bounds too.
         if problem.bounded and not (blur.is_identity and "data" in terms):
             terms.append("bounds")
+        roughness = problem.stencils.power(blur.basis.frequencies)
+        self._system = ImageSystem(blur, roughness, problem.frequency_weights, gradient)
+        del roughness, gradient
         self.duals = state.duals = {
-            term: state.duals[term] if term in state.duals else self._first_dual(term, state)
+            term: state.duals[term] if term in state.duals else self._first_dual(term)
             for term in terms
         }
-        guesses = _first_penalties(problem) | state.penalties
         self.penalties = state.penalties = {term: guesses[term] for term in terms}
-        self._latest: tuple[dict[str, float], System] | None = None
 
-    def _first_dual(self, term: str, state: State) -> Array:
+    def _first_dual(self, term: str) -> Array:
         if term == "regularizer":
             return self.problem.stencils.zero_field(self.point)
         return zeros((self.problem.data if term == "data" else self.point).shape)
 
-    def advance(self, *, measure: bool) -> tuple[Array, float, float | None]:
-        """One iteration. Returns u, the dual residual Σ‖pⱼ − yⱼ‖²/ρⱼ and, if asked, E(u)."""
-        problem, blur, terms = self.problem, self.problem.blur, self.penalties
-        blurred_data = "data" in terms and not blur.is_identity
+    def advance(self) -> float:
+        """One iteration. Returns the dual residual, Σ‖pⱼ − yⱼ‖²/ρⱼ."""
+        terms, system, rhs, residual = self.penalties, self._system, self._step, 0.0
         # At most one term is pointwise on the grid. It sets the right-hand side; R adds to it.
-        local = [t for t in terms if t == "bounds" or (t == "data" and not blurred_data)]
-        rhs = (aligned_empty if local else zeros)(self.point.shape)
-        dual_residual = sum(
-            self._ascend(term, rhs) for term in (*local, "regularizer") if term in terms
-        )
-        image, predicted, system = rhs, None, self._system()  # It becomes the step, and then u.
-        if blurred_data:
-            # It holds the data's share, then what the step does to K·x, and at last K·u.
-            predicted = aligned_empty(problem.data.shape)
-            dual_residual += self._ascend("data", predicted)
-            system.divide_with_data(image, predicted)
-            pointwise.descend(self._predicted, predicted, _RELAXATION, UNBOUNDED)
-        elif self._gradient is not None:
-            system.divide_with_gradient(image, self._gradient, _RELAXATION)
+        if local := [t for t in terms if t == "bounds" or (t == "data" and not self._blurred)]:
+            residual += self._ascend_pointwise(local[0], self.point, rhs)
         else:
-            system.divide(image)
-        if pointwise.descend(self.point, image, _RELAXATION, problem.bounds):
-            predicted = None
-        return image, dual_residual, problem.objective(image, predicted) if measure else None
+            pointwise.descend_and_clear(self.point, rhs, self._owed)
+        if "regularizer" in terms:
+            residual += self._ascend_regularizer(rhs)
+        system.tune(terms.get("data", 1), terms.get("regularizer", 0), terms.get("bounds", 0))
+        if self._blurred:
+            residual += self._ascend_pointwise("data", *self._blurred)
+            system.divide_with_data(rhs, self._blurred[1])
+        elif self.problem.has_plain_fit:
+            system.divide_with_gradient(rhs, _RELAXATION)
+        else:
+            system.divide(rhs)
+        self._owed = _RELAXATION
+        return residual
 
-    def _system(self) -> System:
-        """M, which is made anew when a penalty has changed."""
-        problem, penalties = self.problem, self.penalties
-        if self._latest is None or self._latest[0] != penalties:
-            factor = (
-                penalties.get("data", 1)
-                if problem.frequency_weights is None
-                else problem.frequency_weights
-            )
-            stiffness, floor = penalties.get("regularizer", 0), penalties.get("bounds", 0)
-            system = System(problem.blur, factor, stiffness, problem.stencil_power, floor)
-            self._latest = dict(penalties), system
-        return self._latest[1]
+    def estimate(self) -> Array:
+        """u, within the bounds. It takes the step's place until the next iteration."""
+        if owed := self._owed:
+            self._clipped = pointwise.descend(self.point, self._step, owed, self.problem.bounds) > 0
+            if self._blurred:
+                pointwise.descend(*self._blurred, owed, UNBOUNDED)
+            self._owed = 0.0
+        return self._step
 
-    def _ascend(self, term: str, rhs: Array) -> float:
-        return self._dual_step(term, rhs) / self.penalties[term]
+    def objective(self) -> float:
+        image = self.estimate()
+        if self._blurred and self._clipped:
+            del self._blurred[1]  # It is K·u of the unclipped u, and its memory is needed.
+            self._blurred.append(self.problem.blur.forward(image))
+        return self.problem.objective(image, *self._blurred[1:])
 
-    def _dual_step(self, term: str, rhs: Array) -> float:
-        problem, dual = self.problem, self.duals[term]
-        step = float(self.penalties[term])
-        if term == "regularizer":
-            return problem.stencils.dual_step(
-                self.point,
-                dual,
-                rhs,
-                radius=problem.radius,
-                step=step,
-                relaxation=_RELAXATION,
-                extrapolation=1,
-            )
-        if term == "bounds":
-            point = self.point
-            return pointwise.dual_step(
-                Misfit.NONE, point, point, None, problem.bounds, dual, rhs, step, _RELAXATION
-            )
-        misfit = problem.noise.misfit
-        assert misfit is not None
-        bounds = problem.bounds if problem.blur.is_identity else UNBOUNDED
-        return pointwise.dual_step(
-            misfit,
-            self._predicted,
-            problem.data,
-            problem.trusted,
-            bounds,
-            dual,
+    def _ascend_regularizer(self, rhs: Array) -> float:
+        problem, step = self.problem, float(self.penalties["regularizer"])
+        moved = problem.stencils.dual_step(
+            self.point,
+            self.duals["regularizer"],
             rhs,
-            step,
-            _RELAXATION,
+            radius=problem.radius,
+            step=step,
+            relaxation=_RELAXATION,
+            extrapolation=1,
         )
+        return moved / step
+
+    def _ascend_pointwise(self, term: str, seen: Array, rhs: Array) -> float:
+        """`seen` is Aⱼx."""
+        problem, step = self.problem, float(self.penalties[term])
+        fit = (problem.noise.misfit, seen, problem.data, problem.trusted)
+        if term == "bounds":
+            fit = (Misfit.NONE, seen, seen, None)
+        bounds = problem.bounds if seen is self.point else UNBOUNDED
+        rates = step, _RELAXATION, self._owed
+        return pointwise.dual_step(*fit, bounds, self.duals[term], rhs, *rates) / step
 
 
 def _first_penalties(problem: Problem) -> dict[str, float]:
@@ -203,6 +201,7 @@ class _PenaltyTuner:
             return
         self._due = max(iteration + _SHORTEST_WINDOW, int(iteration * _WINDOW_GROWTH))
         splitting = self._splitting
+        splitting.estimate()  # Brings the point up to date.
         samples = {term: _sample(dual) for term, dual in splitting.duals.items()}
         if self._mark is not None:
             moved, earlier = self._mark

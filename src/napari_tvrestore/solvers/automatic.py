@@ -29,7 +29,7 @@ class Automatic(Solver):
     def takes_regularizer(self, regularizer: Regularizer) -> bool:
         return True
 
-    def arrays_needed(self, components: int) -> float:
+    def arrays_needed(self, components: float) -> float:
         return 13.5 + components
 
     def objection(self, problem: Problem) -> str | None:

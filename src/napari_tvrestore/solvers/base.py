@@ -1,7 +1,6 @@
 """What a solver is: options that turn a problem into a stream of iterates."""
 
 from collections.abc import Callable, Generator
-from dataclasses import dataclass, field
 from typing import ClassVar, NamedTuple
 
 from ..kernels.arrays import Array
@@ -34,17 +33,28 @@ class Iterate(NamedTuple):
 Iterates = Generator[Iterate, None, None]
 
 
-@dataclass
 class State:
     """Where a solver starts. It keeps this current, so that another run can pick up from it.
 
     `duals` and `penalties` go by the term they belong to: "regularizer", "data" or "bounds".
     """
 
-    image: Array
-    duals: dict[str, Array] = field(default_factory=dict)
-    penalties: dict[str, float] = field(default_factory=dict)
-    warm: bool = False
+    def __init__(self, image: Array, *, warm: bool = False) -> None:
+        self.image, self.warm = image, warm
+        self.duals: dict[str, Array] = {}
+        self.penalties: dict[str, float] = {}
+
+    @property
+    def image(self) -> Array:
+        return self._image()
+
+    @image.setter
+    def image(self, image: Array) -> None:
+        self.defer(lambda: image)
+
+    def defer(self, make: Callable[[], Array]) -> None:
+        """Leave the image to be made only if someone asks for it."""
+        self._image = make
 
     def reweigh(self, ratio: float) -> None:
         """Follow a change of the weight, which is the radius of the regularizer's dual ball."""
@@ -115,7 +125,7 @@ class Solver:
         }
         return next((objection for objection, holds in objections.items() if holds), None)
 
-    def arrays_needed(self, components: int) -> float:
+    def arrays_needed(self, components: float) -> float:
         """Arrays on the grid at the peak, for a regularizer with so many stencils."""
         return 14 + 2 * components
 

@@ -107,7 +107,7 @@ class FTVd(Solver):
     def takes_noise(self, noise: Noise) -> bool:
         return noise in (GAUSSIAN, IMPULSE)
 
-    def arrays_needed(self, components: int) -> float:
+    def arrays_needed(self, components: float) -> float:
         return 15
 
     @property

@@ -123,7 +123,7 @@ class IRN(Solver):
     def takes_regularizer(self, regularizer: Regularizer) -> bool:
         return regularizer.norm in (Norm.EUCLIDEAN, Norm.SEPARATE)
 
-    def arrays_needed(self, components: int) -> float:
+    def arrays_needed(self, components: float) -> float:
         return 18 + 3 * components
 
     def iterates(self, problem: Problem, state: State, tol: float) -> Iterates:

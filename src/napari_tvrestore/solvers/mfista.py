@@ -89,7 +89,7 @@ class _Denoiser:
         self._problem, self._state, self._curvature = problem, state, curvature
         if "regularizer" not in state.duals:
             state.duals["regularizer"] = problem.stencils.zero_field(state.image)
-        self.force = problem.stencils.adjoint(state.duals["regularizer"])  # Lᵀ·dual.
+        self.force = problem.stencils.adjoint(state.duals["regularizer"], problem.blur.grid)
 
     def solve(self, noisy: Array, steps: int) -> Generator[Iterate, None, Array]:
         problem, duals = self._problem, self._state.duals

@@ -91,7 +91,7 @@ class RichardsonLucy(Solver):
             return "a PSF with negative values"
         return super().objection(problem)
 
-    def arrays_needed(self, components: int) -> float:
+    def arrays_needed(self, components: float) -> float:
         return 10
 
     def iterates(self, problem: Problem, state: State, tol: float) -> Iterates:

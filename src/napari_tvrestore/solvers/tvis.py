@@ -101,7 +101,7 @@ class TVIS(Solver):
     def takes_regularizer(self, regularizer: Regularizer) -> bool:
         return regularizer.norm is Norm.SEPARATE
 
-    def arrays_needed(self, components: int) -> float:
+    def arrays_needed(self, components: float) -> float:
         return 15
 
     @property

@@ -8,7 +8,7 @@ from ..kernels.transforms import Shape
 from ..model import padding
 from ..model.noise import GAUSSIAN
 from ..model.regularizers import TV, TV_ANISO, Regularizer
-from ..planning import Call, keeps_offsets, kernels_of
+from ..planning import Call, keeps_offsets, kernels_of, smoothed_planes
 from ..settings import Settings
 from ..solvers import IRN, Automatic
 
@@ -23,7 +23,9 @@ def memory_needed(plan: Call, space: Shape) -> int:
     needs = []
     for group in plan.groups:
         settings = plan.settings[group.start]
-        components = _components(settings.regularizer, len(space))
+        components = _components(settings.regularizer, len(space)) * _smoothed_share(
+            settings, space
+        )
         solver = (
             plan.solver if settings.noise.misfit and settings.regularizer.degree == 1 else IRN()
         )
@@ -71,6 +73,11 @@ def grid_of(settings: Settings, space: Shape) -> Shape:
     if settings.boundary == "padded":
         return padding.padded_grid(space, padding.reaches(kernels, len(space)))
     return tuple(n + k - 1 for n, k in zip(space, kernels.shape[-len(space) :], strict=True))
+
+
+def _smoothed_share(settings: Settings, space: Shape) -> float:
+    planes = smoothed_planes(settings, space)
+    return planes / grid_of(settings, space)[0] if planes else 1
 
 
 @lru_cache(maxsize=32)

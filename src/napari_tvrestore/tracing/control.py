@@ -170,8 +170,9 @@ def across(stop: Value, start: Operand = 0, *, wraps: bool = False) -> Iterator[
             yield Lanes(inner, stop, wraps, border=False)
 
 
-def vector_at(start: Value, stop: Value) -> Iterator[Lanes]:
+def vector_at(start: Operand, stop: Value) -> Iterator[Lanes]:
     """Like one turn of `across`, for a `compiled_only` body that reads no neighbours."""
+    start = as_value(start, INT)
     end = start + code().lanes
     for border, condition in ((False, end <= stop), (True, end > stop)):
         with when(condition):

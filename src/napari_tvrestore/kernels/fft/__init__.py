@@ -8,6 +8,16 @@ Arrays are (channel, *grid), contiguous, and float32 or complex64.
 """
 
 from .axes import dct, fast_length, fft, irfft, rfft
-from .filters import column_filter
+from .filters import column_filter, filters_columns
+from .strips import Strips
 
-__all__ = ["column_filter", "dct", "fast_length", "fft", "irfft", "rfft"]
+__all__ = [
+    "Strips",
+    "column_filter",
+    "dct",
+    "fast_length",
+    "fft",
+    "filters_columns",
+    "irfft",
+    "rfft",
+]

@@ -16,6 +16,7 @@ from ...tracing import (
     Kernel,
     Lanes,
     NotCompiledError,
+    Operand,
     Value,
     equal,
     lanes,
@@ -31,6 +32,12 @@ from .axes import suits
 from .butterflies import Slots, transform
 from .lines import WORK, prefetch_next_columns
 from .plans import Plan, complex_plan
+from .strips import Strips
+
+
+def filters_columns(shape: tuple[int, ...]) -> bool:
+    """Whether `column_filter` can be expected to take spectra of this shape, (..., row, column)."""
+    return lanes() > 1 and suits(shape, -2, shape[-2], real=False)
 
 
 def column_filter(
@@ -44,18 +51,20 @@ def column_filter(
 
     `spectra` are (channel, plane, ...), already transformed along their other axes. For each,
     `depths` has how many planes hold data, and how many are wanted back. `step` is `elementwise`,
-    and takes the whole spectra, of `length` planes, and then `arguments`.
+    and takes the whole spectra, of `length` planes, and then `arguments`, which may be `Strips`.
     """
     channels, _, *plane = spectra[0].shape
     width = math.prod(plane)
-    if not suits((channels, length, width), 1, length, real=False):
+    if not filters_columns((channels, length, width)):
         return None
 
     def as_columns(argument: Any) -> Any:
-        if not isinstance(argument, np.ndarray):
+        if not isinstance(argument, np.ndarray | Strips):
             return argument
         if argument.shape[-1 - len(plane) :] != (length, *plane):
             raise ValueError(f"A spectrum of shape {(length, *plane)} met one of {argument.shape}.")
+        if isinstance(argument, Strips):
+            return argument.values
         return _view(argument, (-1, length, width))
 
     plans = complex_plan(length, False), complex_plan(length, True)
@@ -98,7 +107,8 @@ def _filter(
         for planes in depth:
             require((planes <= spectrum.shape[1]) & (planes <= length))
     for array in leaves(arguments, Buffer):
-        array.require_shape(array.shape[0], length, width)
+        sides = (length, width) if len(array.shape) == 3 else (tiles_across, length, lanes())
+        array.require_shape(array.shape[0], *sides)
         require((array.shape[0] > 0) & (array.shape[0] <= channels))
         require(equal(channels % array.shape[0], 0))
 
@@ -116,8 +126,8 @@ def _filter(
         for way in span(0, 2):
             for index in span(0, len(spectra)):
                 transform(forward, Slots(scratch[index, way]))
-            for x, plane in _down(left, width, (1 - way) * length):
-                rows = mapped(partial(_row, channel, plane), arguments)
+            for x, plane in _down(0, width - left, (1 - way) * length):
+                rows = mapped(partial(_row, channel, plane, left), arguments)
                 for row in leaves(rows, Buffer):
                     prefetch_next_columns(row, x)
                 # The step touches each spectrum only at x, so a dict can stand in for it.
@@ -130,14 +140,18 @@ def _filter(
                 spectrum[channel, plane, x] = slots.pair(inverse.picks[plane])
 
 
-def _down(left: Value, width: Value, planes: Value) -> Iterator[tuple[Lanes, Value]]:
+def _down(left: Operand, width: Value, planes: Value) -> Iterator[tuple[Lanes, Value]]:
     """One vector of columns, in each of the first planes."""
     for x in vector_at(left, width):
         for plane in span(0, planes):
             yield x, plane
 
 
-def _row(channel: Value, plane: Value, argument: Any) -> Any:
-    if isinstance(argument, Buffer):
-        return argument[channel % argument.shape[0], plane]
-    return argument
+def _row(channel: Value, plane: Value, left: Value, argument: Any) -> Any:
+    """An array's row from the column `left` on."""
+    if not isinstance(argument, Buffer):
+        return argument
+    array = argument[channel % argument.shape[0]]
+    if len(array.shape) == 3:
+        return array[left // lanes(), plane]
+    return array[plane].part(left, array.shape[1] - left)
