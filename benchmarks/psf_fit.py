@@ -2,8 +2,9 @@
 
     python -m benchmarks.psf_fit [CASE ...]
 
-Real specimens from TVRESTORE_DATA are blurred by the tests' independent model, and restored in
-one click with each PSF. The score is Pearson's r with the truth. Exits with 1 on a missed target.
+Real specimens from TVRESTORE_DATA and simulated tissues are blurred by the tests' independent
+model, and restored in one click with each PSF. The score is Pearson's r with the truth.
+Exits with 1 on a missed target.
 """
 
 import os
@@ -18,13 +19,18 @@ from scipy import ndimage, signal
 from skimage.registration import phase_cross_correlation
 
 import napari_tvrestore as tv
-from napari_tvrestore.psf.mismatch import Mismatch
-from tests.psf.pupil_model import stack_psf
+from napari_tvrestore.psf.fitting import fitting
+from napari_tvrestore.tiling import exhaust
+from tests.psf.pupil_model import scanned_psf, stack_psf
+from tests.psf.tissues import blurred, tissue
 
 STACKS = Path(os.environ.get("TVRESTORE_DATA", "data")) / "stacks"
 OIL, WATER, AIR = (1.4, 520, 1.515), (1.2, 460, 1.33), (0.75, 600, 1.0)
+SILICONE, DRY, DIPPING = (1.3, 610, 1.406), (0.9, 510, 1.0), (1.0, 525, 1.33)
 VOXELS = {OIL: (0.25, 0.1, 0.1), WATER: (0.3, 0.12, 0.12), AIR: (1.0, 0.3, 0.3)}
+VOXELS |= {SILICONE: (0.3, 0.11, 0.11), DRY: (0.4, 0.16, 0.16), DIPPING: (0.6, 0.2, 0.2)}
 # The specimen, the nominal lens, the true NA, sample index, depth and ρ⁴ waves, and the photons.
+# A name that begins with a kind of microscope is of that kind.
 CASES = {
     "water-under-oil": ("nucleus", OIL, (1.4, 1.33, 14, 0), 2000),
     "water-under-oil-dim": ("golgi", OIL, (1.4, 1.33, 14, 0), 300),
@@ -35,6 +41,18 @@ CASES = {
     "low-aperture": ("nucleus", OIL, (1.15, 1.515, 0, 0), 1000),
     "unaberrated": ("golgi", OIL, (1.4, 1.515, 0, 0), 300),
     "unaberrated-thick": ("thick", WATER, (1.2, 1.33, 0, 0), 1000),
+    "fibres-in-water": ("fibres", SILICONE, (1.3, 1.33, 30, 0), 1000),
+    "puncta-cleared": ("puncta", SILICONE, (1.3, 1.52, 25, 0), 500),
+    "membranes-dry": ("membranes", DRY, (0.9, 1.0, 0, 2), 3000),
+    "nuclei-cleared": ("nuclei", DIPPING, (1.0, 1.45, 50, 0), 3000),
+    "layer-dry": ("layer", DRY, (0.9, 1.0, 0, -1.8), 1000),
+    "puncta-low-aperture": ("puncta", SILICONE, (1.1, 1.406, 0, 0), 2000),
+    "unaberrated-membranes": ("membranes", SILICONE, (1.3, 1.406, 0, 0), 1000),
+    "unaberrated-nuclei": ("nuclei", DRY, (0.9, 1.0, 0, 0), 1000),
+    "confocal-fibres": ("fibres", SILICONE, (1.3, 1.52, 25, 0), 150),
+    "confocal-layer": ("layer", DRY, (0.9, 1.0, 0, 2), 150),
+    "confocal-unaberrated": ("nuclei", SILICONE, (1.3, 1.406, 0, 0), 150),
+    "two-photon-puncta": ("puncta", DIPPING, (1.0, 1.45, 90, 0), 100),
 }
 WINDOW = np.s_[6:38, 12:84, 12:84]
 
@@ -61,6 +79,15 @@ def registered(image: np.ndarray, truth: np.ndarray) -> float:
     return np.corrcoef(ndimage.shift(image, shift, order=1).ravel(), truth.ravel())[0, 1]
 
 
+def imaged(kind: str, voxel: tuple[float, ...], kernel: np.ndarray) -> tuple[np.ndarray, ...]:
+    """The light that reaches the camera, and the truth."""
+    if kind in ("nucleus", "golgi", "thick"):
+        whole = specimen(kind)
+        return signal.fftconvolve(whole, kernel, "same")[WINDOW].clip(0), whole[WINDOW]
+    whole, window = tissue(kind, (96, 160, 160), voxel, seed=7), np.s_[28:68, 24:136, 24:136]
+    return blurred(whole, kernel)[window], whole[window]
+
+
 def judge(name: str) -> bool:
     if name == "real":
         stack, optics = tifffile.imread(STACKS / "nucleus_widefield.tif"), tv.psf.Optics(1.2, 455)
@@ -68,15 +95,23 @@ def judge(name: str) -> bool:
         voxel, score = (0.4994, 0.5119, 0.5119), registered
     else:
         kind, lens, (na, index, depth, waves), photons = CASES[name]
-        voxel, optics, score = VOXELS[lens], tv.psf.Optics(*lens), correlation
-        kernel = stack_psf((na, *lens[1:], index, depth), voxel, (63, 127), waves, fine=2, grid=160)
-        light = signal.fftconvolve(whole := specimen(kind), kernel, "same")[WINDOW].clip(0)
-        rng, truth = np.random.default_rng(0), whole[WINDOW]
+        microscope = next((m for m in ("confocal", "two-photon") if m in name), "widefield")
+        voxel, optics, score = (
+            VOXELS[lens],
+            tv.psf.Optics(*lens, microscope=microscope),
+            correlation,
+        )
+        true = na, *lens[1:], index, depth
+        if microscope == "widefield":
+            kernel = stack_psf(true, voxel, (63, 127), waves, fine=2, grid=160)
+        else:
+            kernel = scanned_psf(microscope, true, voxel, (41, 33), waves)
+        rng, (light, truth) = np.random.default_rng(0), imaged(kind, voxel, kernel)
         stack = rng.normal(100 + 2 * rng.poisson(photons * (light / light.max() + 0.03)), 3)
         if (na, depth, waves) == (lens[0], 0, 0):
             kernel = None
     start = time.perf_counter()
-    fitted = tv.psf.fit(stack, optics, voxel)
+    fitted, doubt = exhaust(fitting(stack, optics, voxel))
     middle = time.perf_counter()
     nominal = tv.restore(stack, optics, spacing=voxel).image
     ratio = (middle - start) / (time.perf_counter() - middle)
@@ -88,11 +123,9 @@ def judge(name: str) -> bool:
         best = score(tv.restore(stack, kernel, spacing=voxel).image, truth)
         text += f", {best:.3f} true ({(after - before) / (best - before):.0%} of the gap)"
         met = after - before >= 0.8 * (best - before)
-    mismatch = Mismatch(stack, optics, voxel)
     print(
         f"{text}, in {ratio:.1f} restorations. NA {fitted.na}, {fitted.depth} um at "
-        f"{fitted.sample_index} and {fitted.spherical} waves leave "
-        f"{mismatch(fitted) / mismatch(optics):.2f} of the mismatch.",
+        f"{fitted.sample_index} and {fitted.spherical} waves. {doubt}",
         flush=True,
     )
     return met and ratio <= 3

@@ -5,6 +5,7 @@ the objective to a square grid in the pupil, and a matrix DFT takes it to the ca
 """
 
 import numpy as np
+from scipy import signal
 
 
 def dipole_images(
@@ -39,14 +40,37 @@ def dipole_images(
 
 def stack_psf(lens, voxel, size, spherical=0.0, **sampling):
     """A kernel of `size` (planes, side), with its brightest plane in the middle."""
+    defoci, phase = _planes(lens, voxel[0], size[0], spherical), _spherical(spherical)
+    return dipole_images(*lens, defoci, voxel[1], size[1], phase=phase, **sampling)
+
+
+def scanned_psf(microscope, lens, voxel, size, spherical=0.0, grid=128):
+    """The same for a "two-photon" microscope, or a "confocal" with a pinhole of 1 Airy unit."""
+    (na, wavelength, *media), (planes, side), pixel = lens, size, voxel[1] / 3
+    defoci = _planes(lens, voxel[0], planes, spherical)
+
+    def beam(colour):
+        options = {"fine": 1, "grid": grid, "phase": _spherical(spherical / colour)}
+        return dipole_images(na, colour * wavelength, *media, defoci, pixel, 3 * side, **options)
+
+    if microscope == "two-photon":
+        kernel = beam(1.77) ** 2
+    else:
+        x = np.arange(-side, side + 1) * pixel
+        pinhole = np.hypot(x[:, None], x) <= 0.61e-3 * wavelength / na
+        kernel = beam(0.93) * signal.fftconvolve(beam(1), pinhole[np.newaxis], "same").clip(0)
+    return kernel.reshape(planes, side, 3, side, 3).sum(axis=(2, 4)) / kernel.sum()
+
+
+def _spherical(waves):
+    return lambda rho, phi: -2 * np.pi * waves * rho**4
+
+
+def _planes(lens, step, count, spherical):
+    """Defoci around the one at which the axis is brightest."""
     na, wavelength, immersion, sample, depth = lens
-
-    def phase(rho, phi):
-        return -2 * np.pi * spherical * rho**4
-
     axial = wavelength / 1e3 / (immersion - np.sqrt(immersion**2 - na**2))
     reach = depth / 6 + axial * (2 + 2 * abs(spherical))
     tried = np.linspace(-reach, reach, 81) - depth * immersion / sample
-    focus = tried[dipole_images(*lens, tried, 0.01, 1, fine=1, grid=96, phase=phase).argmax()]
-    defoci = focus + voxel[0] * (np.arange(size[0]) - size[0] // 2)
-    return dipole_images(*lens, defoci, voxel[1], size[1], phase=phase, **sampling)
+    on_axis = dipole_images(*lens, tried, 0.01, 1, fine=1, grid=96, phase=_spherical(spherical))
+    return tried[on_axis.argmax()] + step * (np.arange(count) - count // 2)

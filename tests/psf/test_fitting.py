@@ -5,7 +5,8 @@ import pytest
 from scipy import ndimage, signal
 
 from napari_tvrestore.psf import Optics, fit
-from tests.psf.pupil_model import stack_psf
+from tests.psf.pupil_model import scanned_psf, stack_psf
+from tests.psf.tissues import blurred, tissue
 
 SHAPE = (20, 48, 48)
 
@@ -52,9 +53,34 @@ def test_optics_that_are_right_stay_as_they_are_despite_holes():
     assert fit(stack, optics, voxel) == optics
 
 
-def test_noise_alone_changes_nothing():
-    stack, optics = np.random.default_rng(0).poisson(50, (12, 32, 32)), Optics(0.75, 600)
-    assert fit(stack, optics, (1, 0.3, 0.3)) == optics
+def in_tissue(kernel, voxel, kind="puncta"):
+    light = blurred(tissue(kind, (48, 96, 96), voxel), kernel)[8:40, 12:84, 12:84]
+    return 100 + np.random.default_rng(0).poisson(2000 * light / light.max())
+
+
+@pytest.mark.parametrize(("na", "waves"), [(0.75, -2), (0.75, 0), (0.62, 0)])
+def test_a_specimen_that_fills_the_stack(na, waves):
+    voxel = (1.0, 0.25, 0.25)
+    kernel = stack_psf((na, 600, 1, 1, 0), voxel, (47, 95), waves, fine=1, grid=96)
+    found = fit(in_tissue(kernel, voxel), Optics(0.75, 600), voxel)
+    assert found.spherical == pytest.approx(waves, rel=0.2)
+    assert found.na == pytest.approx(na, rel=0.04)
+
+
+@pytest.mark.parametrize(("microscope", "waves"), [("confocal", 2), ("two-photon", -3)])
+def test_a_scanning_microscope(microscope, waves):
+    voxel = (0.8, 0.25, 0.25)
+    kernel = scanned_psf(microscope, (0.75, 600, 1, 1, 0), voxel, (31, 21), waves, grid=64)
+    found = fit(in_tissue(kernel, voxel), Optics(0.75, 600, microscope=microscope), voxel)
+    assert found.spherical == pytest.approx(waves, rel=0.2)
+
+
+@pytest.mark.parametrize("microscope", ["widefield", "confocal"])
+def test_noise_alone_changes_nothing_and_says_so(microscope):
+    stack = np.random.default_rng(0).poisson(50, (12, 32, 32))
+    optics = Optics(0.75, 600, microscope=microscope)
+    with pytest.warns(UserWarning, match="too little fine, bright detail"):
+        assert fit(stack, optics, (1, 0.3, 0.3)) == optics
 
 
 @pytest.mark.parametrize(
@@ -66,7 +92,6 @@ def test_noise_alone_changes_nothing():
         (SHAPE, Optics(1.4, 520), (300, 100, 100), "in nm"),
         (SHAPE, Optics(1.4, 520), None, "spacing must be"),
         (SHAPE, np.ones((3, 3, 3)), (0.3, 0.1, 0.1), "must be a psf.Optics"),
-        (SHAPE, Optics(1.4, 520, microscope="confocal"), (0.3, 0.1, 0.1), "from_beads"),
     ],
 )
 def test_what_cannot_be_fitted(shape, optics, spacing, message):

@@ -24,9 +24,10 @@ def fit_psf(settings: Arguments, pixels: Any, notes: list[str]) -> Generator[Any
     voxel = [settings["spacing"][axes.index(letter)] for letter in "ZYX"]
     for channel, model in enumerate(models[:channels]):
         if isinstance(model, Optics):
-            models[channel] = yield from fitting(_volume(stack, channel), model, voxel)
+            models[channel], doubt = yield from fitting(_volume(stack, channel), model, voxel)
             name = f" of channel {channel + 1}" * (channels > 1)
-            notes.append(f"Fitted the PSF{name}: {_changes(model, models[channel])}.")
+            found = f"Fitted the PSF{name}: {_changes(model, models[channel])}."
+            notes.append(f"Could not fit the PSF{name}. {doubt}" if doubt else found)
     settings["psf"] = models if channels > 1 else models[0]
 
 

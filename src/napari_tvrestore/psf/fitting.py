@@ -1,37 +1,52 @@
 """Refining a microscope's optics from a stack that it took."""
 
 import math
+import warnings
 from collections.abc import Callable, Generator, Sequence
 from dataclasses import replace
-from functools import partial
-from typing import Any
+from functools import cache, partial
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..kernels.arrays import Array
 from ..model import checks
+from .blocks import SMALLEST, Block
 from .mismatch import Mismatch
 from .optics import Optics
+from .skewness import Skewness
+from .support import Support
 
 Family = Callable[[float], Optics]  # Optics for each position along a line of search.
 Search = Generator[float, None, Optics]
 
-_SMALLEST_STACK = (8, 16, 16)
 _USUAL_TRIALS = 20
 # Aberration is searched in doublings of this root mean square, in wavelengths.
 _ABERRATION, _DOUBLINGS = 0.16, (-2, 4)
 _APERTURE_STEP, _APERTURE_STEPS = 0.94, (0, 8)
 _MEDIA = (1.33, 1.45)  # Water, and a mounting medium.
 # A change must leave less than this share of the mismatch. A narrower cone converges sooner, and
-# so always seems a little better. benchmarks/psf_fit.py prints the shares that its cases leave.
+# so always seems a little better. Fit all four proofs by benchmarks/psf_fit.py.
 _ABERRATION_PROOF, _APERTURE_PROOF = 0.92, 0.8
+# A change must raise the skewness by this many standard errors of its patches.
+_SKEWNESS_PROOF = 2.0
+_SUPPORT_PROOF = 0.93  # The share of the spectrum's misfit that a lower aperture may leave.
+_CANNOT_TELL = (
+    "The stack has too little fine, bright detail to tell the aberration, so the optics were kept."
+)
+
+
+class Fitted(NamedTuple):
+    optics: Optics
+    doubt: str = ""  # A sentence, if the stack could not tell.
 
 
 def fit(stack: ArrayLike, optics: Optics, spacing: Sequence[float]) -> Optics:
-    """Fit the spherical aberration and the effective NA to a widefield stack.
+    """Fit the spherical aberration and the effective NA to a stack, without beads.
 
-    It needs no beads, but the stack must show haze above and below some structure. Whatever the
-    data do not clearly contradict stays as it was, and the NA is never raised.
+    Whatever the data do not clearly contradict stays as it was. The NA is never raised, and is
+    fitted only to a widefield stack that shows the haze around an isolated specimen.
 
     Parameters
     ----------
@@ -51,7 +66,12 @@ def fit(stack: ArrayLike, optics: Optics, spacing: Sequence[float]) -> Optics:
     Raises
     ------
     ValueError
-        If the stack is too small or blank, or the microscope has no haze to fit.
+        If the stack is too small or blank.
+
+    Warns
+    -----
+    UserWarning
+        If the stack cannot tell, so that the optics come back unchanged.
 
     Examples
     --------
@@ -65,21 +85,70 @@ def fit(stack: ArrayLike, optics: Optics, spacing: Sequence[float]) -> Optics:
         try:
             next(search)
         except StopIteration as end:
-            return end.value
+            if end.value.doubt:
+                warnings.warn(end.value.doubt, stacklevel=2)
+            return end.value.optics
 
 
-def fitting(stack: Any, optics: Optics, spacing: Sequence[float]) -> Search:
+def fitting(stack: Any, optics: Optics, spacing: Sequence[float]) -> Generator[float, None, Fitted]:
     """`fit` as a generator, which yields about what share is done and so can be given up."""
-    trials = _Trials(Mismatch(_checked(stack, optics, spacing), optics, tuple(spacing)))
+    stack = _checked(stack, optics, spacing)
+    mismatch = Mismatch(stack, optics, tuple(spacing))
+    if optics.microscope == "widefield" and mismatch.is_isolated:
+        return Fitted((yield from _by_haze(_Trials(mismatch), optics)))
+    block = Block(stack, optics, tuple(spacing), mismatch.centre)
+    found = yield from _by_skewness(block, optics)
+    if optics.microscope == "widefield":
+        trials = _Trials(Support(block))
+        narrowest = yield from trials.least(partial(_stopped_down, found.optics), _APERTURE_STEPS)
+        if trials.proves_lower(narrowest, found.optics, _SUPPORT_PROOF):
+            return Fitted((yield from _by_skewness(block, replace(optics, na=narrowest.na))).optics)
+    return found
+
+
+def _by_skewness(block: Block, optics: Optics) -> Generator[float, None, Fitted]:
+    patches = cache(Skewness(block, optics))
+
+    def certainty(higher: Array, lower: Array) -> float:
+        change = higher - lower
+        scatter = change - higher * (change @ higher) / (higher @ higher)
+        return float(change.sum() / (np.linalg.norm(scatter) or np.inf))
+
+    nominal = replace(optics, extent="full")
+    plain, trials = patches(nominal), _Trials(lambda tried: -float(patches(tried).sum()))
+    if plain.sum() < 0.1:
+        return Fitted(optics, _CANNOT_TELL)
+    families, found = _aberrations(nominal), []
+    for family in families:
+        # The peak is broad below and steep above, and a small step can be lost in the scatter.
+        scores = {}
+        for doublings in range(_DOUBLINGS[0] + 1, _DOUBLINGS[1]):
+            scores[doublings] = yield from trials.score(family(doublings))
+            if doublings >= 0 and scores[doublings] > -plain.sum():
+                break
+        start = min(scores, key=scores.__getitem__)
+        if scores[start] < -plain.sum():
+            found.append((yield from trials.least(partial(_halved, family, start), (-3, 3))))
+    best = min(found, key=trials.seen.__getitem__, default=nominal)
+    if certainty(patches(best), plain) > _SKEWNESS_PROOF:
+        return Fitted(replace(best, extent=optics.extent))
+    # The optics hold if an aberration of either sign is clearly worse.
+    worse = (certainty(plain, patches(family(0))) > _SKEWNESS_PROOF for family in families[:2])
+    return Fitted(optics, "" if all(worse) else _CANNOT_TELL)
+
+
+def _halved(family: Family, start: int, steps: float) -> Optics:
+    return family(start + steps / 4)
+
+
+def _by_haze(trials: "_Trials", optics: Optics) -> Search:
     best = yield from _with_aberration(trials, optics)
     # Shallow water cuts off the steepest rays, and so can pass for a lower aperture.
     narrower = []
     for start in dict.fromkeys([best, optics]):
         narrower.append((yield from trials.least(partial(_stopped_down, start), _APERTURE_STEPS)))
     narrowest = min(narrower, key=trials.seen.__getitem__)
-    # A real lens's dim rim thins the haze as a slightly lower NA would, but spares the focus.
-    slight = narrowest.na > _APERTURE_STEP * optics.na
-    if slight or trials.seen[narrowest] >= _APERTURE_PROOF * trials.seen[best]:
+    if not trials.proves_lower(narrowest, best, _APERTURE_PROOF):
         return best
     return (yield from _with_aberration(trials, replace(optics, na=narrowest.na)))
 
@@ -87,17 +156,12 @@ def fitting(stack: Any, optics: Optics, spacing: Sequence[float]) -> Search:
 def _checked(stack: Any, optics: Optics, spacing: Sequence[float]) -> Any:
     if not isinstance(optics, Optics):
         raise ValueError(f"optics must be a psf.Optics, not {type(optics).__name__}.")
-    if optics.microscope != "widefield":
-        raise ValueError(
-            f"Only a widefield's PSF can be fitted: a {optics.microscope} stack has too little "
-            "haze to show it. Measure it with psf.from_beads."
-        )
     if isinstance(stack, np.ndarray) or not hasattr(stack, "shape"):  # A lazy array stays so.
         stack = checks.real_array("stack", stack)
-    if len(stack.shape) != 3 or np.less(stack.shape, _SMALLEST_STACK).any():
+    if len(stack.shape) != 3 or np.less(stack.shape, SMALLEST).any():
         raise ValueError(
             f"stack has shape {stack.shape}; fitting needs one channel as (Z, Y, X), of at least "
-            f"{_SMALLEST_STACK}."
+            f"{SMALLEST}."
         )
     if np.shape(spacing) != (3,):
         raise ValueError(f"spacing must be (z, y, x) in µm, not {spacing!r}.")
@@ -108,7 +172,7 @@ def _checked(stack: Any, optics: Optics, spacing: Sequence[float]) -> Any:
 class _Trials:
     """Remembers the mismatch of all the optics that it has `seen`."""
 
-    def __init__(self, mismatch: Mismatch) -> None:
+    def __init__(self, mismatch: Callable[[Optics], float]) -> None:
         self._mismatch = mismatch
         self.seen: dict[Optics, float] = {}
 
@@ -117,6 +181,11 @@ class _Trials:
             yield 1 - math.exp(-2 * len(self.seen) / _USUAL_TRIALS)
             self.seen[optics] = self._mismatch(replace(optics, extent="full"))
         return self.seen[optics]
+
+    def proves_lower(self, narrower: Optics, wider: Optics, share: float) -> bool:
+        # A real lens's dim rim thins the haze as a slightly lower NA would, but spares the focus.
+        slight = narrower.na > _APERTURE_STEP * wider.na
+        return not slight and self.seen[narrower] < share * self.seen[wider]
 
     def least(self, family: Family, limits: tuple[int, int]) -> Search:
         """Step downhill from 0, and then to the lowest point of a parabola."""

@@ -1,4 +1,4 @@
-"""How much of a stack a PSF cannot explain, whatever the specimen.
+"""How much of the haze around an isolated specimen a PSF cannot explain.
 
 A widefield's haze shows the cone of light directly: its angle gives the aperture, and its
 difference above and below the focus gives the spherical aberration. No arrangement of light
@@ -19,6 +19,7 @@ from ..model.noise import POISSON
 from ..model.problem import Problem
 from ..model.regularizers import TV
 from ..solvers import Automatic, State
+from .blocks import binned, busiest
 from .microscopes import main_beam
 from .optics import Optics
 
@@ -27,6 +28,7 @@ _SIDE, _PLANES = 32, 48  # Of the block, in binned voxels.
 _FINEST_BIN, _COARSEST_BIN = 2.5, 4.5  # Airy radii. A narrow PSF fits the noise of finer ones.
 _ITERATIONS = 80
 _FLICKER_PLANES = 3
+_MOST_AT_FACES = 0.15  # The detail on the block's faces, over that on its busiest slices.
 _PEDESTAL = 0.15  # The darkest voxel's variance, as a share of what the brightest adds.
 # The background is taken to lie this share of the range below the darkest voxel. In a thick
 # specimen that voxel is mostly haze, and a floor that is too high pulls toward a wrong PSF.
@@ -39,7 +41,9 @@ class Mismatch:
     def __init__(self, stack: Array, optics: Optics, voxel: tuple[float, ...]) -> None:
         bins = _bins(stack.shape, optics, voxel)
         self._voxel = tuple(size * count for size, count in zip(voxel, bins, strict=True))
-        block = _busiest(_binned(stack, bins))
+        window = busiest(coarse := binned(stack, bins), (_PLANES, _SIDE, _SIDE))
+        block = coarse[window]
+        self.centre = np.array([(span.start + span.stop) // 2 for span in window]) * bins
         known = np.isfinite(block)
         low, high = np.quantile(block[known], [0.001, 1]) if known.any() else (0, 0)
         if high <= low:
@@ -47,6 +51,15 @@ class Mismatch:
         levels = np.maximum((block - low) / (high - low) + _PEDESTAL, _PEDESTAL / 2)
         self._data = np.where(known, levels, _PEDESTAL).astype(np.float32)[np.newaxis]
         self._trusted = None if known.all() else known[np.newaxis]
+
+    @property
+    def is_isolated(self) -> bool:
+        """Whether the specimen ends within the block. If not, any cone can explain its haze."""
+        block = self._data[0]
+        detail = (block - ndimage.uniform_filter(block, (1, 3, 3), mode="nearest"))[:, 1:-1, 1:-1]
+        profiles = [np.mean(detail**2, axis=axes) for axes in ((1, 2), (0, 2), (0, 1))]
+        at_faces = [max(profile[0], profile[-1]) / (profile.max() or 1) for profile in profiles]
+        return bool(np.mean(at_faces) < _MOST_AT_FACES)
 
     def __call__(self, optics: Optics) -> float:
         shape, bounds = self._data.shape[1:], (_PEDESTAL - _FLOOR, np.inf)
@@ -85,26 +98,3 @@ def _bins(shape: tuple[int, ...], optics: Optics, voxel: tuple[float, ...]) -> t
         least, most = (int(b * beam.airy_radius / size) for b in (_FINEST_BIN, _COARSEST_BIN))
         counts.append(min(max(-(-length // _SIDE), least), most, length // 16))
     return tuple(max(count, 1) for count in counts)
-
-
-def _binned(stack: Array, bins: tuple[int, ...]) -> Array:
-    """It reads a few planes at a time, so the stack may be lazy."""
-    (depth, height, width), (z, y, x) = np.floor_divide(stack.shape, bins), bins
-    binned = np.empty((depth, height, width), np.float32)
-    for plane in range(depth):
-        slab = np.asarray(stack[plane * z : (plane + 1) * z, : height * y, : width * x])
-        binned[plane] = slab.reshape(z, height, y, width, x).mean(axis=(0, 2, 4), dtype=float)
-    return binned
-
-
-def _busiest(volume: Array) -> Array:
-    """The block around the most detail, which is where the specimen is in focus."""
-    size = np.minimum(volume.shape, (_PLANES, _SIDE, _SIDE))
-    detail = np.nan_to_num(
-        abs(np.gradient(volume, axis=1)) + abs(np.gradient(volume, axis=2)), posinf=0
-    )
-    for _ in range(2):
-        detail = ndimage.uniform_filter(detail, size // 2 + 1, mode="constant")
-    centre = np.unravel_index(detail.argmax(), detail.shape)
-    starts = np.clip(centre - size // 2, 0, volume.shape - size)
-    return volume[tuple(map(slice, starts, starts + size))]

@@ -55,7 +55,7 @@ class BlurForm:
         self.optics = OpticsForm()
         self.controls: list[Widget] = [self.psf, self._width, self._prepare, *self.optics.main]
         self.fit = PushButton(
-            name="fit", text="Fit", tooltip="Adjust the NA and the aberration to this stack's haze."
+            name="fit", text="Fit", tooltip="Adjust the NA and the aberration to this stack."
         )
         self._na_row = beside(self.optics.na, self.fit)
         self.rows = [self._na_row if c is self.optics.na else c for c in self.controls]
@@ -66,7 +66,7 @@ class BlurForm:
         self._width.visible = self.psf.value == "gaussian"
         self._prepare.visible = isinstance(self.psf.value, Image)
         self.fold.visible = self._na_row.visible = self.psf.value == "optics"
-        self.fit.visible = "Z" in axes and self.optics.microscope.value == "widefield"
+        self.fit.visible = "Z" in axes
         self.optics.update(self.psf.value == "optics", wavelength=wavelength)
 
     def apply(self, psf: Any, unblurred: Collection[int]) -> None:

@@ -18,6 +18,7 @@ from ..work.streaming import Message, Messages, Switches
 @dataclass(frozen=True)
 class _Fitted(Message):
     changes: dict[str, Any]  # Of the fields of `Optics`.
+    doubt: str
 
 
 class FitTool:
@@ -30,7 +31,7 @@ class FitTool:
     def _heard(self, message: Message) -> None:
         if not isinstance(message, _Fitted):
             return
-        text = "The stack agrees with these optics."
+        text = message.doubt or "The stack agrees with these optics."
         if message.changes:
             self._work.form.blur.fold.heading.setChecked(True)
             text = f"Fitted {self._work.form.blur.optics.adjust(message.changes)}."
@@ -49,8 +50,10 @@ def _fit(request: Request, _: Switches) -> Messages:
         while True:
             yield Advance("Fitting the optics…", next(search))
     except StopIteration as end:
-        fitted = asdict(end.value)
-    yield _Fitted({name: fitted[name] for name, v in asdict(nominal).items() if v != fitted[name]})
+        fitted, doubt = asdict(end.value.optics), end.value.doubt
+    yield _Fitted(
+        {n: fitted[n] for n, value in asdict(nominal).items() if value != fitted[n]}, doubt
+    )
 
 
 def _first_volume(call: Call, channel: int) -> LazyArray:
