@@ -89,10 +89,12 @@ def imaged(kind: str, voxel: tuple[float, ...], kernel: np.ndarray) -> tuple[np.
 
 
 def judge(name: str) -> bool:
-    if name == "real":
+    if name.startswith("real"):
         stack, optics = tifffile.imread(STACKS / "nucleus_widefield.tif"), tv.psf.Optics(1.2, 455)
         truth, kernel = tifffile.imread(STACKS / "nucleus_confocal.tif"), None
         voxel, score = (0.4994, 0.5119, 0.5119), registered
+        if name == "real-half":  # Cut through, it is no longer isolated.
+            stack, truth = stack[:, :65], truth[:, :65]
     else:
         kind, lens, (na, index, depth, waves), photons = CASES[name]
         microscope = next((m for m in ("confocal", "two-photon") if m in name), "widefield")
@@ -133,5 +135,5 @@ def judge(name: str) -> bool:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    outcomes = [judge(name) for name in sys.argv[1:] or [*CASES, "real"]]
+    outcomes = [judge(name) for name in sys.argv[1:] or [*CASES, "real", "real-half"]]
     sys.exit(not all(outcomes))

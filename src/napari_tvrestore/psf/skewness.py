@@ -60,3 +60,11 @@ class Skewness:
         low, high = np.array_split(spectrum, 2)
         spectrum = np.concatenate([low, np.zeros_like(spectrum), high])
         return np.asarray(fft.irfftn(spectrum, (len(spectrum), *grid[1:])))
+
+
+def certainty(higher: Array, lower: Array) -> float:
+    """By how many standard errors one set of patches is more skewed than another."""
+    change = higher - lower
+    # A patch that holds more detail gains more, which is no disagreement.
+    scatter = change - higher * (change @ higher) / (higher @ higher)
+    return float(change.sum() / (np.linalg.norm(scatter) or np.inf))
