@@ -53,6 +53,10 @@ def has_random_impulses(patches: Array) -> bool:
     lone = heights > np.maximum(35 * calm, 0.15 * (high - low))
     if np.quantile(lone.mean(axis=(1, 2)), 0.25) < 0.008:
         return False
+    if (
+        np.mean(centre[lone] == high) > 0.1
+    ):  # Impulses would not pile up there, but clipped noise does.
+        return False
     tall = heights[lone]
     return len(np.unique(tall)) >= 16 and bool(np.median(tall) > 0.25 * (high - low))
 

@@ -4,7 +4,7 @@ The thresholds find the padding in benchmarks/habits.py, and none in its clipped
 photon-counting cases. Run it after changing one.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import inf
 
 import numpy as np
@@ -33,6 +33,8 @@ class Padding:
         So many of these pixels in a row or a column are padding, along with those that touch them.
     rim : int
         The width of a border around them that interpolation has mixed with the fill.
+    dead_lines : bool
+        Whether rows or columns of it that are one pixel wide are lost data, to be filled in.
 
     Examples
     --------
@@ -46,6 +48,7 @@ class Padding:
     values: tuple[float, ...] = (0.0,)
     run: int = _RUNS[0]
     rim: int = 0
+    dead_lines: bool = False
 
     def __post_init__(self) -> None:
         if not isinstance(self.values, tuple):
@@ -53,6 +56,7 @@ class Padding:
         for value in self.values:
             checks.number("values", value, -inf)
         checks.number("run", checks.count("run", self.run), 1, 1024)
+        checks.flag("dead_lines", self.dead_lines)
         if checks.number("rim", self.rim, 0, 16) % 1:
             raise ValueError(f"rim must be a whole number of pixels, not {self.rim!r}.")
 
@@ -79,6 +83,11 @@ class Padding:
             found = _dilated(found)
         return found
 
+    def kept(self, planes: Array) -> Array:
+        """The part of `find` that comes back unchanged."""
+        found = self.find(planes)
+        return found & ~(_thin_rows(found) | _thin_columns(found)) if self.dead_lines else found
+
 
 def find_padding(planes: Array) -> Padding | None:
     """From (count, plane, y, x) regions. Padding is constant, and ends abruptly at noisy pixels."""
@@ -92,7 +101,21 @@ def find_padding(planes: Array) -> Padding | None:
     if not found:
         return None
     values = tuple(sorted(padding.values[0] for padding in found))
-    return Padding(values, max(p.run for p in found), max(p.rim for p in found))
+    padding = Padding(values, max(p.run for p in found), max(p.rim for p in found))
+    region = padding.find(sample)
+    rows, columns = _thin_rows(region).mean(axis=2), _thin_columns(region).mean(axis=1)
+    # Lines in both directions are a grid that someone drew.
+    return replace(padding, dead_lines=bool((rows.max() > 0.75) != (columns.max() > 0.75)))
+
+
+def _thin_rows(region: Array) -> Array:
+    thin = np.zeros(region.shape, bool)
+    thin[..., 1:-1, :] = region[..., 1:-1, :] & ~region[..., :-2, :] & ~region[..., 2:, :]
+    return thin
+
+
+def _thin_columns(region: Array) -> Array:
+    return _thin_rows(region.swapaxes(-1, -2)).swapaxes(-1, -2)
 
 
 def _run_values(planes: Array) -> list[float]:

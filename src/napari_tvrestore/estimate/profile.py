@@ -10,8 +10,9 @@ from ..kernels.arrays import Array
 from ..model.noise import GAUSSIAN, IMPULSE, Camera, Noise
 from ..solvers.impulses import random_valued
 from .clipping import UNCLIPPED, clipped_range
-from .correlation import WHITE, NoiseSpectrum, across_planes, in_plane_spectrum, kurtoses
+from .correlation import WHITE, NoiseSpectrum, across_planes, kurtoses
 from .defects import Defects
+from .grain import noise_spectra
 from .impulses import has_random_impulses, salt_and_pepper_values
 from .noise import noise_level
 from .outliers import NARROW_SPOTS, are_photons, cautious, interpolated, without_spots
@@ -148,19 +149,16 @@ def _measured(planes: Array, patches: Array, span: float, step: float) -> NoiseP
     scaled = patches / span
     if (line := variance_line(scaled)) is None:
         return None
-    found = in_plane_spectrum(scaled, step / span)
+    found, curve = _spectrum_and_curve(scaled, step / span)
     if found is None:
         raw = filled(flat_patches(planes)) / span
         # Spots may be in most patches, with the noise plain to see between them.
         if len(raw) and np.quantile(kurtoses(raw), 0.9) > _SPOTTY:
-            found = in_plane_spectrum(scaled := without_spots(raw), step / span)
+            found, curve = _spectrum_and_curve(scaled := without_spots(raw), step / span)
     spectrum = found or WHITE
-    curve = variance_curve(scaled, spectrum) if found else None
-    if curve is None:
-        found, spectrum = (found if found is WHITE else None), WHITE
-    elif spectrum is WHITE and curve.confirms(line):
+    if curve and spectrum is WHITE and curve.confirms(line):
         curve = None
-    else:
+    if curve:
         curve = curve.extended(line, float(np.nanquantile(scaled, 0.99)))
         line = curve.line()
         if line.gain:  # Nothing is known of an offset, but that the image lies above it.
@@ -180,6 +178,16 @@ def _measured(planes: Array, patches: Array, span: float, step: float) -> NoiseP
         measured=True,
         ambiguous=found is None,
     )
+
+
+def _spectrum_and_curve(
+    patches: Array, step: float
+) -> tuple[NoiseSpectrum | None, VarianceCurve | None]:
+    """The first spectrum that holds all over the image, if any does."""
+    for spectrum in noise_spectra(patches, step):
+        if (curve := variance_curve(patches, spectrum)) or spectrum is WHITE:
+            return spectrum, curve
+    return None, None
 
 
 def _outliers(profile: NoiseProfile, step: float) -> Defects | None:

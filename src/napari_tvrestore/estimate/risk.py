@@ -53,7 +53,8 @@ class Stein:
         if not textbook:
             shape = spectrum.sampled(tiles.shape[1:], axes)
             signs = fft.idctn(signs * np.sqrt(shape), axes=range(1, tiles.ndim), norm="ortho")
-            factors = _calibration(tiles, shares, variances, shape)
+            most = 1.0 if spectrum.is_covered else _MOST_CALIBRATION
+            factors = _calibration(tiles, shares, variances, shape, most)
             variances = variances * factors.reshape(-1, *[1] * shape.ndim)
         self._nudge = np.nan_to_num(signs * np.sqrt(variances))
         power = _mean(self._nudge**2, shares) * spectrum.plateau
@@ -103,7 +104,7 @@ class Pilot:
         return _mean(errors, self._shares)
 
 
-def _calibration(tiles: Array, shares: Array, variances: Array, shape: Array) -> Array:
+def _calibration(tiles: Array, shares: Array, variances: Array, shape: Array, most: float) -> Array:
     """For each tile, the factor at which the noise's spectrum touches its own from below.
 
     The noise was measured elsewhere in the image, and the estimate is sensitive to a mismatch.
@@ -123,7 +124,7 @@ def _calibration(tiles: Array, shares: Array, variances: Array, shape: Array) ->
     overall = shares[whole] @ seen / (shares[whole] @ expected)
     if overall < 1:  # The least of several is low by chance, and too little noise does most harm.
         overall = min(1.1 * overall, 1)
-    factors[:] = np.clip(overall, 1 / _MOST_CALIBRATION, _MOST_CALIBRATION)
+    factors[:] = np.clip(overall, 1 / _MOST_CALIBRATION, most)
     # After a background was subtracted, the variance goes by the place and not by the intensity.
     ratios = np.clip(seen / expected, 1 / _MOST_LOCAL_CALIBRATION, _MOST_LOCAL_CALIBRATION)
     if np.quantile(ratios, 0.1) < 0.6 and np.quantile(ratios, 0.9) > 1.2:

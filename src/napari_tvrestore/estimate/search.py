@@ -70,7 +70,9 @@ class Path:
         if self._weight:
             self._state.reweigh(problem.weight / self._weight)
         self._weight = problem.weight
-        image = yield from _solved(problem, self._state)
+        # Noise beyond the band limit is a constant in the objective, and need not be in proportion.
+        is_strict = problem.band_limited and self._risk.noise_level is not None
+        image = yield from _solved(problem, self._state, _TOLERANCE * (0.3 if is_strict else 1))
         error = self._risk.error(problem, image)
         trial = Trial(self.prior, weight, error, lambda: restored(problem, image))
         yield trial
@@ -147,9 +149,11 @@ def rough_residual(problem: Problem) -> Generator[None, None, Array]:
     return problem.residual(image) * np.float64(problem.units.scale)
 
 
-def _solved(problem: Problem, state: State) -> Generator[None, None, Array]:
+def _solved(
+    problem: Problem, state: State, tol: float = _TOLERANCE
+) -> Generator[None, None, Array]:
     # Impulses add a large constant to the objective, so a given share of it means more.
-    tol = _TOLERANCE / 10 if problem.noise == IMPULSE else _TOLERANCE
+    tol = tol / 10 if problem.noise == IMPULSE else tol
     most = primal_dual_budget(problem) + _MOST_ITERATIONS
     for iterate in islice(Automatic().iterates(problem, state, tol), most):
         if iterate.converged:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..kernels.arrays import Array
-from .correlation import SIDE, WHITE, NoiseSpectrum, bands
+from .correlation import SIDE, TAPER, WHITE, NoiseSpectrum, bands, kurtoses, tapered_terms
 from .patches import filled
 from .variance import VarianceLine
 
@@ -72,10 +72,19 @@ def variance_curve(patches: Array, spectrum: NoiseSpectrum) -> VarianceCurve | N
     """From (count, 32, 32) patches. None if too few of their blocks look like noise."""
     if patches.shape[1:] != (SIDE, SIDE):
         return None
+    if spectrum.clear is not None:
+        whole = filled(patches)
+        powers = (tapered_terms(whole) ** 2 / spectrum.in_plane)[:, spectrum.clear]
+        levels, variances = np.mean(whole * TAPER**2, axis=(1, 2)), powers.mean(axis=1)
+        curve = _binned(levels, variances)
+        return curve if _scatter(curve, levels, variances) < 0.5 else None
     half = SIDE // 2
     blocks = filled(patches.reshape(-1, 2, half, 2, half).swapaxes(2, 3).reshape(-1, half, half))
     coarse, middle, fine = (np.mean(band**2, axis=1) for band in bands(blocks, spectrum))
     like_noise = middle <= _LIKE_NOISE * fine + 1e-20
+    if spectrum is not WHITE:  # A hot pixel that was filtered has the noise's spectrum too.
+        peakedness = kurtoses(blocks)
+        like_noise &= peakedness <= 3 * np.quantile(peakedness, 0.6)
     every_level, every_fine = blocks.mean(axis=(1, 2)), fine
     if like_noise.any():  # A sharp edge reaches the finest band, but shows most in the coarse one.
         slopes = coarse / (fine + 1e-20)
@@ -88,24 +97,35 @@ def variance_curve(patches: Array, spectrum: NoiseSpectrum) -> VarianceCurve | N
     levels, fine = every_level[like_noise], fine[like_noise]
     if len(levels) < max(2 * _FEWEST_BLOCKS, 0.1 * len(blocks)) or not fine.max() > 1e-20:
         return None
-    # Bins hold equal shares of the blocks, but are split where the bright ones are far apart.
+    curve = _binned(levels, fine)
+    if spectrum is WHITE:
+        return curve
+    strong = every_fine >= max(np.quantile(every_fine, 0.7), 1e-20)
+    if np.median(middle[strong] / every_fine[strong]) < 1.1:
+        return curve  # Even the strongest blocks are like noise, though it may vary with the place.
+    most = 1 if spectrum.plateau < 6 else 0.65
+    return curve if _scatter(curve, every_level, every_fine) < most else None
+
+
+def _scatter(curve: VarianceCurve, levels: Array, variances: Array) -> float:
+    """Of the logarithm. Noise is about as strong in all blocks of one intensity; texture is not."""
+    lively = variances > 1e-20
+    ratios = variances[lively] / (curve.at(levels[lively]) + 1e-20)
+    return float(np.diff(np.log(np.quantile(ratios, [0.16, 0.84])))[0] / 2)
+
+
+def _binned(levels: Array, variances: Array) -> VarianceCurve:
+    """Bins hold equal shares of the blocks, but are split where the bright ones are far apart."""
     order = np.argsort(levels, kind="stable")
-    levels, fine = levels[order], fine[order]
+    levels, variances = levels[order], variances[order]
     position = np.linspace(0, 0.5, len(levels)) + (levels - levels[0]) / (2 * np.ptp(levels) or 1)
     starts = [0]
     for start in np.searchsorted(position, np.arange(1, _BINS) / _BINS):
         if starts[-1] + _FEWEST_BLOCKS <= start <= len(levels) - _FEWEST_BLOCKS:
             starts.append(int(start))
-    groups = zip(np.split(levels, starts[1:]), np.split(fine, starts[1:]), strict=True)
+    groups = zip(np.split(levels, starts[1:]), np.split(variances, starts[1:]), strict=True)
     rows = [(level.mean(), *_mean_and_error(variance)) for level, variance in groups]
-    curve = VarianceCurve(*np.array(rows).T)
-    if spectrum is WHITE:
-        return curve
-    # Noise is about as strong in all blocks of one intensity. A specimen's texture is not.
-    lively = every_fine > 1e-20
-    ratios = every_fine[lively] / (curve.at(every_level[lively]) + 1e-20)
-    low, high = np.log(np.quantile(ratios, [0.16, 0.84]))
-    return curve if (high - low) / 2 < (1 if spectrum.plateau < 6 else 0.65) else None
+    return VarianceCurve(*np.array(rows).T)
 
 
 def _robust_variances(blocks: Array) -> Array:

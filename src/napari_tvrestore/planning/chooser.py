@@ -15,6 +15,7 @@ from ..estimate.risk import Pilot, Risk, Stein
 from ..estimate.rules import BestGuess, WeightRule
 from ..estimate.search import Path, Prior, Search, Trial, rough_residual, search
 from ..estimate.tiles import Tiles, choose_tiles, trimmed
+from ..estimate.wiener import WINDOW
 from ..kernels.arrays import Array
 from ..model.noise import GAUSSIAN, IMPULSE, POISSON, Noise, Photons
 from ..model.problem import Problem
@@ -61,6 +62,11 @@ class Chooser:
         variances = np.nanmean(profile.pixel_variances(values).reshape(len(values), -1), axis=1)
         power = shares @ variances * profile.spectrum.sampled(values.shape[1:], self._axes)
         return smoothing_widths(values, shares, power)
+
+    def _is_enlarged(self) -> bool:
+        """So much that noise fills the few frequencies which the refinement's windows resolve."""
+        is_smooth = self.survey.profile.spectrum.plateau > 3
+        return is_smooth and min(self._smoothing_widths(self.tiles)) > WINDOW / 6
 
     def band_limit(self) -> tuple[float, ...] | None:
         """A first guess. None if the image has detail down to single pixels."""
@@ -114,7 +120,7 @@ class Chooser:
         best = yield from self._search(priors, settings.noise, risk, band_limit or width)
         if noise and isinstance(settings.noise, Photons):
             settings, best = yield from self._checked_model(risk, best)
-        if refinement and isinstance(risk, Stein):
+        if refinement and isinstance(risk, Stein) and not self._is_enlarged():
             problem = self._problem(risk.tiles, settings.noise, best.prior)
             best, strength = yield from best_refinement(problem, risk, best, self.survey.profile)
             settings = replace(settings, refinement=strength)

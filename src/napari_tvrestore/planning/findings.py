@@ -22,7 +22,10 @@ def findings_of(survey: Survey, settings: Settings) -> str:
     if settings.padding and survey.padded_share:
         values = " or ".join(map(figure, settings.padding.values))
         share = figure(100 * survey.padded_share)
-        found.append(f"padding or marks of value {values} in {share}% of the pixels (unchanged)")
+        fate = (
+            "unchanged, but for single dead lines" if settings.padding.dead_lines else "unchanged"
+        )
+        found.append(f"padding or marks of value {values} in {share}% of the pixels ({fate})")
     *first, last = [text for text in found if text] or [""]
     return f"{', '.join(first)} and {last}" if first else last
 

@@ -45,7 +45,7 @@ def keep_given(out: Array, read: Callable[[], Pixels], settings: Settings) -> No
     values = pixels.values if pixels.trusted is None else pixels.observed()
     padded = np.zeros(values.shape, bool)
     if settings.padding is not None:
-        as_planes(padded, axes)[...] = settings.padding.find(as_planes(values, axes))
+        as_planes(padded, axes)[...] = settings.padding.kept(as_planes(values, axes))
     if clipped and (specimen := values[~padded] if padded.any() else values).size:
         # A recipe may be applied to an image with a wider range.
         low = np.fmin(settings.clipping[0], float(np.fmin.reduce(specimen, axis=None)))
