@@ -105,7 +105,9 @@ def slider() -> Figures:
         times.append(shown[first][0] - start if first < len(shown) else np.inf)
         moves.append(np.std(before - final) / final.std())
     viewer.close()
-    detail = f"{duration(max(times))} at worst; the moves change {min(moves):.0%} to {max(moves):.0%}"
+    detail = (
+        f"{duration(max(times))} at worst; the moves change {min(moves):.0%} to {max(moves):.0%}"
+    )
     yield Figure("A slider move, to within 3% of final", max(times) / dapi_unit(), "≤", 4, detail)
 
 

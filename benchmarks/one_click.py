@@ -6,13 +6,19 @@ The unit of time is one iteration of scikit-image's Richardson–Lucy on the sam
 full extent. The nucleus is read from the folder in TVRESTORE_DATA.
 """
 
+import io
 import os
 import subprocess
 import sys
 import tempfile
 import time
 import warnings
+from collections.abc import Callable, Iterator
+from contextlib import redirect_stderr
+from itertools import pairwise
 from pathlib import Path
+from typing import Any
+from unittest import mock
 
 import numpy as np
 import tifffile
@@ -24,6 +30,8 @@ from skimage import restoration
 from widefield import likeness_to_confocal, one_click
 
 import napari_tvrestore as tv
+from napari_tvrestore.cli import main
+from napari_tvrestore.solvers.stopping import until_settled
 
 OPTICS, VOXEL = tv.psf.Optics(1.4, 520), (0.25, 0.1, 0.1)
 
@@ -78,15 +86,34 @@ def camera() -> Figures:
     yield Figure("Its time over a tenth of the voxels", seconds / small, "≤", 12, duration(small))
 
 
+def over_solve(action: Callable[[], object]) -> float:
+    """The time from the end of one solve to the end of the next, over that of the next itself."""
+    spans = []
+
+    def timed(*arguments: Any, **options: Any) -> Iterator[Any]:
+        start = time.perf_counter()
+        for iterate in until_settled(*arguments, **options):
+            if iterate.converged:
+                spans.append((start, time.perf_counter()))
+            yield iterate
+
+    with mock.patch("napari_tvrestore.running.run.until_settled", timed):
+        action()
+    return float(np.median([(end - a[1]) / (end - start) for a, (start, end) in pairwise(spans)]))
+
+
 def series() -> Figures:
-    frames = np.stack([field(160, 24)] * 3)
+    frames = np.stack([field(256, 24)] * 6)
     recipe = tv.restore(frames[0], OPTICS, spacing=VOXEL).recipe
-    moments: dict[int, list[float]] = {}
-    for step in tv.iterate(frames, **{**recipe, "axes": "TZYX"}):
-        moments.setdefault(step.part, []).append(time.perf_counter())
-        del step  # A step that is still held would be copied.
-    whole, solve = moments[2][-1] - moments[1][-1], np.median(np.diff(moments[2])) * len(moments[2])
-    yield Figure("A later frame, over its iterations", whole / solve, "≤", 1.1, duration(whole))
+    ratio = over_solve(lambda: tv.restore(frames, **{**recipe, "axes": "TZYX"}))
+    yield Figure("A later frame, over its solve", ratio, "≤", 1.1)
+    with tempfile.TemporaryDirectory() as folder, redirect_stderr(io.StringIO()):
+        tv.save_recipe(recipe, saved := Path(folder, "recipe.json"))
+        for index, frame in enumerate(frames):
+            tifffile.imwrite(Path(folder, f"{index}.tif"), frame, metadata={"axes": "ZYX"})
+        words = ["run", folder, "-o", f"{folder}/out", "-q", f"--recipe={saved}"]
+        ratio = over_solve(lambda: main(words))
+    yield Figure("A later file, over its solve", ratio, "≤", 1.1)
 
 
 def tiles() -> Figures:

@@ -51,6 +51,12 @@ class Batch:
 
     def run(self, workers: Workers) -> Generator[Entry | None, None, None]:
         """Yields an entry when it has changed, and None often in between."""
+        try:
+            yield from self._run(workers)
+        finally:
+            stages.forget()
+
+    def _run(self, workers: Workers) -> Generator[Entry | None, None, None]:
         limit = self._order.memory or workers.memory()
         waiting, under_way, slots = deque(range(len(self.entries))), 0, workers.slots
         while waiting or self._ready or under_way:

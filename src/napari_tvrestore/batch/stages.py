@@ -24,7 +24,7 @@ from ..files.reading import open_image, open_source
 from ..files.recipe_format import Arguments, decode, encode
 from ..files.sources import Source
 from ..files.writing import Conversion, fitted, writer_for, writing
-from ..planning import Plan, check, check_early, choose
+from ..planning import LatestBlur, Plan, check, check_early, choose
 from ..tiling import (
     Place,
     Tiling,
@@ -40,6 +40,8 @@ from .listing import Item, protect
 from .order import Order
 from .origin import Origin, difference, origin_of
 from .workspace import Workspace
+
+_BLURS = LatestBlur()  # The files of a series have the same.
 
 
 class Prepared(NamedTuple):
@@ -173,7 +175,14 @@ def _remembered_plan(
     """Opening the file and computing a PSF can take longer than a tile."""
     image, settings = open_source(source).lazy(), decode(recipe)
     pixels = image if image.shape == shape else without_alpha(image)
-    return exhaust(choose(check(pixels, mask=mask_for(mask, settings["axes"], shape), **settings)))
+    call = check(pixels, mask=mask_for(mask, settings["axes"], shape), **settings)
+    return replace(exhaust(choose(call)), blurs=_BLURS)
+
+
+def forget() -> None:
+    """Let go of what one tile or file has kept for the next."""
+    _remembered_plan.cache_clear()
+    _BLURS.clear()
 
 
 def _is_done(output: Path, origin: Origin, settings: Arguments, overwrite: bool) -> bool:

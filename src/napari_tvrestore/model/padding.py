@@ -40,8 +40,11 @@ def padded_grid(shape: Shape, reach: Shape) -> Shape:
 
 def wrapped(kernels: Array, grid: Shape) -> Array:
     """The kernels wound around a periodic grid, with their origin at its first sample."""
-    first = kernels.ndim - len(grid)
-    for axis, period in reversed(list(enumerate(grid, first))):
+    periods = dict(enumerate(grid, kernels.ndim - len(grid)))
+    # Shrinking before growing keeps the arrays on the way small.
+    shrinking = [axis for axis, period in periods.items() if period < kernels.shape[axis]]
+    for axis in dict.fromkeys([*shrinking, *reversed(periods)]):
+        period = periods[axis]
         length = kernels.shape[axis]
         source = np.moveaxis(kernels, axis, 0)
         kernels = np.zeros((*kernels.shape[:axis], period, *kernels.shape[axis + 1 :]), np.float32)

@@ -5,12 +5,13 @@ from .chooser import Chooser
 from .choosing import cheapest, check_early, choose
 from .finishing import keep_given, reach, refined_answer
 from .plan import Plan
-from .problems import keeps_offsets, kernels_of, limits
+from .problems import LatestBlur, keeps_offsets, kernels_of, limits
 from .psfs import smoothed_planes
 
 __all__ = [
     "Call",
     "Chooser",
+    "LatestBlur",
     "Plan",
     "cheapest",
     "check",

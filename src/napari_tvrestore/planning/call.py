@@ -12,7 +12,7 @@ from ..psf.depth import varying
 from ..settings import SETTINGS, Settings, checked, is_auto
 from ..solvers import Automatic, Solver
 from ..stacks import SPATIAL, Layout, Part, Stack
-from .psfs import checked_psf, has_far_haze, has_models, model_of, narrowed, psf_of, sampled_psf
+from .psfs import has_far_haze, has_models, kernels_for, model_of, narrowed, psf_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,8 +58,7 @@ def check(image: Any, psf: Any = None, *, mask: Any = None, **arguments: Any) ->
     each = {n: checked(n, v, layout.channels, together=together) for n, v in given.items()}
     _check_spacing(spacing := each["spacing"][0], _result_layout(layout, psf))
     used = _narrowed(psf, each["aperture"])
-    kernels, notes = sampled_psf(used, layout, spacing)
-    kernels = checked_psf(kernels, layout)
+    kernels, notes = kernels_for(used, layout, spacing)
     groups, settings = layout.groups(together=together), []
     shared = None if isinstance(kernels, tuple) else psf_of(kernels, groups[0])
     for group in groups:

@@ -81,6 +81,9 @@ def binned_planes(stack: Stack, part: Part, factor: int, settings: Settings) -> 
         window[depth] = slice(index, index + 1)
         plane = stack.read(part, tuple(window)).observed()[0].take(0, depth)
         known = np.isfinite(plane)
+        if known.all() and not settings.padding:
+            planes.append(_binned(plane, factor))
+            continue
         sums, shares = _binned(np.where(known, plane, 0), factor), _binned(known, factor)
         if settings.padding:
             shares[_binned(settings.padding.find(plane), factor) > 0] = 0

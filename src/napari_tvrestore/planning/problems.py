@@ -24,17 +24,25 @@ from .psfs import smoothed_planes
 
 
 class LatestBlur:
-    """Remembers one blur, because the next frame or weight usually needs the same."""
+    """Remembers one blur, because the next frame, tile or weight usually needs the same."""
 
     def __init__(self) -> None:
         self._held: tuple[Any, Any, tuple[Blur, list[int]]] | None = None
 
     def get(self, settings: Settings, space: Shape) -> tuple[Blur, list[int]]:
         key, held = (space, settings.boundary, settings.band_limit, settings.vary_psf), self._held
-        if held is None or held[0] is not settings.psf or held[1] != key:
+        if held is None or held[1] != key or not _is_same(held[0], settings.psf):
             self._held = held = None  # Frees the old one first.
             self._held = held = settings.psf, key, _blur(settings, space)
         return held[2]
+
+    def clear(self) -> None:
+        self._held = None
+
+
+def _is_same(first: Any, second: Any) -> bool:
+    are_arrays = isinstance(first, np.ndarray) and isinstance(second, np.ndarray)
+    return first is second or (are_arrays and np.array_equal(first, second))
 
 
 def pose(pixels: Pixels, settings: Settings, blurs: LatestBlur | None = None) -> Problem:

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -22,9 +23,29 @@ _FEWEST_PLANES = 8
 PSF = Array | tuple[Array | None, ...] | CrossChannelPSF | ForwardModel | None
 
 
-def sampled_psf(
+def kernels_for(
     psf: Any, layout: Layout, spacing: tuple[float, ...] | None
-) -> tuple[Any, list[str]]:
+) -> tuple[PSF, list[str]]:
+    """The `psf` argument as normalised kernels, and what its models warn of."""
+    entries = tuple(psf) if isinstance(psf, list | tuple) else (psf,)
+    if has_models(psf) and all(isinstance(entry, Optics | None) for entry in entries):
+        optics = psf if isinstance(psf, Optics) else entries
+        kernels, notes = _kernels_of_optics(optics, layout.axes, layout.shape, spacing)
+        return kernels, list(notes)
+    kernels, notes = _sampled(psf, layout, spacing)
+    return _checked(kernels, layout), notes
+
+
+@lru_cache(maxsize=1)
+def _kernels_of_optics(
+    optics: Any, axes: str, shape: tuple[int, ...], spacing: tuple[float, ...] | None
+) -> tuple[PSF, list[str]]:
+    """The next file of a series needs the same."""
+    kernels, notes = _sampled(optics, layout := Layout(axes, shape), spacing)
+    return _checked(kernels, layout), notes
+
+
+def _sampled(psf: Any, layout: Layout, spacing: tuple[float, ...] | None) -> tuple[Any, list[str]]:
     """`psf` with each model replaced by its kernel, and what the models warn of."""
     if isinstance(psf, PSFModel):
         axes = layout.space_axes
@@ -32,7 +53,7 @@ def sampled_psf(
         return compact(kernel), psf.warnings(axes, spacing)
     if not has_models(psf):
         return psf, []
-    kernels, notes = zip(*(sampled_psf(entry, layout, spacing) for entry in psf), strict=True)
+    kernels, notes = zip(*(_sampled(entry, layout, spacing) for entry in psf), strict=True)
     return kernels, next(filter(None, notes), [])
 
 
@@ -85,7 +106,7 @@ def has_models(psf: Any) -> bool:
     return any(isinstance(entry, PSFModel) for entry in entries)
 
 
-def checked_psf(psf: Any, layout: Layout) -> PSF:
+def _checked(psf: Any, layout: Layout) -> PSF:
     ndim = len(layout.space)
     if psf is None:
         return None

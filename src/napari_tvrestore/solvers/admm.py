@@ -162,10 +162,9 @@ class _Splitting:
 
 def _first_penalties(problem: Problem) -> dict[str, float]:
     """Each penalty is a typical dual value over a typical value of what its term sees."""
-    detail = problem.detail
     curvature = 1.0
     if problem.noise.misfit is Misfit.ABSOLUTE:
-        curvature = 3 / detail
+        curvature = 3 / problem.detail
     if problem.noise.misfit is Misfit.POISSON:
         curvature = 1 / max(float(problem.data.mean()), 1e-6)
     if isinstance(problem.blur, PaddedBlur):
@@ -176,7 +175,7 @@ def _first_penalties(problem: Problem) -> dict[str, float]:
     # The wider the margins, the more of the grid has no data to give it any curvature.
     curvature *= (math.prod(problem.blur.shape) / math.prod(problem.blur.grid)) ** 1.5
     # Deblurring sharpens edges, so the solution has more detail than the data show.
-    smoothing = 2 * problem.weight / detail * math.sqrt(problem.blur.noise_gain)
+    smoothing = 2 * problem.weight / problem.detail * math.sqrt(problem.blur.noise_gain)
     return {"regularizer": smoothing, "data": curvature, "bounds": curvature / 6}
 
 

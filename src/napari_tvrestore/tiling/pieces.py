@@ -4,6 +4,7 @@ import sys
 import threading
 from collections.abc import Generator
 from contextlib import AbstractContextManager, closing, nullcontext, suppress
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple, TypeVar
 
@@ -63,7 +64,7 @@ class Tile(NamedTuple):
 def restore_tile(plan: Plan, tiling: Tiling, place: Place) -> Generator[None, None, Tile]:
     """Yields between iterations, so that the caller can give up."""
     piece = Piece(plan, tiling.index(place), tiling.margins)
-    run = Run(Job(piece.plan), keep_iterates=False)
+    run = Run(Job(replace(piece.plan, blurs=plan.blurs)), keep_iterates=False)
     with closing(run.steps(provisional=True)) as steps:
         for step in steps:
             del step  # A step that is still held would be copied.
