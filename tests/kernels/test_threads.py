@@ -58,6 +58,38 @@ def test_watching_the_iterates_does_not_change_them(regularizer):
     np.testing.assert_array_equal(tv.restore(image, **options).image, single)
 
 
+@pytest.mark.parametrize("length", [1, 7, 8, 9, 40, 301])
+def test_each_index_is_prepared_once_and_before_a_neighbour_is_worked_on(length):
+    prepared = np.zeros(length, int)
+
+    def prepare(indices):
+        prepared[indices] += 1
+
+    def task(start, stop):
+        assert prepared.take(range(start - 1, stop + 1), mode="wrap").all()
+
+    threads.run_apart(task, length, 1 << 26, prepare)
+    assert (prepared == 1).all()
+
+
+@pytest.mark.parametrize("shape", [(70, 48), (22, 12, 16)])
+@pytest.mark.parametrize(
+    "model",
+    [
+        {"boundary": "periodic"},
+        {"bounds": (0.3, 0.7), "regularizer": "mhotv"},
+        {"noise": "poisson", "psf": None},
+    ],
+)
+def test_a_deconvolution_in_blocks_equals_one_in_a_piece(monkeypatch, shape, model):
+    image = np.random.default_rng(0).random(shape, np.float32)
+    options = {"psf": np.ones((3,) * len(shape)), "noise": "gaussian", "weight": 0.02} | model
+    expected = tv.restore(image, **options, tol=0, max_iter=12).image
+    monkeypatch.setattr(threads, "_SAMPLES_PER_THREAD", 300)
+    result = tv.restore(image, **options, tol=0, max_iter=12).image
+    np.testing.assert_allclose(result, expected, atol=1e-4)
+
+
 def test_a_phase_waits_for_the_one_before_and_errors_reach_the_caller(monkeypatch):
     monkeypatch.setattr(threads, "thread_count", lambda _: 3)
     done = []

@@ -3,7 +3,7 @@
 Images are (channel, *grid) and fields (channel, *grid[:-1], component, x), in contiguous float32.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cached_property, reduce
 from operator import mul, sub
 from typing import Any
@@ -93,17 +93,19 @@ class Stencils:
         radius: float | Array,
         relaxation: float = 1.0,
         extrapolation: float = 0.0,
+        prepare: Callable[[slice], object] | None = None,
     ) -> float:
         """One fused step of projected dual ascent.
 
         With p the projection of dual + step·L·image onto the ball of `radius`, this adds
         Lᵀ(p + extrapolation·(p − dual)) to `pull` and relaxation·(p − dual) to `dual`.
         `radius` may vary over the grid. Returns ‖p − dual‖². Without a `dual`, it just adds Lᵀp.
+        `prepare` may first change `image` and `pull`, in one range of the first axis at a time.
         """
         sums = np.zeros(self.grouped(image).shape[2])
         radii = np.atleast_2d(radius) if isinstance(radius, np.ndarray) else float(radius)
         rates = float(step), float(relaxation), float(extrapolation)
-        self._scatter(_dual_step, pull, image, dual, rest=(radii, rates, sums))
+        self._scatter(_dual_step, pull, image, dual, rest=(radii, rates, sums), prepare=prepare)
         return float(sums.sum())
 
     def power(self, frequencies: list[Array]) -> Array:
@@ -140,15 +142,25 @@ class Stencils:
         threads.run_over(task, *self._extent(image))
 
     def _scatter(
-        self, loop: Kernel, total: Array, *arrays: Array | None, rest: tuple[Any, ...] = ()
+        self,
+        loop: Kernel,
+        total: Array,
+        *arrays: Array | None,
+        rest: tuple[Any, ...] = (),
+        prepare: Callable[[slice], object] | None = None,
     ) -> None:
         """Run a kernel that adds to `total`. Each thread has its own rows to stage that in."""
+        # Ranges are contiguous only in one channel, and blocks must cover the whole axis.
+        if prepare and (len(total) > 1 or self.ndim == 1 or self.slabs < total.shape[1]):
+            prepare(slice(None))
+            prepare = None
         total = self.grouped(total)
         views = [None if array is None else self.grouped(array) for array in arrays]
         shape = total.shape[1], len(self.operators[0].pattern.derivatives), total.shape[-1]
         for operator in self.operators:
             task = loop.bind(operator, total, *views, *rest, scratch=shape)
-            threads.run_apart(task, *self._extent(total))
+            threads.run_apart(task, *self._extent(total), prepare)
+            prepare = None
 
     def _extent(self, images: Array) -> tuple[int, int]:
         """The slabs to share among threads, and the samples of their field."""

@@ -130,16 +130,28 @@ def run_over(task: Task, length: int, samples: int) -> None:
         run([(task, even_blocks(length, threads))], samples)
 
 
-def run_apart(task: Task, length: int, samples: int) -> None:
+def run_apart(
+    task: Task, length: int, samples: int, prepare: Callable[[slice], object] | None = None
+) -> None:
     """Like `run_over`, for a task that adds to the indices just before and after its own.
 
     Even blocks go first, then odd ones, so no two threads meet. The blocks follow from the
-    size alone, which keeps the order of additions the same on every machine.
+    size alone, which keeps the order of additions the same on every machine. `prepare` covers each
+    index once, just before `task` first reaches it, so that it is still in the cache by then.
     """
     # Past a few threads' worth, blocks grow too, for each costs a call.
     worth = samples // _SAMPLES_PER_THREAD
     pairs = min(length // 4, worth, 2 * math.isqrt(worth), _MOST_THREADS)
+    ready = prepare or (lambda _: None)
     if pairs < 2:
+        ready(slice(None))
         task(0, length)
         return
-    run([(task, even_blocks(length, 2 * pairs)[parity::2]) for parity in (0, 1)], samples)
+
+    def prepared(reach: int, start: int, stop: int) -> None:
+        ready(slice(max(start - reach, 0), stop + reach))
+        task(start, stop)
+
+    ready(slice(-1, None))  # The first block may wrap around to it.
+    blocks = even_blocks(length, 2 * pairs)
+    run([(partial(prepared, 1), blocks[::2]), (partial(prepared, -1), blocks[1::2])], samples)

@@ -14,6 +14,7 @@ it goes into the solve, which halves the number of transforms.
 """
 
 import math
+from collections.abc import Callable
 from functools import partial
 from itertools import count
 
@@ -101,24 +102,31 @@ class _Splitting:
 
     def advance(self) -> float:
         """One iteration. Returns the dual residual, Σ‖pⱼ − yⱼ‖²/ρⱼ."""
-        terms, system, rhs, residual = self.penalties, self._system, self._step, 0.0
+        terms, system, rhs, residuals = self.penalties, self._system, self._step, []
         # At most one term is pointwise on the grid. It sets the right-hand side; R adds to it.
-        if local := [t for t in terms if t == "bounds" or (t == "data" and not self._blurred)]:
-            residual += self._ascend_pointwise(local[0], self.point, rhs)
-        else:
-            pointwise.descend_and_clear(self.point, rhs, self._owed)
+        local = [t for t in terms if t == "bounds" or (t == "data" and not self._blurred)]
+
+        def begin(slabs: slice) -> None:
+            if local:
+                residuals.append(self._ascend_pointwise(local[0], self.point, rhs, slabs))
+            else:
+                pointwise.descend_and_clear(self.point[:, slabs], rhs[:, slabs], self._owed)
+
         if "regularizer" in terms:
-            residual += self._ascend_regularizer(rhs)
+            residuals.append(self._ascend_regularizer(rhs, begin))
+        else:
+            begin(slice(None))
         system.tune(terms.get("data", 1), terms.get("regularizer", 0), terms.get("bounds", 0))
         if self._blurred:
-            residual += self._ascend_pointwise("data", *self._blurred)
-            system.divide_with_data(rhs, self._blurred[1])
+            seen, share = self._blurred
+            residuals.append(self._ascend_pointwise("data", seen, share, slice(None)))
+            system.divide_with_data(rhs, share)
         elif self.problem.has_plain_fit:
             system.divide_with_gradient(rhs, _RELAXATION)
         else:
             system.divide(rhs)
         self._owed = _RELAXATION
-        return residual
+        return math.fsum(residuals)  # Exact, so the threads may finish in any order.
 
     def estimate(self) -> Array:
         """u, within the bounds. It takes the step's place until the next iteration."""
@@ -136,7 +144,7 @@ class _Splitting:
             self._blurred.append(self.problem.blur.forward(image))
         return self.problem.objective(image, *self._blurred[1:])
 
-    def _ascend_regularizer(self, rhs: Array) -> float:
+    def _ascend_regularizer(self, rhs: Array, begin: Callable[[slice], None]) -> float:
         problem, step = self.problem, float(self.penalties["regularizer"])
         moved = problem.stencils.dual_step(
             self.point,
@@ -146,18 +154,20 @@ class _Splitting:
             step=step,
             relaxation=_RELAXATION,
             extrapolation=1,
+            prepare=begin,
         )
         return moved / step
 
-    def _ascend_pointwise(self, term: str, seen: Array, rhs: Array) -> float:
+    def _ascend_pointwise(self, term: str, seen: Array, rhs: Array, slabs: slice) -> float:
         """`seen` is Aⱼx."""
         problem, step = self.problem, float(self.penalties[term])
-        fit = (problem.noise.misfit, seen, problem.data, problem.trusted)
+        misfit, data, trusted = problem.noise.misfit, problem.data, problem.trusted
         if term == "bounds":
-            fit = (Misfit.NONE, seen, seen, None)
+            misfit, data, trusted = Misfit.NONE, seen, None
         bounds = problem.bounds if seen is self.point else UNBOUNDED
-        rates = step, _RELAXATION, self._owed
-        return pointwise.dual_step(*fit, bounds, self.duals[term], rhs, *rates) / step
+        arrays = seen, data, trusted, self.duals[term], rhs
+        parts = [None if array is None else array[:, slabs] for array in arrays]
+        return pointwise.dual_step(misfit, *parts, bounds, step, _RELAXATION, self._owed) / step
 
 
 def _first_penalties(problem: Problem) -> dict[str, float]:

@@ -14,6 +14,7 @@ from ..solvers import IRN, Automatic
 
 # Typical of two cores. An estimate from these is good to a factor of about three.
 _SECONDS_PER_VOXEL = {"plain denoising": 3e-8, "denoising": 4e-7, "deconvolution": 1e-6}
+_DATA_SIZED = 5  # So many of the automatic solver's arrays have no margins.
 _OVERHEAD = 1 << 18  # Bytes, whatever the size.
 
 
@@ -33,6 +34,8 @@ def memory_needed(plan: Call, space: Shape) -> int:
             settings, len(group), len(space)
         )
         grid = math.prod(grid_of(settings, space))
+        if settings.boundary == "padded" and isinstance(solver, Automatic):
+            copies -= _DATA_SIZED * (1 - math.prod(space) / grid)
         needs.append(len(group) * (4 * copies * grid + item * math.prod(space)))
     kernels = {id(own.psf): getattr(own.psf, "nbytes", 0) for own in plan.settings}
     return int(max(needs)) + sum(kernels.values()) + _OVERHEAD
