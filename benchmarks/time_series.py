@@ -127,15 +127,15 @@ def events() -> Figures:
     fading = 0.5 ** np.linspace(0, 2, FRAMES).reshape(-1, 1, 1)
     light, (y, x), now = still * fading, np.indices((SIDE, SIDE)), FRAMES // 2
     places = np.s_[20::30, 20::30]
-    flashes = PHOTONS * np.exp(-((((y - 5) % 30) - 15) ** 2 + (((x - 5) % 30) - 15) ** 2) / 8)
-    lit = light.copy()
-    lit[now] += flashes
-    apart, coupled = (result.image - OFFSET for result in restorations(lit))
-    heights = [(image - light)[:, *places].mean((1, 2)) / PHOTONS for image in (apart, coupled)]
-    detail = f"frame by frame {heights[0][now]:.2f}"
-    yield Figure("Height kept of one-frame events", heights[1][now], "≥", 0.8, detail)
-    leak = max(abs(heights[1][[now - 1, now + 1]]))
-    yield Figure("Height in the next frames", leak, "≤", 0.03)
+    squares = (((y - 5) % 30) - 15) ** 2 + (((x - 5) % 30) - 15) ** 2
+    for photons, sigma in ((30, 2), (15, 2), (20, 1.5), (60, 1), (30, 1)):
+        lit = light.copy()
+        lit[now] += photons * np.exp(-squares / (2 * sigma**2))
+        apart, coupled = (result.image - OFFSET for result in restorations(lit))
+        before, kept = ((u - light)[:, *places].mean((1, 2)) / photons for u in (apart, coupled))
+        name = f"Height kept of one-frame events of {photons} photons and σ {sigma}"
+        yield Figure(name, kept[now], "≥", 0.8, f"frame by frame {before[now]:.2f}")
+        yield Figure("Height in the next frames", max(abs(kept[[now - 1, now + 1]])), "≤", 0.03)
     error = abs(coupled.mean((1, 2)) / lit.mean((1, 2)) - 1).max()
     yield Figure("Worst error in a frame's light, bleaching to 25%", error, "≤", 0.02)
 

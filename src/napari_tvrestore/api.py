@@ -1,6 +1,7 @@
 """`restore` and `iterate`."""
 
 import inspect
+import math
 import textwrap
 import warnings
 from collections.abc import Generator
@@ -75,10 +76,14 @@ def restore(
     plan = exhaust(choose(call))
     lazy = is_lazy(image) and getattr(image, "chunks", None) is not None and start is None
     lazy &= plan.result_layout is plan.stack.layout
-    tiling = None
-    if lazy or memory_needed(plan, plan.result_layout.space) > (limit or SURELY_FREE):
-        tiling = tiling_for(plan, limit or default_limit())
-    if tiling is None or not (lazy or max(tiling.counts) > 1):
+    tiling, need = None, memory_needed(plan, plan.result_layout.space)
+    if is_lazy(plan.stack.image) and start is None and plan.result_layout is plan.stack.layout:
+        # A corrected image is copied whole, unless it is restored frame by frame.
+        size = plan.stack.image.dtype.itemsize * math.prod(plan.stack.layout.shape)
+        need += size - size // len(plan.parts)
+    if lazy or need > (limit or SURELY_FREE):
+        tiling = tiling_for(plan, limit := limit or default_limit())
+    if tiling is None or not (lazy or need > (limit or 0)):
         job = Job(plan)
         _warn(job.notes)
         return Run(job, start).finish()

@@ -12,6 +12,7 @@ import napari_tvrestore as tv
 from napari_tvrestore.cli import main
 from napari_tvrestore.estimate.changes import sensor_of
 from napari_tvrestore.estimate.drift import Landmarks
+from napari_tvrestore.stacks import Stack
 
 SIGMA = 5
 ONLY_AVERAGE = {"noise": "gaussian", "weight": 0}
@@ -82,6 +83,15 @@ def test_an_event_keeps_its_height_and_stays_in_its_frame(shape):
     assert abs(np.delete(heights, 4)).max() < 0.05
 
 
+def test_faint_narrow_flashes_survive_the_averaging():
+    light, (y, x) = filmed(shape=(96, 96)), np.indices((96, 96)) % 24 - 12
+    lit = light.copy()
+    lit[4] += 4 * SIGMA * np.exp(-(y**2 + x**2) / 4.5)
+    heights = (averaged(noisy(lit), 4) - light)[:, 12::24, 12::24].mean(axis=(1, 2)) / (4 * SIGMA)
+    assert heights[4] > 0.8
+    assert abs(heights[[3, 5]]).max() < 0.08
+
+
 def test_a_single_frame_is_restored_by_itself_and_the_summary_says_so():
     result = tv.restore(noisy(filmed(frames=1)), axes="TYX", couple_time=True, **ONLY_AVERAGE)
     assert result.recipe.couple_time is False
@@ -116,6 +126,14 @@ def test_a_recipe_repeats_the_result_also_lazily_and_from_a_file(tmp_path):
 def test_tiles_are_averaged_as_the_whole_is():
     series = noisy(filmed((2, -3), frames=3, shape=(160, 200)))
     np.testing.assert_array_equal(averaged(series, memory="700kB"), averaged(series))
+
+
+def test_a_series_is_not_copied_whole_beyond_the_memory_limit(monkeypatch):
+    series, loaded, held = np.tile(noisy(filmed(frames=2)), (20, 1, 1)), Stack.loaded, []
+    whole = averaged(series, 1)
+    monkeypatch.setattr(Stack, "loaded", lambda s: held.append(s.layout.shape) or loaded(s))
+    np.testing.assert_array_equal(averaged(series, 1, memory=series.nbytes + 200_000), whole)
+    assert set(held) == {(1, 64, 64)}
 
 
 def test_a_frame_reads_only_its_window_of_a_long_series():

@@ -42,6 +42,17 @@ def test_a_piece_knows_where_it_lies(beads):
     assert plan.within(np.s_[12:30, 0:20, 0:20]).settings[0].vary_psf.first == 12
 
 
+@pytest.mark.parametrize("index", [np.s_[20:30, 0:20, 0:20], np.s_[0:32, 7:13, 7:13]])
+def test_a_piece_sees_a_point_as_brightly_as_the_whole_does(beads, index):
+    plan, peaks = exhaust(choose(check(beads[0], OPTICS, vary_psf=True, **QUICK))), []
+    for own, starts in ((plan, 0), (plan.within(index), [span.start for span in index])):
+        blur = own.problem(own.parts[0]).blur
+        point = np.zeros((1, *blur.grid), np.float32)
+        point[0, *np.subtract((25, 10, 10), starts)] = 1
+        peaks.append(blur.forward(point).max())
+    assert peaks[1] == pytest.approx(peaks[0], rel=0.08)
+
+
 @pytest.mark.parametrize(
     ("psf", "options", "message"),
     [

@@ -21,6 +21,9 @@ REACH = sum(_STEPS) + _STEPS[-1] + _STEPS[-2]
 _THRESHOLD = 2.0
 _INHERITED = 0.5
 _BLOCK = 8
+# A spot counts as a flash from the first of these heights to the second, in standard deviations of
+# the filtered noise. Lower ones keep fainter events, and more noise.
+_FLASH = (4.0, 6.0)
 
 
 class Sensor(NamedTuple):
@@ -99,6 +102,24 @@ def noise_in(image: Array, variance: Array) -> Array:
         noise += smoother / np.maximum(evidence, 1) ** 2
         noise += (band - smoother) / np.maximum(own_evidence, 1) ** 2
     return noise
+
+
+def flashes_in(excess: Array, variance: Array) -> Array:
+    """From 0 to 1, where a spot stands out of white noise of this `variance`.
+
+    A filter of a spot's shape finds fainter ones than the energy in each band does.
+    """
+    impulse = np.zeros([min(length, REACH) for length in excess.shape[-2:]])
+    impulse[len(impulse) // 2, impulse.shape[1] // 2] = 1
+    power = float(np.sum(_spots(impulse) ** 2)) + 1e-9
+    heights = _spots(excess) / np.sqrt(power * smoothed(smoothed(variance, 1), 2))
+    found = np.clip((heights - _FLASH[0]) / (_FLASH[1] - _FLASH[0]), 0, 1)
+    return np.asarray(np.minimum(2 * smoothed(found, 1), 1))
+
+
+def _spots(image: Array) -> Array:
+    fine = smoothed(smoothed(smoothed(image, 1), 1), 1)
+    return fine - smoothed(smoothed(smoothed(fine, 2), 4), 4)
 
 
 def smoothed(image: Array, step: int) -> Array:

@@ -11,7 +11,7 @@ from itertools import product
 
 import numpy as np
 
-from ..estimate.changes import REACH, Sensor, noise_in, sensor_of, smoothed
+from ..estimate.changes import REACH, Sensor, flashes_in, noise_in, sensor_of, smoothed
 from ..estimate.drift import WIDTHS, Landmarks, Match, clearest_width, overlap
 from ..estimate.patches import Window, covering, relative, spread
 from ..kernels.arrays import Array
@@ -25,6 +25,7 @@ _SAMPLE_SIDES = {1: (1 << 14,), 2: (192, 192), 3: (4, 96, 96)}
 _PLACES_TO_TRY = 9
 _SAMPLES = 4
 _DEFECT_REACH = 4
+_NEAREST = 2  # The frames against which a flash is seen.
 
 
 class Series:
@@ -50,11 +51,17 @@ class Series:
             own = self.read(frame, around)
             stand_in = self.local_mean(own)
             noise, count, still = np.zeros_like(own), 1.0, np.ones(own.shape, bool)
+            nearest = []
             for share, other in self.neighbours(frame, strength):
                 raw, match = self.aligned(frame, other, around)
                 noise += share * self.unshared_noise(own, stand_in, raw, match)
                 count += share
                 still &= raw == own
+                if len(nearest) < _NEAREST:
+                    nearest.append(_matched(raw, match, stand_in))
+            if nearest:  # A flash keeps all but its finest detail, which is mostly noise.
+                planes = self.as_planes(noise)
+                planes -= self._flashes(own, nearest) * smoothed(planes, 1)
             # What never varies is saturated or burnt in, and must be recognised as that later.
             noise[still | np.isnan(own)] = 0
             pixels[relative(plane, window)] -= noise[relative(plane, around)] / count
@@ -95,8 +102,7 @@ class Series:
 
         `stand_in` fills the neighbour's gaps, so that no pixel is left with all of its noise.
         """
-        other = match.gain * aligned + match.offset
-        np.copyto(other, stand_in, where=np.isnan(other))
+        other = _matched(aligned, match, stand_in)
         if (unknown := np.isnan(own)).any():
             own, other = (np.where(unknown, stand_in, values) for values in (own, other))
         unit = self.sensor.sigma
@@ -105,6 +111,13 @@ class Series:
         planes = self.as_planes(difference)
         planes[...] = noise_in(planes, self.as_planes(variance))
         return unit * difference
+
+    def _flashes(self, own: Array, nearest: list[Array]) -> Array:
+        """As planes. Steady motion cancels in the mean of the frames on either side."""
+        usual = sum(nearest[1:], nearest[0]) / len(nearest)
+        variance = self.sensor.relative_variance(usual) * (1 + 1 / len(nearest))
+        excess = np.nan_to_num((own - usual) / self.sensor.sigma)
+        return flashes_in(self.as_planes(excess), self.as_planes(variance))
 
     def as_planes(self, values: Array) -> Array:
         """A (plane, y, x) view."""
@@ -168,8 +181,8 @@ class Series:
         size.insert(self._depth or 0, size.pop(0))
         return tuple(map(min, size, self._space))
 
-    def _widened(self, window: Window, margin: int = REACH + 3) -> Window:
-        """Within each plane. The default also covers the reach of the local mean."""
+    def _widened(self, window: Window, margin: int = REACH + 4) -> Window:
+        """Within each plane. The default also covers the local mean and a flash's smoothing."""
         return tuple(
             span
             if axis == self._depth
@@ -188,3 +201,8 @@ class Series:
             for s, side in zip(window, size, strict=True)
         ]
         return product(*cuts)
+
+
+def _matched(aligned: Array, match: Match, stand_in: Array) -> Array:
+    """As bright as the frame, with `stand_in` in its gaps."""
+    return np.where(np.isnan(aligned), stand_in, match.gain * aligned + match.offset)

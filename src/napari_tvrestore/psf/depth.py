@@ -45,10 +45,11 @@ class DepthPSF:
         return replace(self, first=self.first + first)
 
     def blur(self, shape: tuple[int, ...], typical: Array) -> DepthBlur:
-        """For (Z, Y, X) pixels. The kernels get the size of the `typical` one, at most."""
-        size = tuple(min(k, 2 * n - 1) for k, n in zip(typical.shape[1:], shape, strict=True))
+        """For (Z, Y, X) pixels. The kernels get the size of the `typical` one."""
         planes = self._spread(_KERNELS)
-        kernels = self._seen_from(planes, size)
+        sides = zip(typical.shape[2:], shape[1:], strict=True)
+        size = typical.shape[1], *(min(side, 2 * length - 1) for side, length in sides)
+        kernels = (_set_into(typical[0], core) for core in self._seen_from(planes, size))
         return DepthBlur(shape, typical, kernels, list(planes - self.first))
 
     def depth_at(self, planes: Array) -> Array:
@@ -87,6 +88,19 @@ class DepthPSF:
                 shares = np.interp(plane - offsets, sources, own).astype(np.float32)
                 kernel += shares[:, None, None] * psf
             yield kernel / kernel.sum(dtype=float).astype(np.float32)
+
+
+def _set_into(typical: Array, core: Array) -> Array:
+    """A tile computes only the `core` that reaches across it, but the haze beyond must still count.
+
+    Without it the core would get all the light, and the tile would come out dimmer than the whole.
+    """
+    if core.shape == typical.shape:
+        return core
+    kernel, sides = typical.astype(np.float32), zip(typical.shape, core.shape, strict=True)
+    middle = kernel[tuple(slice(k // 2 - n // 2, k // 2 - n // 2 + n) for k, n in sides)]
+    middle[...] = core * middle.sum(dtype=float)
+    return kernel
 
 
 def checked_direction(name: str, value: Any) -> str | None:

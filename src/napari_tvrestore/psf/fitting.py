@@ -25,6 +25,7 @@ _SKEWNESS_PROOF = 2.0  # or raise the skewness by this many standard errors.
 # spectrum as a slightly lower NA would, but spares the focus.
 _APERTURE_PROOF, _SUPPORT_PROOF = (0.94, 0.8), (0.86, 0.93)
 _LEAST_SKEWNESS = 0.1
+_LEAST_RISE = 0.04  # In a widefield, a lopsided specimen can raise the skewness by this share.
 # The skewness falls slowly below the true aberration and steeply above it, and so peaks too soon.
 # The fit takes the strongest aberration that keeps this share of the rise.
 _PLATEAU = 0.92
@@ -116,7 +117,8 @@ def _by_skewness(block: Block, optics: Optics) -> Generator[float, None, Fitted]
     if scans:
         family, scores = min(scans, key=lambda scan: min(scan[1].values()))
         peak = min(scores, key=scores.__getitem__)
-        if certainty(patches(family(peak)), plain) > _SKEWNESS_PROOF:
+        slight = optics.microscope == "widefield" and -scores[peak] < _LEAST_RISE * plain.sum()
+        if not slight and certainty(patches(family(peak)), plain) > _SKEWNESS_PROOF:
             edge = max(at for at, score in scores.items() if score <= _PLATEAU * scores[peak])
             return Fitted(replace(family(edge), extent=optics.extent))
     # The optics hold if an aberration of either sign is clearly worse.
