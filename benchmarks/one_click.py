@@ -22,16 +22,19 @@ from unittest import mock
 
 import numpy as np
 import tifffile
+from cases import deblurring
 from quality import DATA
 from report import Figure, Figures, best_time, duration, report
 from scenes import GAIN, OFFSET, filaments, nuclei
-from scipy import fft
+from scipy import fft, signal
 from skimage import restoration
-from widefield import likeness_to_confocal, one_click
+from widefield import REAL, likeness_to_confocal, one_click
 
 import napari_tvrestore as tv
 from napari_tvrestore.cli import main
+from napari_tvrestore.planning import check, choose
 from napari_tvrestore.solvers.stopping import until_settled
+from napari_tvrestore.tiling import exhaust, memory_needed, tiling_for
 
 OPTICS, VOXEL = tv.psf.Optics(1.4, 520), (0.25, 0.1, 0.1)
 
@@ -116,18 +119,44 @@ def series() -> Figures:
     yield Figure("A later file, over its solve", ratio, "≤", 1.1)
 
 
+def tile_cases() -> Iterator[tuple[str, np.ndarray, dict[str, Any]]]:
+    rng, widefield = np.random.default_rng(1), {"psf": OPTICS, "spacing": VOXEL}
+    tissue = nuclei((32, 160, 900), rng) + filaments((32, 160, 900), rng)
+    cells = tissue[8:24] * np.hanning(16)[:, None, None] * (np.arange(900) % 450 < 120)
+    cells *= np.linspace(1, 0.1, 900)
+    for name, specimen, planes in (("two cells", cells, 0), ("thick tissue", tissue, 8)):
+        light = signal.fftconvolve(specimen, OPTICS.sample("ZYX", VOXEL, specimen.shape), "same")
+        photons = rng.poisson(20 + 1000 / light.max() * light[planes : planes + 16].clip(0))
+        yield f"Widefield, {name}", (OFFSET + GAIN * photons).astype(np.uint16), widefield
+    dapi, (optics, voxel) = tifffile.imread(DATA / "stacks/dapi.tif"), REAL["dapi"]
+    repeated = np.concatenate([dapi, dapi[:, ::-1]] * 2, axis=1)
+    yield "Widefield, dapi.tif four times", repeated, {"psf": optics, "spacing": voxel}
+    for name, widths in (("golgi", (1, 1.2, 1.2)), ("celegans", (1.5, 1.5))):
+        image = tifffile.imread(DATA / f"stacks/{name}.tif")
+        yield f"Compact PSF, {name}.tif", image, {"psf": tv.psf.gaussian(widths)}
+    photograph = deblurring(512, 512)
+    yield "Compact PSF, a photograph", photograph.image, {"psf": photograph.psf}
+
+
 def tiles() -> Figures:
-    image = field(512, 24)
-    whole = tv.restore(image, OPTICS, spacing=VOXEL)
-    tiled = tv.restore(image, **whole.recipe, memory="1GB").image
-    error = abs(tiled - whole.image) / np.ptp(whole.image)
-    yield Figure("Tiles against the whole, in % of the range", 100 * error.max(), "≤", 2)
-    # A seam is a step between two columns that the whole does not have.
-    steps = abs(np.diff(tiled - whole.image)).mean(axis=(0, 1))
-    own = abs(np.diff(whole.image)).mean()
-    yield Figure("The largest seam, over the image's mean step", steps.max() / own, "≤", 1)
+    for name, image, settings in tile_cases():
+        whole = tv.restore(image, **settings)
+        plan = exhaust(choose(check(image, **whole.recipe)))
+        tiling = tiling_for(plan, limit := int(0.65 * memory_needed(plan, image.shape)))
+        error = tv.restore(image, **whole.recipe, memory=limit).image - whole.image
+        error *= 100 / np.ptp(whole.image)
+        inner = abs(error[..., 8:-8, 8:-8]).max()
+        detail = f"{len(tiling)} tiles; {inner:.2g} without the outermost 8 pixels"
+        yield Figure(f"{name}: in % of the range", abs(error).max(), "≤", 2, detail)
+        # A seam is a step across a cut that the whole does not have.
+        seam = max(
+            abs(np.diff(error, axis=axis).take(cut - 1, axis)).mean()
+            for axis, edges in enumerate(tiling.edges)
+            for cut in edges[1:-1]
+        )
+        yield Figure("Its worst seam, in grey levels of 255", 2.55 * seam, "≤", 1)
 
 
 if __name__ == "__main__":
-    warnings.filterwarnings("ignore", "The image is undersampled")
+    warnings.filterwarnings("ignore", "The (image is undersampled|noise is correlated|tiles may)")
     report({part.__name__: part for part in (nucleus, camera, series, tiles)})

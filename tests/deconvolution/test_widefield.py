@@ -14,7 +14,8 @@ import napari_tvrestore as tv
 from napari_tvrestore.estimate.haze import is_hazy
 from napari_tvrestore.planning import check, choose
 from napari_tvrestore.solvers import SOLVERS, State
-from napari_tvrestore.tiling import exhaust
+from napari_tvrestore.solvers.admm import _first_penalties
+from napari_tvrestore.tiling import exhaust, overlap
 from tests.deconvolution.scenes import (
     OPTICS,
     VOXEL,
@@ -115,6 +116,27 @@ def test_tiles_agree_with_the_whole_and_keep_to_their_memory(clicked):
     tracemalloc.stop()
     assert peak < 35e6 + tiled.nbytes
     assert abs(tiled - whole).max() < 0.02 * np.ptp(whole)
+
+
+def test_a_dim_tile_goes_the_same_way_as_its_image(clicked):
+    light = specimen_and_light()[1][4:12]
+    image = recorded(np.concatenate([3000 * light, *[0 * light] * 3, 300 * light], axis=2) + 30)
+    plan = exhaust(choose(check(image, **clicked[1].recipe)))
+    dim = plan.within(np.s_[0:8, 0:48, 150:240])
+    whole, tile = (
+        np.multiply(list(_first_penalties(problem).values()), problem.units.scale**-1)
+        for problem in (own.problem(own.parts[0]) for own in (plan, dim))
+    )
+    np.testing.assert_allclose(tile, whole, rtol=0.01)
+
+
+def test_a_field_full_of_light_gets_twice_the_overlap(clicked):
+    cell = np.pad(2000 * specimen_and_light()[1][4:12], [(0, 0), (0, 0), (0, 400)])
+    sparse, full = (
+        overlap.margins(exhaust(choose(check(recorded(light), **clicked[1].recipe))))[-1]
+        for light in (cell + 30, np.tile(cell[..., 12:36], (1, 1, 19)) + 30)
+    )
+    assert 1.6 * sparse < full <= 2 * sparse
 
 
 def test_each_frame_of_a_lazy_series_has_its_own_flicker(clicked):

@@ -47,6 +47,7 @@ class Problem:
     smoothed_planes: int | None = None  # R leaves out a volume's later planes.
     band_limited: bool = False  # Whether the answer is K·u, rather than u.
     noise_level: float | None = None  # Estimated only for solvers that ask for it.
+    whole_moments: tuple[float, float] | None = None  # Those of the image that a tile is cut from.
 
     @property
     def has_plain_fit(self) -> bool:
@@ -101,6 +102,11 @@ class Problem:
         """The mean of ‖L·f‖: the scale of what the regularizer sees in the data."""
         lengths = self.stencils.lengths(self.blur.extend(self.data))
         return max(total(lengths) / lengths.size, 1e-6)
+
+    @cached_property
+    def moments(self) -> tuple[float, float]:
+        """The data's mean and standard deviation. A tile takes its image's, to go the same way."""
+        return self.whole_moments or (float(self.data.mean()), float(self.data.std()))
 
     @property
     def bounded(self) -> bool:

@@ -16,8 +16,8 @@ from ..model.noise import Photons
 from ..psf.optics import Optics
 from ..settings import Settings, is_auto
 from ..solvers import Automatic
-from ..stacks import Stack
-from .corrections import binned_planes, lateral_area
+from ..stacks import Layout, Stack
+from .corrections import binned_planes
 from .psfs import has_haze, narrowed
 from .survey import Survey
 
@@ -35,49 +35,58 @@ def with_light(
     `settings` are those `wanted`, with the noise settled. `model` is the PSF as it was given.
     Also returns the share of the stack's variation that the PSF cannot explain, if that is large.
     """
-    automatic = _is_left_to_us(wanted, settings, survey)
     layout, hazy = stack.layout, has_haze(settings)
-    planes = layout.space[layout.space_axes.index("Z")] if len(layout.space) == 3 else 0
-    is_stack = planes >= FEWEST_PLANES
-
-    def sought(value: Any, applies: bool = True) -> bool:
-        return value is True or (is_auto(value) and automatic and applies)
-
-    def given(value: Any) -> Any:
-        return None if value is True or is_auto(value) else value
-
-    find_background = sought(settings.background, settings.bounds[0] == -math.inf)
-    find_bleaching = sought(settings.bleaching) and hazy and is_stack
-    if settings.bleaching is True and not find_bleaching:
+    is_stack = len(layout.space) == 3 and _depth(layout) >= FEWEST_PLANES
+    if settings.bleaching is True and not (hazy and is_stack):
         raise ValueError(
             "bleaching=True needs a stack and a widefield PSF, or the specimen's own changes with "
             "depth would pass for it. Give the share of the light that is lost, such as 0.2."
         )
-    find_aperture = sought(settings.aperture) and isinstance(model, Optics)
+    automatic = _is_left_to_us(wanted, settings, survey)
+
+    def sought(value: Any, applies: bool = True) -> bool:
+        return value is True or (is_auto(value) and automatic and applies)
+
+    find_background = sought(settings.background, settings.bounds[0] == -math.inf)
     light = (automatic or find_background) and is_light(survey.planes, noise_level(survey))
     found = replace(
         settings,
-        background=given(settings.background),
+        background=_given(settings.background),
         flicker=sought(settings.flicker, hazy and light) and is_stack,
-        bleaching=given(settings.bleaching) if is_stack else None,
-        aperture=given(settings.aperture),
+        bleaching=_given(settings.bleaching) if is_stack else None,
+        aperture=_given(settings.aperture),
     )
+    fits = {
+        "fit_aperture": sought(settings.aperture) and isinstance(model, Optics),
+        "fit_bleaching": sought(settings.bleaching),
+    }
     haze = None
-    if hazy and is_stack and (light or settings.bleaching is True) and len(survey.channels) == 1:
-        fits = {"fit_aperture": find_aperture, "fit_bleaching": find_bleaching}
-        if find_background or any(fits.values()):
-            haze = yield from _haze(found, survey, stack, model, **fits)
-    if haze is not None and haze.aperture:
-        kernel = narrowed(model, haze.aperture).sample(
-            layout.space_axes, found.spacing, layout.space
-        )
-        found = replace(found, aperture=haze.aperture, psf=kernel.astype(found.psf.dtype)[None])
-    if haze is not None and haze.bleaching:
-        found = replace(found, bleaching=haze.bleaching)
+    shows_haze = hazy and is_stack and (light or settings.bleaching is True)
+    if shows_haze and len(survey.channels) == 1 and (find_background or any(fits.values())):
+        haze = yield from _haze(found, survey, stack, model, **fits)
+    if haze is not None:
+        found = _corrected_by(haze, found, layout, model)
     if find_background and (light or settings.background is True):
         level = float(haze.background if haze else _compact_background(survey))
         found = replace(found, background=level if level < found.bounds[1] else None)
     return found, haze.misfit if haze and haze.misfit > _POOR_FIT else 0.0
+
+
+def _given(value: Any) -> Any:
+    return None if value is True or is_auto(value) else value
+
+
+def _depth(layout: Layout) -> int:
+    return layout.space[layout.space_axes.index("Z")]
+
+
+def _corrected_by(haze: Haze, settings: Settings, layout: Layout, model: Any) -> Settings:
+    if haze.aperture:
+        optics = narrowed(model, haze.aperture)
+        kernel = optics.sample(layout.space_axes, settings.spacing, layout.space)
+        kernels = kernel.astype(settings.psf.dtype)[np.newaxis]
+        settings = replace(settings, aperture=haze.aperture, psf=kernels)
+    return replace(settings, bleaching=haze.bleaching or settings.bleaching)
 
 
 def noise_level(survey: Survey) -> float:
@@ -113,10 +122,7 @@ def _haze(
     order = np.argsort([letter != "Z" for letter in layout.space_axes], kind="stable")
     shape = [layout.space[axis] for axis in order]
     voxel = [(settings.spacing or (1.0,) * 3)[axis] for axis in order]
-    budget = min(max(_BINNED_SHARE * math.prod(shape), _FEWEST_VOXELS), _MOST_VOXELS)
-    thickness = 1 if shape[0] < 16 else max(2, shape[0] // 32)
-    factor = max(round(math.sqrt(lateral_area(layout) * shape[0] / thickness / budget)), 2)
-    factor = min(factor, min(shape[1:]) // _FEWEST_BINS)
+    thickness, factor = _bin_sizes(shape)
     if factor < 1:
         return None
     planes = binned_planes(stack, survey.windows[0][0], factor, settings)
@@ -140,3 +146,11 @@ def _haze(
     spacing = (voxel[0] * thickness, voxel[1] * factor, voxel[2] * factor)
     noise = math.sqrt(survey.profile.variance(np.nanmean(binned)) / thickness) / factor
     return (yield from measure_haze(binned, spacing, kernel, lowest=lowest, noise=noise, **fits))
+
+
+def _bin_sizes(shape: list[int]) -> tuple[int, int]:
+    """For a (z, y, x) stack: the planes in a bin, and the pixels on its side."""
+    budget = min(max(_BINNED_SHARE * math.prod(shape), _FEWEST_VOXELS), _MOST_VOXELS)
+    thickness = 1 if shape[0] < 16 else max(2, shape[0] // 32)
+    factor = max(round(math.sqrt(math.prod(shape) / thickness / budget)), 2)
+    return thickness, min(factor, min(shape[1:]) // _FEWEST_BINS)

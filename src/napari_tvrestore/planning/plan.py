@@ -27,6 +27,7 @@ class Plan(Call):
     source: Stack  # The image before any correction.
     blurs: LatestBlur = field(default_factory=LatestBlur)
     origin: tuple[int, ...] | None = None  # Of its pixels, if they are part of a larger image.
+    is_cut: bool = False  # Whether they are less than whole frames.
 
     @property
     def tol(self) -> float:
@@ -55,6 +56,10 @@ class Plan(Call):
         problem = pose(self.stack.read(part), settings, self.blurs)
         if not settings.skip:
             check_solver(settings.solver, problem)
+        if self.is_cut and settings.boundary == "padded":
+            mean, spread = self.surveys[part.channels.start].moments
+            moments = problem.units.level(mean), spread / problem.units.scale
+            problem = replace(problem, whole_moments=moments)
         return problem
 
     def noise_profile(self, channel: int) -> NoiseProfile:
@@ -90,6 +95,7 @@ class Plan(Call):
             findings=self.findings[channels],
             doubts=self.doubts[channels],
             blurs=LatestBlur(),
+            is_cut=self.is_cut or stack.layout.space != self.stack.layout.space,
             origin=tuple(
                 w.start + o for w, o in zip(window, self.origin or repeat(0), strict=False)
             ),

@@ -91,6 +91,13 @@ class Survey:
         low, high = (float(f.reduce(self.regions, axis=None)) for f in (np.fmin, np.fmax))
         return (low, high) if low <= high else (0.0, 0.0)
 
+    @cached_property
+    def moments(self) -> tuple[float, float]:
+        """The mean and the standard deviation. It lets go of the pixels."""
+        known = self.regions[np.isfinite(self.regions)]
+        self.release()
+        return (float(known.mean(dtype=float)), float(known.std())) if known.size else (0.0, 0.0)
+
     def release(self) -> None:
         """Let go of the pixels, and keep what was learned from them."""
         if "regions" in self.__dict__:

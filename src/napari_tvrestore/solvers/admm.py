@@ -176,11 +176,11 @@ def _first_penalties(problem: Problem) -> dict[str, float]:
     if problem.noise.misfit is Misfit.ABSOLUTE:
         curvature = 3 / problem.detail
     if problem.noise.misfit is Misfit.POISSON:
-        curvature = 1 / max(float(problem.data.mean()), 1e-6)
+        curvature = 1 / max(problem.moments[0], 1e-6)
     if isinstance(problem.blur, PaddedBlur):
         # Fitted to the distance from the minimum after 20 and 40 iterations, on real and simulated
         # widefield stacks: scale each in turn by 2.5 to check. Positivity must act very gently.
-        smoothing = problem.weight / max(float(problem.data.std()), 1e-6) or 1e-5 * curvature
+        smoothing = problem.weight / max(problem.moments[1], 1e-6) or 1e-5 * curvature
         return {"regularizer": smoothing, "data": 0.07 * curvature, "bounds": smoothing / 2}
     # The wider the margins, the more of the grid has no data to give it any curvature.
     curvature *= (math.prod(problem.blur.shape) / math.prod(problem.blur.grid)) ** 1.5

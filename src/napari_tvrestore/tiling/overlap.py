@@ -15,6 +15,9 @@ from ..settings import Settings
 _LEAST = 6
 _SMOOTHING_REACH = 300  # Pixels, for a weight as large as the image's range.
 _BLUR_REACH = 2.0
+# A mean this far up the range. The fuller the field, the more haze comes from beyond a cut.
+# `benchmarks/one_click.py tiles` checks it.
+_SPARSE = 0.08
 
 
 def margins(plan: Plan) -> Shape:
@@ -35,6 +38,8 @@ def caveat(plan: Plan) -> str | None:
         return "powers below 1 have many local minima"
     if any(c.noise.degree == 1 and not isinstance(c.noise, Photons) for c in plan.settings):
         return "under impulse noise single pixels can take several values at equal cost"
+    if plan.settings[0].boundary == "padded" and not plan.tol:
+        return "haze from beyond a tile can shift single pixels by a few percent"
     if any(settings.psf is not None for settings in plan.settings):
         return "at this tolerance a deconvolution leaves single pixels open by a few percent"
     return None
@@ -45,6 +50,10 @@ def _margins(plan: Plan, group: range) -> list[int]:
     space = plan.stack.layout.space
     spacing = settings.spacing or (1.0,) * len(space)
     low, high = survey.extent
+    blurs = _blur_reach(settings, len(space))
+    if settings.boundary == "padded":
+        fullness = (survey.moments[0] - low) / (high - low or 1.0)
+        blurs = [blur * min(max(fullness / _SPARSE, 1), _BLUR_REACH) for blur in blurs]
     survey.release()
     noise, span = settings.noise, high - low or 1.0
     # A flat region's level shifts by weight·perimeter/area, and a cut hides some of its area.
@@ -59,9 +68,7 @@ def _margins(plan: Plan, group: range) -> list[int]:
         smoothing = min(smoothing, 8 * math.sqrt(strength))
     return [
         math.ceil(min(blur + (_LEAST + smoothing) * min(spacing) / size + reach(settings), length))
-        for blur, size, length in zip(
-            _blur_reach(settings, len(space)), spacing, space, strict=True
-        )
+        for blur, size, length in zip(blurs, spacing, space, strict=True)
     ]
 
 
