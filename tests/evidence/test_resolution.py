@@ -3,6 +3,7 @@ import pytest
 from scipy import fft, ndimage, signal
 
 import napari_tvrestore as tv
+from napari_tvrestore.estimate.correlation import NoiseSpectrum
 from napari_tvrestore.estimate.profile import NoiseProfile
 from napari_tvrestore.evidence import regions, resolution
 from napari_tvrestore.evidence.correlation import Rings
@@ -11,6 +12,12 @@ from napari_tvrestore.planning import check, choose
 from napari_tvrestore.tiling import exhaust
 
 QUICK = {"noise": "gaussian", "weight": 0.3, "max_iter": 30}
+SMEAR = 1 + 0.8 * np.cos(np.pi * np.arange(32) / 32)  # The spectrum of `smeared`.
+
+
+def smeared(rng, shape):
+    white = rng.normal(size=shape)
+    return (2 * white + np.roll(white, 1, axis=1)) / np.sqrt(5)
 
 
 def band_limited(shape, periods, rng):
@@ -106,12 +113,9 @@ def test_noise_alone_has_no_resolution(shape):
     [
         (lambda rng, n: rng.poisson(0.3, n), NoiseProfile(gain=1)),
         (lambda rng, n: rng.normal(0, 2, n), NoiseProfile(intercept=3)),  # A quarter too low.
-        (
-            lambda rng, n: 3.545 * ndimage.gaussian_filter(rng.normal(size=n), 1),
-            NoiseProfile(intercept=1, correlation=1),
-        ),
+        (smeared, NoiseProfile(intercept=1, spectrum=NoiseSpectrum(np.tile(SMEAR, (32, 1))))),
     ],
-    ids=["photons", "misjudged", "correlated"],
+    ids=["photons", "misjudged", "smeared"],
 )
 def test_the_halves_share_no_noise(draw, profile):
     rng = np.random.default_rng(0)
@@ -120,6 +124,13 @@ def test_the_halves_share_no_noise(draw, profile):
     np.testing.assert_allclose((first + second) / 2, image, atol=1e-9)
     assert abs(np.corrcoef(first.ravel(), second.ravel())[0, 1]) < 0.03
     assert abs(np.corrcoef(np.diff(first).ravel(), np.diff(second).ravel())[0, 1]) < 0.03
+
+
+def test_texture_that_may_be_noise_is_doubted():
+    rng = np.random.default_rng(0)
+    grain = ndimage.gaussian_filter(rng.normal(size=(160, 160)), 0.5)
+    found = resolution(band_limited(grain.shape, (10, 10), rng) + grain, **QUICK)
+    assert found.lateral[0] > 8 or "too fine" in found.describe()
 
 
 def test_hot_pixels_and_holes_do_not_pass_for_detail():

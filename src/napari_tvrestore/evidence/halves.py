@@ -7,8 +7,9 @@ from dataclasses import replace
 import numpy as np
 import scipy
 
+from ..estimate.correlation import WHITE
 from ..estimate.patches import Window
-from ..estimate.profile import NoiseProfile
+from ..estimate.profile import NoiseProfile, noise_profile
 from ..kernels.arrays import Array
 from ..model.problem import fill_holes
 from ..planning import Plan
@@ -30,6 +31,8 @@ def halves(plan: Plan, part: Part) -> Array:
     pair = np.empty((2, *values.shape))
     for channel, (image, known) in enumerate(zip(values, trusted, strict=True)):
         noise = plan.noise_profile(channel)
+        if len(values) > 1:  # Coupled channels share a profile, but each has noise of its own.
+            noise = noise_profile(as_zyx(np.where(known, image, np.nan), axes)[np.newaxis])
         if noise.impulses or not (noise.gain or noise.intercept):
             cause = "impulse noise" if noise.impulses else "no noise"
             raise ValueError(f"The image has {cause}, so it has no independent halves to compare.")
@@ -93,10 +96,10 @@ def split(image: Array, noise: NoiseProfile, rng: np.random.Generator) -> tuple[
     of a coin (Rieger and others, 2024), which never takes a dim pixel below zero.
     """
     variance = noise.variance(image.astype(float))
-    if noise.correlation:
-        widths = [0] * (image.ndim - 2) + [noise.correlation] * 2
-        grain = scipy.ndimage.gaussian_filter(rng.standard_normal(image.shape), widths, mode="wrap")
-        change = grain * np.sqrt(variance) / grain.std()
+    if noise.spectrum is not WHITE:
+        power = noise.spectrum.sampled(image.shape, "ZYX"[-image.ndim :])
+        grain = scipy.fft.idctn(rng.standard_normal(image.shape) * np.sqrt(power), norm="ortho")
+        change = grain * np.sqrt(variance)
     else:
         scale = _correction(image, float(variance.mean()))
         gain, variance = noise.gain * scale, variance * scale

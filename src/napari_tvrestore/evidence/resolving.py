@@ -38,6 +38,8 @@ class Resolution:
         The same along Z, for a stack of at least 8 planes.
     curves : dict
         For "lateral" and "axial", the ``(frequency, correlation, threshold)`` before and after.
+    doubtful : bool
+        Whether the finest texture could be smoothed noise, which would pass for detail.
 
     Examples
     --------
@@ -49,6 +51,7 @@ class Resolution:
     """
 
     curves: dict[str, tuple[Curve, Curve]] = field(repr=False)
+    doubtful: bool = field(default=False, repr=False)
     lateral: tuple[float, float] = field(init=False)
     axial: tuple[float, float] | None = field(init=False)
 
@@ -64,8 +67,10 @@ class Resolution:
             for name, (before, after) in self.curves.items()
         ]
         gained = any(after.period < 0.95 * before.period for before, after in self.curves.values())
-        remark = " Only new detail would count as a gain, and not more contrast or less noise."
-        return f"Resolution: {'; '.join(phrases)}." + remark * (not gained)
+        remark = "" if gained else " Only new detail is a gain, not more contrast or less noise."
+        if self.doubtful:
+            remark = " If the finest texture is smoothed noise, these figures are too fine."
+        return f"Resolution: {'; '.join(phrases)}.{remark}"
 
 
 def _spoken(curve: Curve, unit: str) -> str:
@@ -144,21 +149,21 @@ def measure(whole: Plan, channel: int) -> Generator[None, None, Resolution]:
     sizes = dict(zip(axes, plan.settings[own].spacing or (1.0,) * len(axes), strict=True))
     voxel = tuple(sizes.get(letter, 1.0) for letter in "ZYX")
     pairs = ([as_zyx(half[own], axes) for half in pair] for pair in (raw, given, restored))
-    return _compared(*pairs, voxel=voxel)
+    curves = _compared(*pairs, voxel=voxel)
+    unlimited = curves["lateral"][0].reaches_sampling_limit
+    return Resolution(curves, unlimited and plan.noise_profile(own).ambiguous)
 
 
-def _compared(*pairs: list[Array], voxel: tuple[float, ...]) -> Resolution:
+def _compared(*pairs: list[Array], voxel: tuple[float, ...]) -> dict[str, tuple[Curve, Curve]]:
     """From the halves as they were recorded, as the solver got them, and as it left them."""
     _, (a, b), (restored_a, restored_b) = pairs
     rings = Rings(a - b, voxel)
     raw, given, restored = (rings.correlations(*pair) for pair in pairs)
     crossed = (rings.correlations(restored_a, b) + rings.correlations(restored_b, a)) / 2
-    return Resolution(
-        {
-            name: (direction.curve(raw), direction.confirmed(given, restored, crossed))
-            for name, direction in rings.directions(raw).items()
-        }
-    )
+    return {
+        name: (direction.curve(raw), direction.confirmed(given, restored, crossed))
+        for name, direction in rings.directions(raw).items()
+    }
 
 
 def region_plan(whole: Plan, channel: int, index: Window) -> tuple[Plan, int]:
