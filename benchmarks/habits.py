@@ -1,6 +1,6 @@
 """One click on real images that were handled as labs handle them, against a Gaussian filter.
 
-    python benchmarks/habits.py [alone] [twos] [clipped] [photons] [spots]
+    python benchmarks/habits.py [alone] [twos] [others] [stacks] [blurred] [medical] [clipped] [photons] [spots]
 
 The filter's width is tuned on the truth, which `restore` never sees. The real pairs are read from
 the folder in TVRESTORE_DATA. SIDE=256 crops them, for a quick look. Exits with 1 if a target is
@@ -10,22 +10,37 @@ missed.
 import os
 import warnings
 import zlib
-from collections.abc import Callable, Iterator, Sequence
-from itertools import combinations
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from itertools import combinations, cycle
 from pathlib import Path
 
 import numpy as np
 import tifffile
 from handling import HABITS, Array, Pair
+from pydicom import dcmread
+from pydicom.data import get_testdata_file
 from report import Figure, Figures, report
 from scenes import SCENES
-from scipy import ndimage, optimize
+from scipy import fft, ndimage, optimize
+from skimage.transform import iradon
 
 import napari_tvrestore as tv
 
 DATA = Path(os.environ.get("TVRESTORE_DATA", Path(__file__).parents[2] / "shared" / "data"))
 SEED = int(os.environ.get("SEED", 0))
 SIDE = int(os.environ.get("SIDE", 512))
+COMMON = (
+    "hot pixels",
+    "row stripes",
+    "column gains",
+    "smeared rows",
+    "background subtracted",
+    "registered",
+    "rotated",
+    "padded",
+    "stretched",
+    "saturated",
+)
 
 
 def real_pairs(folder: str) -> dict[str, Pair]:
@@ -41,13 +56,10 @@ def real_pairs(folder: str) -> dict[str, Pair]:
 def other_pairs() -> dict[str, Pair]:
     """Other specimens at other light levels: real clean images, under a simulated camera."""
     photons = {"actin": 15, "bacteria": 60, "lysosome": 150}  # At 255.
-    rng, pairs = np.random.default_rng(SEED), {}
-    for name, pair in real_pairs("clipped").items():
-        clean = ndimage.gaussian_filter(255.0 * pair.clean / pair.clean.max(), 0.7) + 10
-        gain = 255 / photons[name]
-        noisy = rng.normal(gain * rng.poisson(clean / gain), gain)
-        pairs[name] = Pair(noisy, clean, pair.specimen)
-    return pairs
+    return {
+        name: _exposed(ndimage.gaussian_filter(1.0 * pair.clean, 0.7), None, photons[name])
+        for name, pair in real_pairs("clipped").items()
+    }
 
 
 def handled(pair: Pair, habits: Sequence[str]) -> Pair:
@@ -63,7 +75,7 @@ def handled(pair: Pair, habits: Sequence[str]) -> Pair:
 
 def scorer(pair: Pair) -> Callable[[Array], float]:
     """PSNR after fitting a gain and an offset, over specimen 8 pixels or more from its edge."""
-    inner = ndimage.minimum_filter(pair.specimen > 0.99, 17, mode="constant")
+    inner = ndimage.minimum_filter(pair.specimen > 0.99, 17, mode="constant", axes=(-2, -1))
     clean = pair.clean[inner].astype(float)
 
     def score(image: Array) -> float:
@@ -82,29 +94,128 @@ def best_filter(pair: Pair) -> float:
     ).fun
 
 
-def leads(cases: Sequence[tuple[Sequence[str], Sequence[str]]]) -> Figures:
-    """Each case is some habits, and the pairs to try them on."""
-    pairs, found = real_pairs("pairs"), []
-    for habits, names in cases:
-        tried = [handled(pairs[name], habits) for name in names]
-        ahead = [scorer(p)(tv.restore(p.noisy).image) - best_filter(p) for p in tried]
-        found += ahead
-        detail = ", ".join(f"{name}: {lead:+.2f}" for name, lead in zip(names, ahead, strict=True))
-        yield Figure(" + ".join(habits), min(ahead), "≥", -0.3, detail)
-    yield Figure("Mean lead, dB", float(np.mean(found)), "≥", 0, f"{len(found)} cases")
+def best_wiener(pair: Pair, psf: Array) -> float:
+    """With a penalty on the gradient, mirrored borders, and the padding filled in."""
+    score, known = scorer(pair), pair.specimen > 0.99
+    nearest = ndimage.distance_transform_edt(~known, None, False, True)
+    terms = fft.dctn(pair.noisy[tuple(nearest)])
+    corner = np.zeros(known.shape)
+    corner.flat[0] = 1
+    blur = fft.dctn(ndimage.convolve(corner, psf)) / fft.dctn(corner)
+    roughness = sum(np.ix_(*((np.arange(n) / n) ** 2 for n in known.shape)))
+    return -optimize.minimize_scalar(
+        lambda power: -score(fft.idctn(terms * blur / (blur**2 + 10**power * roughness))),
+        bounds=(-3, 3),
+        options={"xatol": 0.05},
+    ).fun
+
+
+def lead(pair: Pair, psf: Array | None = None) -> float:
+    rival = best_filter(pair) if psf is None else best_wiener(pair, psf)
+    return scorer(pair)(tv.restore(pair.noisy, psf).image) - rival
+
+
+def summed_up(cases: Iterable[tuple[Sequence[str], dict[str, float]]]) -> Figures:
+    """Each case is some habits, and the lead on each image."""
+    found = []
+    for habits, leads in cases:
+        found += leads.values()
+        detail = ", ".join(f"{name}: {lead:+.2f}" for name, lead in leads.items())
+        yield Figure(" + ".join(habits), min(leads.values()), "≥", -0.3, detail)
+    if found:
+        detail = f"{len(found)} cases, {np.sum(np.less(found, -0.3))} of them missed"
+        yield Figure("Mean lead, dB", float(np.mean(found)), "≥", 0, detail)
+
+
+def in_turn(pairs: dict[str, Pair], histories: Iterable[Sequence[str]]) -> Figures:
+    return summed_up(
+        (habits, {name: lead(handled(pairs[name], habits))})
+        for habits, name in zip(histories, cycle(pairs), strict=False)
+    )
 
 
 def alone() -> Figures:
-    if names := list(real_pairs("pairs")):
-        yield from leads([([habit], names) for habit in HABITS])
+    pairs = real_pairs("pairs")
+    return summed_up(
+        ([habit], {name: lead(handled(pair, [habit])) for name, pair in pairs.items()})
+        for habit in HABITS
+        if pairs
+    )
+
+
+def _drawn_twos(count: int) -> list[tuple[str, str]]:
+    every = list(combinations(HABITS, 2))
+    return [every[i] for i in np.random.default_rng(SEED).permutation(len(every))[:count]]
 
 
 def twos() -> Figures:
-    """A seeded draw from all the combinations, each on one of the pairs."""
-    if names := list(real_pairs("pairs")):
-        every = list(combinations(HABITS, 2))
-        drawn = np.sort(np.random.default_rng(SEED).choice(len(every), 60, replace=False))
-        yield from leads([(every[i], [names[n % len(names)]]) for n, i in enumerate(drawn)])
+    return in_turn(real_pairs("pairs"), _drawn_twos(60))
+
+
+def others() -> Figures:
+    return in_turn(other_pairs(), [*([habit] for habit in HABITS), *_drawn_twos(90)[60:]])
+
+
+def _by_plane(pair: Pair, habit: str) -> Pair:
+    rng = np.random.default_rng(SEED)
+    planes = [HABITS[habit](Pair(*plane), rng) for plane in zip(*pair, strict=True)]
+    return Pair(*map(np.array, zip(*planes, strict=True)))
+
+
+def _exposed(specimen: Array, psf: Array | None, photons: float) -> Pair:
+    rng, clean = np.random.default_rng(SEED), 10 + 245.0 * specimen / specimen.max()
+    light = clean if psf is None else ndimage.convolve(clean, psf)
+    gain = 255 / photons
+    return Pair(rng.normal(gain * rng.poisson(light / gain), gain), clean, np.ones(clean.shape))
+
+
+def _nuclei() -> Array:
+    return SCENES["nuclei"]((16, 128, 128), np.random.default_rng(SEED))
+
+
+def stacks() -> Figures:
+    pair = _exposed(_nuclei(), None, 10)
+    return summed_up(([habit], {"3-D": lead(_by_plane(pair, habit))}) for habit in COMMON)
+
+
+def blurred() -> Figures:
+    """Deconvolution, against a Wiener filter that is tuned on the truth."""
+    flat, deep = tv.psf.gaussian((1.5, 1.5)), tv.psf.gaussian((1.2, 1.2, 1.2))
+    stack = _exposed(_nuclei(), deep, 50)
+    planes = {n: _exposed(p.clean[100:356, 100:356], flat, 100) for n, p in other_pairs().items()}
+    return summed_up(
+        (
+            [habit],
+            {name: lead(handled(pair, [habit]), flat) for name, pair in planes.items()}
+            | {"3-D": lead(_by_plane(stack, habit), deep)},
+        )
+        for habit in COMMON
+    )
+
+
+def medical() -> Figures:
+    """Real scans with more of their own kind of noise. Each scan is its own truth."""
+    rng, cases = np.random.default_rng(SEED), {}
+    if (path := DATA / "stacks" / "mri_head.tif").exists():
+        scan = tifffile.imread(path)[8:20].astype(float)
+        for sigma in (8, 20):
+            noisy = np.hypot(rng.normal(scan, sigma), rng.normal(0, sigma, scan.shape)).round()
+            cases[f"MRI, σ {sigma}"] = Pair(noisy, scan, np.ones(scan.shape))
+            cases[f"MRI, σ {sigma}, masked"] = Pair(noisy * (scan > 0), scan, scan > 0)
+    # A slice of a head that comes with pydicom, in Hounsfield units.
+    scan = dcmread(get_testdata_file("J2K_pixelrep_mismatch.dcm", download=False)).pixel_array
+    inside, angles = scan > -2000, np.arange(360) / 2
+    grain = iradon(
+        rng.normal(size=(len(scan), 360)),
+        angles,
+        filter_name="hann",
+        circle=False,
+        output_size=len(scan),
+    )
+    for sigma in (15, 60):
+        noisy = np.where(inside, scan + sigma * grain / grain.std(), scan).round()
+        cases[f"CT, σ {sigma}"] = Pair(noisy, scan, inside)
+    return summed_up(([name], {"lead": lead(pair)}) for name, pair in cases.items())
 
 
 def clipped() -> Figures:
@@ -145,4 +256,9 @@ def spots() -> Figures:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", UserWarning)
-    report({part.__name__: part for part in (alone, twos, clipped, photons, spots)})
+    report(
+        {
+            part.__name__: part
+            for part in (alone, twos, others, stacks, blurred, medical, clipped, photons, spots)
+        }
+    )

@@ -73,6 +73,12 @@ def filled(patches: Array) -> Array:
     return np.asarray(patches[(counts > 0.1).all(axis=(1, 2))])
 
 
+def quarters(patches: Array) -> Array:
+    """Those of square `patches` that can be `filled`."""
+    half = patches.shape[1] // 2
+    return filled(patches.reshape(-1, 2, half, 2, half).swapaxes(2, 3).reshape(-1, half, half))
+
+
 def representative(activity: Array, picks: int) -> tuple[Array, Array]:
     """Patches drawn at even steps through their `activity`, and the share each stands for.
 

@@ -12,13 +12,14 @@ from ..solvers.impulses import random_valued
 from .clipping import UNCLIPPED, clipped_range
 from .correlation import WHITE, NoiseSpectrum, across_planes, kurtoses
 from .defects import Defects
+from .flat_areas import flat_grain
 from .grain import noise_spectra
 from .impulses import has_random_impulses, salt_and_pepper_values
 from .noise import noise_level
 from .outliers import NARROW_SPOTS, are_photons, cautious, interpolated, without_spots
 from .patches import filled, flat_patches, smallest_step
 from .variance import VarianceLine, variance_line
-from .variance_curve import VarianceCurve, variance_curve
+from .variance_curve import VarianceCurve, is_white_between_edges, variance_curve
 
 # In typical intensities. The squared error in `benchmarks/quality.py denoise` is level from 2 to 4.
 _PEDESTAL = 3
@@ -112,11 +113,11 @@ def noise_profile(planes: Array) -> NoiseProfile:
     calm = patches if photons else np.where(peaks, np.nan, patches)
     if (profile := _measured(planes, calm, span, step)) is None:
         return NoiseProfile(intercept=level**2)
-    outliers = None if photons else _outliers(profile, step)
+    outliers = None if photons else _outliers(profile, patches, step)
     wide = outliers and profile.correlation and interpolated(outliers, patches, profile.spectrum)
     if wide:  # They have inflated the variance.
         profile = _measured(planes, without_spots(patches), span, step) or profile
-        outliers = replace(_outliers(profile, step) or wide, size=wide.size)
+        outliers = replace(_outliers(profile, patches, step) or wide, size=wide.size)
     elif outliers:
         outliers = cautious(outliers, patches)
     low, high = clipped_range(planes)
@@ -155,9 +156,12 @@ def _measured(planes: Array, patches: Array, span: float, step: float) -> NoiseP
         # Spots may be in most patches, with the noise plain to see between them.
         if len(raw) and np.quantile(kurtoses(raw), 0.9) > _SPOTTY:
             found, curve = _spectrum_and_curve(scaled := without_spots(raw), step / span)
+    is_confirmed = found is WHITE and (curve is None or curve.confirms(line))
+    if is_confirmed or is_white_between_edges(scaled):
+        found, curve = WHITE, None
     spectrum = found or WHITE
-    if curve and spectrum is WHITE and curve.confirms(line):
-        curve = None
+    if found is None and (grain := flat_grain(patches / span)):
+        spectrum, line = grain[0], VarianceLine(0.0, grain[1])
     if curve:
         curve = curve.extended(line, float(np.nanquantile(scaled, 0.99)))
         line = curve.line()
@@ -190,7 +194,7 @@ def _spectrum_and_curve(
     return None, None
 
 
-def _outliers(profile: NoiseProfile, step: float) -> Defects | None:
+def _outliers(profile: NoiseProfile, patches: Array, step: float) -> Defects | None:
     """By a line that is nowhere below the variance. One count is never a defect."""
     if not (profile.gain or profile.intercept):
         return None
@@ -198,6 +202,8 @@ def _outliers(profile: NoiseProfile, step: float) -> Defects | None:
     if (curve := profile.curve) is not None:
         light = np.maximum(curve.levels - profile.background, 0)
         least = float(np.max(curve.variances - profile.gain * light))
+    if profile.ambiguous:  # The texture may be the specimen's, so a defect must stand out of that.
+        least = max(least, float(np.nanvar(patches)))
     return Defects(max(least, step**2), profile.gain, profile.background)
 
 

@@ -58,7 +58,7 @@ def variance_line(patches: Array) -> VarianceLine | None:
     if len(pixels.value) < _FEWEST_PIXELS:
         return None
     pixels = _without_padding(pixels)
-    bins = _binned(pixels)
+    bins = _by_intensity(pixels)
     (even,), _ = _fit(bins, sloped=False)
     if len(bins.mean) < 3:
         return VarianceLine(0.0, even)
@@ -105,7 +105,7 @@ def _without_padding(pixels: _Pixels) -> _Pixels:
     return rest if np.mean(np.diff(rest.value) == 0) < 0.25 else pixels
 
 
-def _binned(pixels: _Pixels) -> _Bins:
+def _by_intensity(pixels: _Pixels) -> _Bins:
     """The flattest pixels at each intensity, but for those where the range cuts the noise off."""
     low, high = pixels.value.min(), pixels.value.max()
     step = pixels.value.min(where=pixels.value > low, initial=high) - low

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..kernels.arrays import Array
 from .correlation import SIDE, TAPER, WHITE, NoiseSpectrum, bands, kurtoses, tapered_terms
-from .patches import filled
+from .patches import filled, quarters
 from .variance import VarianceLine
 
 _BINS = 8
@@ -19,6 +19,7 @@ _FEWEST_BLOCKS = 4  # In a bin.
 # Pure noise passes in 98 blocks of 100. A specimen's power falls faster with frequency.
 _LIKE_NOISE = 1.6
 _EDGE = 6
+_LOW_BY_CHANCE = 0.36  # Even of very smooth noise, fewer than 15% of the blocks show less.
 # Stein's estimate picks about the same weight with a variance this far off.
 _TOLERANCE = 0.12
 
@@ -72,15 +73,12 @@ def variance_curve(patches: Array, spectrum: NoiseSpectrum) -> VarianceCurve | N
     """From (count, 32, 32) patches. None if too few of their blocks look like noise."""
     if patches.shape[1:] != (SIDE, SIDE):
         return None
-    if spectrum.clear is not None:
-        whole = filled(patches)
-        powers = (tapered_terms(whole) ** 2 / spectrum.in_plane)[:, spectrum.clear]
-        levels, variances = np.mean(whole * TAPER**2, axis=(1, 2)), powers.mean(axis=1)
-        curve = _binned(levels, variances)
-        return curve if _scatter(curve, levels, variances) < 0.5 else None
-    half = SIDE // 2
-    blocks = filled(patches.reshape(-1, 2, half, 2, half).swapaxes(2, 3).reshape(-1, half, half))
+    blocks = quarters(patches)
     coarse, middle, fine = (np.mean(band**2, axis=1) for band in bands(blocks, spectrum))
+    if spectrum.clear is not None:
+        return _from_clear_band(
+            filled(patches), spectrum, blocks.mean(axis=(1, 2)), (middle + fine) / 2
+        )
     like_noise = middle <= _LIKE_NOISE * fine + 1e-20
     if spectrum is not WHITE:  # A hot pixel that was filtered has the noise's spectrum too.
         peakedness = kurtoses(blocks)
@@ -92,7 +90,8 @@ def variance_curve(patches: Array, spectrum: NoiseSpectrum) -> VarianceCurve | N
         # Of correlated noise in bright objects, nothing else would be known.
         brighter = every_level > np.quantile(every_level[flat], 0.95)
         if spectrum is WHITE:  # Where no block is free of edges, a quantile sees past them.
-            fine = np.where(slopes > _EDGE, np.minimum(fine, _robust_variances(blocks)), fine)
+            calm = _robust_variances(np.diff(np.diff(blocks, 2, axis=1), 2, axis=2) / 6)
+            fine = np.where(slopes > _EDGE, np.minimum(fine, calm), fine)
         like_noise = flat if spectrum is WHITE else flat | (like_noise & brighter)
     levels, fine = every_level[like_noise], fine[like_noise]
     if len(levels) < max(2 * _FEWEST_BLOCKS, 0.1 * len(blocks)) or not fine.max() > 1e-20:
@@ -105,6 +104,18 @@ def variance_curve(patches: Array, spectrum: NoiseSpectrum) -> VarianceCurve | N
         return curve  # Even the strongest blocks are like noise, though it may vary with the place.
     most = 1 if spectrum.plateau < 6 else 0.65
     return curve if _scatter(curve, every_level, every_fine) < most else None
+
+
+def _from_clear_band(
+    patches: Array, spectrum: NoiseSpectrum, block_levels: Array, block_variances: Array
+) -> VarianceCurve | None:
+    """From the faint frequencies. The blocks' strong ones bound it, for they hold all the noise."""
+    powers = (tapered_terms(patches) ** 2 / spectrum.in_plane)[:, spectrum.clear]
+    levels, variances = np.mean(patches * TAPER**2, axis=(1, 2)), powers.mean(axis=1)
+    if _scatter(curve := _binned(levels, variances), levels, variances) > 0.5:
+        return None
+    room = np.quantile(block_variances / (curve.at(block_levels) + 1e-20), 0.15)
+    return curve if room > _LOW_BY_CHANCE else None
 
 
 def _scatter(curve: VarianceCurve, levels: Array, variances: Array) -> float:
@@ -128,10 +139,25 @@ def _binned(levels: Array, variances: Array) -> VarianceCurve:
     return VarianceCurve(*np.array(rows).T)
 
 
+def is_white_between_edges(patches: Array) -> bool:
+    """Whether sharp edges cross most patches, and pass for noise of some kind in whole blocks.
+
+    Quantiles see past them, to steps that are as independent as those of white noise.
+    """
+    if patches.shape[1:] != (SIDE, SIDE) or not len(patches := filled(patches)):
+        return False
+    down, across = np.diff(patches, axis=1), np.diff(patches, axis=2)
+    if np.mean(across == 0) > 0.08:  # Quantiles would see only those.
+        return False
+    finest = np.diff(down, axis=2) / 2
+    mean, calm = np.mean(finest**2, axis=(1, 2)) + 1e-30, _robust_variances(finest) + 1e-30
+    steps = np.maximum(_robust_variances(down), _robust_variances(across)) / 2
+    has_edges = np.median(mean / calm) > 1.5 and np.median(patches.var(axis=(1, 2)) / mean) > 5
+    return bool(has_edges and np.median(steps / calm) < 1.15)
+
+
 def _robust_variances(blocks: Array) -> Array:
-    """Of white noise in each block, from its second differences."""
-    squares = np.diff(np.diff(blocks, 2, axis=1), 2, axis=2) ** 2 / 36
-    return np.asarray(np.quantile(squares, 0.3, axis=(1, 2)) / 0.148)  # That of a squared normal.
+    return np.asarray(np.quantile(blocks**2, 0.3, axis=(1, 2)) / 0.148)  # That of a squared normal.
 
 
 def _mean_and_error(variances: Array) -> tuple[float, float]:

@@ -2,6 +2,7 @@
 
 import math
 
+from ..estimate.correlation import WHITE
 from ..estimate.profile import NoiseProfile
 from ..model.noise import Camera
 from ..settings import Settings
@@ -40,7 +41,12 @@ def doubts_about(survey: Survey, settings: Settings) -> str:
             "There are too few usable pixels to measure the noise well: check the result, and "
             "try other weights."
         )
-    if profile.ambiguous:
+    if profile.ambiguous and profile.spectrum is not WHITE:
+        doubts.append(
+            "The noise could be measured only in the flattest areas, where it may include faint "
+            "texture: check the result, and try half or twice the weight."
+        )
+    elif profile.ambiguous:
         doubts.append(
             "The finest texture could be specimen or smoothed noise, so it was kept: if it is "
             "noise, raise the weight or restore the raw data."
