@@ -1,6 +1,7 @@
 """One click on real images that were handled as labs handle them, against a Gaussian filter.
 
-    python benchmarks/habits.py [alone] [twos] [others] [stacks] [blurred] [medical] [clipped] [photons] [spots]
+    python benchmarks/habits.py [alone] [twos] [others] [stacks] [blurred] [medical]
+                                [clipped] [photons] [spots]
 
 The filter's width is tuned on the truth, which `restore` never sees. The real pairs are read from
 the folder in TVRESTORE_DATA. SIDE=256 crops them, for a quick look. Exits with 1 if a target is
@@ -29,17 +30,15 @@ import napari_tvrestore as tv
 DATA = Path(os.environ.get("TVRESTORE_DATA", Path(__file__).parents[2] / "shared" / "data"))
 SEED = int(os.environ.get("SEED", 0))
 SIDE = int(os.environ.get("SIDE", 512))
+POINTWISE = ("hot pixels", "background subtracted", "stretched", "saturated")
 COMMON = (
-    "hot pixels",
+    *POINTWISE,
     "row stripes",
     "column gains",
     "smeared rows",
-    "background subtracted",
     "registered",
     "rotated",
     "padded",
-    "stretched",
-    "saturated",
 )
 
 
@@ -158,6 +157,8 @@ def others() -> Figures:
 
 def _by_plane(pair: Pair, habit: str) -> Pair:
     rng = np.random.default_rng(SEED)
+    if habit in POINTWISE:
+        return HABITS[habit](pair, rng)
     planes = [HABITS[habit](Pair(*plane), rng) for plane in zip(*pair, strict=True)]
     return Pair(*map(np.array, zip(*planes, strict=True)))
 

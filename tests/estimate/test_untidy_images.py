@@ -128,8 +128,10 @@ def test_the_correlation_is_measured_along_each_axis(rng, widths):
         lambda f: ndimage.gaussian_filter1d(f, 1.2, axis=1),
         lambda f: ndimage.zoom(f[:96, :96], 2, order=1),
         lambda f: ndimage.shift(f, (0.5, 0.4), order=1, mode="mirror"),
+        lambda f: ndimage.zoom(f[:64, :64], 4, order=1),
+        lambda f: ndimage.median_filter(ndimage.gaussian_filter(f, 0.8), 3),
     ],
-    ids=["smeared", "enlarged", "registered"],
+    ids=["smeared", "enlarged", "registered", "enlarged fourfold", "smoothed and median-filtered"],
 )
 def test_correlated_noise_is_removed(rng, habit):
     truth, image = map(habit, specimen(rng, (192, 192)))

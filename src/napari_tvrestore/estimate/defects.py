@@ -33,6 +33,9 @@ class Defects:
     size : int
         How many pixels wide interpolation has made a defect. The neighbours that it is compared
         with lie this far away.
+    recurring : float, optional
+        If given, narrow peaks and pits that lie at the same place in every frame or plane are
+        filled in from their neighbours. It is the least σ of the noise that they must stand out of.
 
     Examples
     --------
@@ -50,11 +53,14 @@ class Defects:
     extremes: tuple[float, ...] | None = None
     halo: float = 4.0
     size: int = 1
+    recurring: float | None = None
 
     def __post_init__(self) -> None:
         checks.number("halo", self.halo)
         checks.number("size", checks.count("size", self.size), 1, 8)
         checks.number("gain", self.gain)
+        if self.recurring is not None:
+            checks.number("recurring", self.recurring)
         if not isinstance(self.extremes, tuple | None):
             raise ValueError(f"extremes must be (pepper, salt), not {self.extremes!r}.")
         values = [("variance", self.variance), ("dark", self.dark), ("ceiling", self.ceiling)]
@@ -111,6 +117,13 @@ def halos(plane: Array, found: Array) -> tuple[Array, Array]:
     """At each `found` pixel, the nearest neighbours' lead on the diagonal ones, and their mean."""
     around = _neighbours(plane, np.nonzero(found), _STEPS)
     return around[:4].mean(axis=0) - around[4:].mean(axis=0), around.mean(axis=0)
+
+
+def middle_neighbours(plane: Array, where: tuple[Array, ...]) -> Array:
+    """The median neighbour of each pixel, rounded down to one of them: counts stay whole."""
+    ranked = np.sort(_neighbours(plane, where, _STEPS), axis=0)  # NaN sorts last.
+    middle = np.maximum(np.isfinite(ranked).sum(axis=0) - 1, 0) // 2
+    return np.asarray(ranked[middle, np.arange(len(middle))])
 
 
 def _saturated(plane: Array, ceiling: float) -> tuple[Array, ...]:

@@ -168,7 +168,8 @@ def _of_a_filter(quiet: _Quiet) -> NoiseSpectrum | None:
         return None
     noise = np.where(RADIUS < 4, plateau, fit.noise) + floor
     clear &= noise >= min(np.median(noise[clear]), 0.01 * plateau)  # Busier patches leak more.
-    return NoiseSpectrum(noise / noise.mean(), clear=clear)
+    spectrum = NoiseSpectrum(noise / noise.mean(), clear=clear)
+    return spectrum if spectrum.plateau > 1.05 else None
 
 
 def _of_any_kind(quiet: _Quiet, *, dips: bool) -> NoiseSpectrum | None:

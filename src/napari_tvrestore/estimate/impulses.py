@@ -53,12 +53,22 @@ def has_random_impulses(patches: Array) -> bool:
     lone = heights > np.maximum(35 * calm, 0.15 * (high - low))
     if np.quantile(lone.mean(axis=(1, 2)), 0.25) < 0.008:
         return False
-    if (
-        np.mean(centre[lone] == high) > 0.1
-    ):  # Impulses would not pile up there, but clipped noise does.
+    if any(_is_clipped_noise(abs(patches - end) / (high - low)) for end in (low, high)):
         return False
     tall = heights[lone]
     return len(np.unique(tall)) >= 16 and bool(np.median(tall) > 0.25 * (high - low))
+
+
+def _is_clipped_noise(heights: Array) -> bool:
+    """`heights` run from 0, at one end of the range, to 1.
+
+    Over a ground that lies at that end, impulses take all values alike. What clipping leaves of
+    noise is mostly low, or else piles up at the other end.
+    """
+    on_ground = heights[..., 1:-1][(heights[..., :-2] == 0) & (heights[..., 2:] == 0)]
+    if (above := on_ground[on_ground > 0]).size < 0.01 * heights.size:
+        return False
+    return bool(np.mean(above < 0.25) > 0.36 or np.mean(above == 1) > 0.08)
 
 
 def agrees_with_neighbours(images: Array, trusted: Array, tolerance: float) -> Array:

@@ -9,7 +9,7 @@ from scipy import ndimage
 from ..kernels.arrays import Array
 from ..model.noise import GAUSSIAN, IMPULSE, Camera, Noise
 from ..solvers.impulses import random_valued
-from .clipping import UNCLIPPED, clipped_range
+from .clipping import UNCLIPPED, clipped_range, saturates_cleanly
 from .correlation import WHITE, NoiseSpectrum, across_planes, kurtoses
 from .defects import Defects
 from .flat_areas import flat_grain
@@ -126,7 +126,7 @@ def noise_profile(planes: Array) -> NoiseProfile:
         clipping=(low, high),
         clipped_share=float(np.mean((values <= low) | (values >= high))),
         counts_photons=bool(step**2 > 0.25 * profile.variance(np.array(values.min() + step))),
-        ceiling=high if high < math.inf and np.mean(values == high) < 0.25 else None,
+        ceiling=high if high < math.inf and saturates_cleanly(patches, high) else None,
         photons=photons,
         outliers=outliers,
     )

@@ -20,6 +20,7 @@ FEWEST_LINES = 32
 _CONTROLS = 8  # Cosines along the line.
 _SEGMENT = 8  # Pixels of a line that are averaged before anything else.
 _SQUARED_MEDIAN = 0.455  # Of a standard normal.
+_FAINTEST = 0.02  # Of the mean step between lines. Fainter stripes do no harm.
 _PEAK = 25  # Times the power beside it, for a periodic pattern.
 
 
@@ -73,7 +74,7 @@ def row_stripes(plane: Array) -> Lines:
             np.nan_to_num(steps / contrast), weights * contrast**2, periodic=periodic
         )
     gains = np.clip(gains, -0.5, 0.5) * (gain_evidence > 1)
-    evidence *= _runs_throughout(plane / scale, offsets)
+    evidence *= offsets.std() > _FAINTEST and _runs_throughout(plane / scale, offsets)
     return Lines(offsets * scale, gains, level, evidence, clipped_range(plane))
 
 

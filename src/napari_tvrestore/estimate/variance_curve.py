@@ -19,7 +19,6 @@ _FEWEST_BLOCKS = 4  # In a bin.
 # Pure noise passes in 98 blocks of 100. A specimen's power falls faster with frequency.
 _LIKE_NOISE = 1.6
 _EDGE = 6
-_LOW_BY_CHANCE = 0.36  # Even of very smooth noise, fewer than 15% of the blocks show less.
 # Stein's estimate picks about the same weight with a variance this far off.
 _TOLERANCE = 0.12
 
@@ -69,59 +68,77 @@ class VarianceCurve(NamedTuple):
         return bool((abs(gaps) < allowed).all() and abs(gaps.mean()) < overall)
 
 
+class _Blocks(NamedTuple):
+    """Each block's mean, and the noise's variance as each band of its frequencies suggests it."""
+
+    levels: Array
+    coarse: Array
+    middle: Array
+    fine: Array
+
+
 def variance_curve(patches: Array, spectrum: NoiseSpectrum) -> VarianceCurve | None:
-    """From (count, 32, 32) patches. None if too few of their blocks look like noise."""
+    """From (count, 32, 32) patches. None if too few of their blocks look like such noise."""
     if patches.shape[1:] != (SIDE, SIDE):
         return None
-    blocks = quarters(patches)
-    coarse, middle, fine = (np.mean(band**2, axis=1) for band in bands(blocks, spectrum))
-    if spectrum.clear is not None:
-        return _from_clear_band(
-            filled(patches), spectrum, blocks.mean(axis=(1, 2)), (middle + fine) / 2
-        )
-    like_noise = middle <= _LIKE_NOISE * fine + 1e-20
+    pixels = quarters(patches)
     if spectrum is not WHITE:  # A hot pixel that was filtered has the noise's spectrum too.
-        peakedness = kurtoses(blocks)
-        like_noise &= peakedness <= 3 * np.quantile(peakedness, 0.6)
-    every_level, every_fine = blocks.mean(axis=(1, 2)), fine
-    if like_noise.any():  # A sharp edge reaches the finest band, but shows most in the coarse one.
-        slopes = coarse / (fine + 1e-20)
-        flat = like_noise & (slopes <= max(_EDGE, 3 * np.quantile(slopes[like_noise], 0.25)))
-        # Of correlated noise in bright objects, nothing else would be known.
-        brighter = every_level > np.quantile(every_level[flat], 0.95)
-        if spectrum is WHITE:  # Where no block is free of edges, a quantile sees past them.
-            calm = _robust_variances(np.diff(np.diff(blocks, 2, axis=1), 2, axis=2) / 6)
-            fine = np.where(slopes > _EDGE, np.minimum(fine, calm), fine)
-        like_noise = flat if spectrum is WHITE else flat | (like_noise & brighter)
-    levels, fine = every_level[like_noise], fine[like_noise]
-    if len(levels) < max(2 * _FEWEST_BLOCKS, 0.1 * len(blocks)) or not fine.max() > 1e-20:
-        return None
-    curve = _binned(levels, fine)
-    if spectrum is WHITE:
+        peakedness = kurtoses(pixels)
+        pixels = pixels[peakedness <= 3 * np.quantile(peakedness, 0.6)]
+    powers = (np.mean(band**2, axis=1) for band in bands(pixels, spectrum))
+    blocks = _Blocks(pixels.mean(axis=(1, 2)), *powers)
+    if spectrum.clear is not None:
+        curve = _from_clear_band(filled(patches), spectrum)
+    else:
+        curve = _from_flat_blocks(pixels, blocks, is_white=spectrum is WHITE)
+    if curve is None or spectrum is WHITE or _holds_throughout(curve, blocks, spectrum):
         return curve
-    strong = every_fine >= max(np.quantile(every_fine, 0.7), 1e-20)
-    if np.median(middle[strong] / every_fine[strong]) < 1.1:
-        return curve  # Even the strongest blocks are like noise, though it may vary with the place.
-    most = 1 if spectrum.plateau < 6 else 0.65
-    return curve if _scatter(curve, every_level, every_fine) < most else None
+    return None
 
 
-def _from_clear_band(
-    patches: Array, spectrum: NoiseSpectrum, block_levels: Array, block_variances: Array
-) -> VarianceCurve | None:
-    """From the faint frequencies. The blocks' strong ones bound it, for they hold all the noise."""
+def _from_flat_blocks(pixels: Array, blocks: _Blocks, *, is_white: bool) -> VarianceCurve | None:
+    levels, coarse, middle, fine = blocks
+    usable = middle <= _LIKE_NOISE * fine + 1e-20
+    if usable.any():  # A sharp edge reaches the finest band, but shows most in the coarse one.
+        slopes = coarse / (fine + 1e-20)
+        flat = usable & (slopes <= max(_EDGE, 3 * np.quantile(slopes[usable], 0.25)))
+        if is_white:  # Where no block is free of edges, a quantile sees past them.
+            calm = _robust_variances(np.diff(np.diff(pixels, 2, axis=1), 2, axis=2) / 6)
+            usable, fine = flat, np.where(slopes > _EDGE, np.minimum(fine, calm), fine)
+        else:  # Of correlated noise in bright objects, nothing else would be known.
+            usable = flat | (usable & (levels > np.quantile(levels[flat], 0.95)))
+    if usable.sum() < max(2 * _FEWEST_BLOCKS, 0.1 * len(pixels)) or fine[usable].max() <= 1e-20:
+        return None
+    return _binned(levels[usable], fine[usable])
+
+
+def _from_clear_band(patches: Array, spectrum: NoiseSpectrum) -> VarianceCurve | None:
     powers = (tapered_terms(patches) ** 2 / spectrum.in_plane)[:, spectrum.clear]
     levels, variances = np.mean(patches * TAPER**2, axis=(1, 2)), powers.mean(axis=1)
-    if _scatter(curve := _binned(levels, variances), levels, variances) > 0.5:
-        return None
-    room = np.quantile(block_variances / (curve.at(block_levels) + 1e-20), 0.15)
-    return curve if room > _LOW_BY_CHANCE else None
+    curve = _binned(levels, variances)
+    ratios = variances / (curve.at(levels) + 1e-20)
+    return curve if _scatter(ratios[variances > 1e-20]) < 0.5 else None
 
 
-def _scatter(curve: VarianceCurve, levels: Array, variances: Array) -> float:
-    """Of the logarithm. Noise is about as strong in all blocks of one intensity; texture is not."""
-    lively = variances > 1e-20
-    ratios = variances[lively] / (curve.at(levels[lively]) + 1e-20)
+def _holds_throughout(curve: VarianceCurve, blocks: _Blocks, spectrum: NoiseSpectrum) -> bool:
+    """Noise is about as strong in all blocks of one intensity, and no block is without it.
+
+    A specimen's texture is neither, and taking it for noise would wipe it out.
+    """
+    _, coarse, middle, fine = lively = _Blocks(*(values[blocks.fine > 1e-20] for values in blocks))
+    ratios, slope = fine / (curve.at(lively.levels) + 1e-20), np.median(coarse / fine)
+    if spectrum.clear is None and spectrum.plateau > 8 and slope > 3.5:
+        return False  # Its plateau is seen in the quietest patches alone.
+    least = 0.31 if spectrum.plateau < 15 else 0.22  # A block holds few grains of smooth noise.
+    if (scatter := _scatter(ratios)) < 0.75 and np.quantile(ratios, 0.1) > least:
+        return True
+    # After a background was subtracted, noise varies with the place, but has one shape everywhere.
+    strong = fine >= np.quantile(fine, 0.7)
+    return bool(scatter < 1.4 and slope < 1.6 and 0.8 < np.median((middle / fine)[strong]) < 1.1)
+
+
+def _scatter(ratios: Array) -> float:
+    """A robust standard deviation of their logarithms."""
     return float(np.diff(np.log(np.quantile(ratios, [0.16, 0.84])))[0] / 2)
 
 

@@ -4,6 +4,7 @@ from collections.abc import Generator
 from dataclasses import replace
 from typing import Any
 
+from ..estimate.defects import Defects
 from ..estimate.rules import BestGuess, WeightRule
 from ..estimate.search import Trial
 from ..model.noise import GAUSSIAN, IMPULSE, Noise, Photons
@@ -22,7 +23,7 @@ from .plan import Plan
 from .problems import check_solver, keeps_offsets
 from .psfs import has_far_haze, model_of
 from .survey import Survey
-from .tidying import found_clipping, tidied
+from .tidying import found_clipping, seeks_defects, tidied
 
 
 def choose(call: Call) -> Generator[Trial | None, None, Plan]:
@@ -159,14 +160,13 @@ def _with_model(wanted: Settings, survey: Survey, specimen: Survey) -> Settings:
     return replace(settings, weight=0.0, band_limit=widths, defects=_found_defects(wanted, survey))
 
 
-def _found_defects(wanted: Settings, survey: Survey) -> Any:
-    defects: Any = wanted.defects
-    if is_auto(defects):
-        # The published solvers stay true to their papers, which know of no such thing.
-        defects = is_auto(wanted.noise) and isinstance(wanted.solver, Automatic)
-    if defects is True:
-        defects = survey.defects(deblurring=wanted.psf is not None)
-    return defects or None
+def _found_defects(wanted: Settings, survey: Survey) -> Defects | None:
+    if not seeks_defects(wanted):
+        return None if is_auto(wanted.defects) else wanted.defects
+    defects = survey.defects(deblurring=wanted.psf is not None)
+    return (
+        replace(defects or Defects(), recurring=survey.recurring) if survey.recurring else defects
+    )
 
 
 def _with_sensor_flaws(call: Call, surveys: list[Survey]) -> Call:

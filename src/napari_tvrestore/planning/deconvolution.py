@@ -20,6 +20,7 @@ _FACTOR, _GAIN_POWER = 0.7, 0.8
 _MODEL_ERROR = 0.04  # What a real PSF's error leaves unexplained, of the image's spread.
 _LONGEST_REACH = 12  # Pixels around a bead.
 _FLOOR = 0.1  # Of the weight that this error alone would call for.
+_CLIPPED_FLOOR = 0.6  # Of the weight for the noise alone. From `benchmarks/habits.py blurred`.
 
 
 def without_beads(settings: Settings, survey: Survey, stack: Stack) -> Survey:
@@ -53,7 +54,11 @@ def misfit_doubt(misfit: float) -> str:
 
 def least_weight(settings: Settings, survey: Survey) -> float:
     mean, spread = _mean_and_spread(survey)
-    return _FLOOR * _weight_against(_MODEL_ERROR * spread, settings, survey, mean + 3 * spread)
+    error, profile = _FLOOR * _MODEL_ERROR * spread, survey.profile
+    if profile.clipped_share > 0.02 and not profile.counts_photons:
+        # Clipping leaves edges sharper than the PSF allows, and a search would chase them.
+        error = max(error, _CLIPPED_FLOOR * math.sqrt(profile.variance(np.array(mean))))
+    return _weight_against(error, settings, survey, mean + 3 * spread)
 
 
 def _weight_against(error: float, settings: Settings, survey: Survey, bright: float) -> float:

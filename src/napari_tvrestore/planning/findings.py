@@ -18,6 +18,8 @@ def findings_of(survey: Survey, settings: Settings) -> str:
     found = []
     if survey.was_read:
         found += [_noise(survey, settings), _clipping(survey.profile), _defects(survey, settings)]
+    if settings.defects and settings.defects.recurring is not None:
+        found.append("pixels that are hot or dead in every exposure (filled in)")
     if settings.stripes:
         found.append(f"{_STRIPES[settings.stripes]} stripes (removed)")
     if settings.padding and survey.padded_share:
@@ -56,7 +58,7 @@ def doubts_about(survey: Survey, settings: Settings) -> str:
             f"{profile.clipped_share:.0%} of the pixels are clipped, which biases the intensities "
             "near them: to measure those, restore the raw data."
         )
-    if profile.photons and settings.defects is None:
+    if profile.photons and not (settings.defects and settings.defects.variance):
         doubts.append(
             "Lone bright pixels look like photons, so they were kept: if they are defects, leave "
             "them out with a mask."

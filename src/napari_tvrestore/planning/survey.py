@@ -30,6 +30,7 @@ class Survey:
         self._counts: dict[Defects, int] = {}
         self._padding: Padding | None = None
         self.padded_share = 0.0  # Of the pixels that were read.
+        self.recurring: float | None = None  # See `Defects`. They are gone from its pixels.
         self.space_axes = stack.layout.space_axes
 
     def without(self, padding: Padding | None) -> "Survey":

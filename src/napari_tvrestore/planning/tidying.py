@@ -1,16 +1,19 @@
-"""Settling what is done about an image's history: padding, stripes and clipping."""
+"""Settling what is done about an image's history: padding, stripes, fixed defects and clipping."""
 
+import math
 from dataclasses import replace
 from typing import Any
 
+from ..estimate.defects import Defects
 from ..estimate.padding import find_padding
 from ..estimate.rules import BestGuess
 from ..model.problem import UNBOUNDED
 from ..settings import Settings, is_auto
 from ..solvers import Automatic
-from ..stacks import corrected
+from ..stacks import Stack, corrected
 from .call import Call
 from .destriping import Destriping, find_stripes
+from .mending import Mending, find_recurring
 from .problems import keeps_offsets
 from .survey import Survey
 
@@ -39,10 +42,32 @@ def tidied(call: Call) -> tuple[Call, list[Survey]]:
         if len(call.groups) > 1:
             surveys[-1].release()
     stack = call.stack
+    recurring = [_found_recurring(settings[group.start], stack, group) for group in call.groups]
+    if any(noise is not None for noise in recurring):
+        noises = [noise for noise, group in zip(recurring, call.groups, strict=True) for _ in group]
+        stack = corrected(stack, Mending(stack, noises, [own.padding for own in settings]))
     if any(stripes := [own.stripes for own in settings]):
         stack = corrected(stack, Destriping(stack, stripes, [own.padding for own in settings]))
+    if stack is not call.stack:
         surveys = [Survey(stack, g).without(settings[g.start].padding) for g in call.groups]
+    for survey, noise in zip(surveys, recurring, strict=True):
+        survey.recurring = noise
     return replace(call, stack=stack, settings=tuple(settings)), surveys
+
+
+def seeks_defects(wanted: Settings) -> bool:
+    # The published solvers stay true to their papers, which know of no such thing.
+    is_ours = is_auto(wanted.noise) and isinstance(wanted.solver, Automatic)
+    defects: Any = wanted.defects
+    return defects is True or (is_auto(defects) and is_ours)
+
+
+def _found_recurring(wanted: Settings, stack: Stack, group: range) -> float | None:
+    if isinstance(wanted.defects, Defects):
+        return wanted.defects.recurring
+    # Mending copies what is read, which the deconvolution of a single stack has no room for.
+    is_affordable = wanted.psf is None or math.prod(stack.layout.frames) > 1
+    return find_recurring(stack, group) if seeks_defects(wanted) and is_affordable else None
 
 
 def found_clipping(wanted: Settings, survey: Survey) -> tuple[float, float]:
