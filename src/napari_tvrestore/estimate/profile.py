@@ -39,7 +39,6 @@ class NoiseProfile:
     background: float = 0.0  # The intensity of the dim parts.
     curve: VarianceCurve | None = None
     spectrum: NoiseSpectrum = WHITE
-    correlation: float = 0.0  # The spectrum in one number: see `NoiseSpectrum.width`.
     impulses: bool = False
     extremes: tuple[float, float] | None = None  # Of salt and pepper.
     clipping: tuple[float, float] = UNCLIPPED
@@ -114,7 +113,7 @@ def noise_profile(planes: Array) -> NoiseProfile:
     if (profile := _measured(planes, calm, span, step)) is None:
         return NoiseProfile(intercept=level**2)
     outliers = None if photons else _outliers(profile, patches, step)
-    wide = outliers and profile.correlation and interpolated(outliers, patches, profile.spectrum)
+    wide = outliers and profile.spectrum.width and interpolated(outliers, patches, profile.spectrum)
     if wide:  # They have inflated the variance.
         profile = _measured(planes, without_spots(patches), span, step) or profile
         outliers = replace(_outliers(profile, patches, step) or wide, size=wide.size)
@@ -178,7 +177,6 @@ def _measured(planes: Array, patches: Array, span: float, step: float) -> NoiseP
         background=_background(patches) if line.gain else 0.0,
         curve=curve,
         spectrum=spectrum,
-        correlation=spectrum.width,
         measured=True,
         ambiguous=found is None,
     )
