@@ -62,10 +62,10 @@ class Resolution:
 
     def describe(self, unit: str = "") -> str:
         """In words, with this `unit` after each period."""
-        phrases = [
-            f"{name} {_spoken(before, unit)} before and {_spoken(after, unit)} after"
-            for name, (before, after) in self.curves.items()
-        ]
+        phrases = []
+        for name, pair in self.curves.items():
+            before, after = (_spoken(curve, unit) for curve in pair)
+            phrases.append(f"{name} {before} before and {f'{after} ' * (after != before)}after")
         gained = any(after.period < 0.95 * before.period for before, after in self.curves.values())
         remark = "" if gained else " Only new detail is a gain, not more contrast or less noise."
         if self.doubtful:

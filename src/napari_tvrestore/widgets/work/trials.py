@@ -120,7 +120,9 @@ def compare_solvers(
     """Each gets the current model, or else the nearest that it takes."""
     base = yield from session.plan(request)
     deblurs = any(settings.psf is not None for settings in base.settings)
-    solvers = {name: solver for name, solver in SOLVERS.items() if deblurs or solver.takes_weight}
+    # On a stack the published methods take minutes, which the two quick ones must not wait for.
+    names = ("auto", "richardson-lucy", *SOLVERS)
+    solvers = {name: SOLVERS[name] for name in names if deblurs or SOLVERS[name].takes_weight}
     for number, (name, default) in enumerate(solvers.items(), 1):
         solver = base.solver if name == base.solver.name else default
         try:
