@@ -174,6 +174,7 @@ def test_a_large_image_is_measured_where_its_specimen_is():
     ("image", "options", "message"),
     [
         (np.random.default_rng(0).normal(size=(10, 90)), {}, "at least 24 pixels"),
+        (np.random.default_rng(0).normal(size=(24, 24)), {"spacing": (1, 0.1)}, "oblong"),
         (np.ones((40, 40)), {}, "no noise"),
         (np.ones((40, 40)), {"channel": 1}, "1 channel"),
     ],

@@ -101,6 +101,8 @@ class Rings:
         planes, rows, columns = shape = noise.shape
         step = 1 / min(rows * voxel[1], columns * voxel[2])
         rings = int(0.5 / max(voxel[1:]) / step + 1e-6) + 1
+        if rings < _FIRST_RING + 4:
+            raise ValueError("The image is too narrow for such oblong pixels to be measured.")
         self._lateral, self._axial = step * np.arange(rings), scipy.fft.rfftfreq(planes, voxel[0])
         y, x = scipy.fft.fftfreq(rows, voxel[1]), scipy.fft.rfftfreq(columns, voxel[2])
         ring = np.minimum(np.rint(np.hypot(y[:, None], x) / step).astype(int), rings)

@@ -51,7 +51,7 @@ class Series:
             own = self.read(frame, around)
             stand_in = self.local_mean(own)
             noise, count, still = np.zeros_like(own), 1.0, np.ones(own.shape, bool)
-            nearest = []
+            nearest: list[Array] = []
             for share, other in self.neighbours(frame, strength):
                 raw, match = self.aligned(frame, other, around)
                 noise += share * self.unshared_noise(own, stand_in, raw, match)

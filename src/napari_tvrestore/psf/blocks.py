@@ -57,7 +57,7 @@ class Block:
         nyquist = beam.axial_scale / 2, beam.airy_radius / 2.44, beam.airy_radius / 2.44
         most = np.divide(stack.shape, SMALLEST)
         bins = np.clip(np.divide(nyquist, voxel), 1, most).astype(int)
-        values = binned(stack, bins, around(centre // bins, _LARGEST, stack.shape // bins))
+        values = binned(stack, tuple(bins), around(centre // bins, _LARGEST, stack.shape // bins))
         values = fill_holes(np.nan_to_num(values), np.isfinite(values))
         values = values - values.mean(axis=(1, 2), keepdims=True)
         self.values = values / (abs(values).max() or 1)
