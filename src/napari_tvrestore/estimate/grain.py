@@ -163,8 +163,9 @@ def _of_a_filter(quiet: _Quiet) -> NoiseSpectrum | None:
     whitened = fft.idctn(tapered_terms(quiet.patches) * gains, axes=(1, 2)) / TAPER
     squares = whitened[:, 8:-8, 8:-8] ** 2
     kurtosis = np.median(np.mean(squares**2, axis=(1, 2)) / squares.mean(axis=(1, 2)) ** 2)
-    hidden = fit.specimen[5, 0] > 1
-    if kurtosis > 5 or quiet.large_scale < (300 if hidden else 20) * plateau:
+    # The less of the plateau is in view, the more must stand out of it.
+    contrast = 300 if fit.specimen[5, 0] > 1 else 20 if fit.specimen[2, 0] > 1 else 5
+    if kurtosis > 5 or quiet.large_scale < contrast * plateau:
         return None
     noise = np.where(RADIUS < 4, plateau, fit.noise) + floor
     clear &= noise >= min(np.median(noise[clear]), 0.01 * plateau)  # Busier patches leak more.
@@ -186,6 +187,9 @@ def _of_any_kind(quiet: _Quiet, *, dips: bool) -> NoiseSpectrum | None:
     noise = np.where(hidden, fit.noise, from_cells(cells) / (1 + fit.specimen))
     noise[low] = np.minimum(noise[low], 1.2 * power[_LOW].mean())
     noise[~USED] = noise[USED & (RADIUS < 4)].mean()
+    if dips:  # The specimen cannot fill more than a part of the dip.
+        bottom = min(power[RADIUS // width == 1].mean() for width in (2, 4, 8))
+        noise = np.maximum(noise, np.minimum(0.7 * bottom, from_cells(cells)))
     if dips and noise[low].mean() < 0.75 * floor:
         # The dip's bottom is where the specimen takes over, so the noise goes on falling beneath.
         noise *= 1 - 0.2 * np.exp(-((RADIUS / 10) ** 2))

@@ -29,7 +29,9 @@ def salt_and_pepper_values(patches: Array) -> tuple[float, float] | None:
         return None
     if np.median(lone) > np.quantile(ordinary, 0.75):
         return None
-    steps = abs(np.diff(np.where((patches > low) & (patches < high), patches, np.nan)))
+    inside = np.where((patches > low) & (patches < high), patches, np.nan)
+    lag = min(3, patches.shape[2] - 1)  # Adjacent pixels of an enlarged image share their noise.
+    steps = abs(inside[..., lag:] - inside[..., :-lag])
     steps = steps[np.isfinite(steps)]
     # Rare counts of photons have a maximum too, but it is only a step or two above the rest.
     smallest = smallest_step(values, high - low)

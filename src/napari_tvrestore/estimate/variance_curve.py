@@ -64,7 +64,9 @@ class VarianceCurve(NamedTuple):
         expected = np.maximum(line.gain * self.levels + line.intercept, 0)
         gaps, mean = self.variances - expected, self.variances.mean()
         allowed = 2 * _TOLERANCE * np.maximum(self.variances, 0.2 * mean) + 3 * self.errors
-        overall = _TOLERANCE * mean + 2 * np.linalg.norm(self.errors) / len(gaps)
+        # Too little noise does more harm than too much.
+        tolerance = _TOLERANCE / 2 if gaps.mean() > 0 else _TOLERANCE
+        overall = tolerance * mean + 2 * np.linalg.norm(self.errors) / len(gaps)
         return bool((abs(gaps) < allowed).all() and abs(gaps.mean()) < overall)
 
 

@@ -72,7 +72,9 @@ class Chooser:
         """A first guess. None if the image has detail down to single pixels."""
         widths = self._smoothing_widths(self.tiles)
         # Noise widens the best filter faster than it widens the best band limit.
-        return tuple(round(math.sqrt(width), 2) for width in widths) if any(widths) else None
+        # Both grow in proportion when the image is enlarged.
+        zoom = math.sqrt(self.survey.profile.spectrum.plateau) if self._is_enlarged() else 1
+        return tuple(round(math.sqrt(width * zoom), 2) for width in widths) if any(widths) else None
 
     def trial_problem(self) -> Problem:
         """Like the real one in all that a solver may object to."""
