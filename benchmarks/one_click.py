@@ -33,7 +33,7 @@ from widefield import REAL, likeness_to_confocal, one_click
 import napari_tvrestore as tv
 from napari_tvrestore.cli import main
 from napari_tvrestore.planning import check, choose
-from napari_tvrestore.solvers.stopping import until_settled
+from napari_tvrestore.solvers.settling import default_iterates
 from napari_tvrestore.tiling import exhaust, memory_needed, tiling_for
 
 OPTICS, VOXEL = tv.psf.Optics(1.4, 520), (0.25, 0.1, 0.1)
@@ -95,12 +95,12 @@ def over_solve(action: Callable[[], object]) -> float:
 
     def timed(*arguments: Any, **options: Any) -> Iterator[Any]:
         start = time.perf_counter()
-        for iterate in until_settled(*arguments, **options):
+        for iterate in default_iterates(*arguments, **options):
             if iterate.converged:
                 spans.append((start, time.perf_counter()))
             yield iterate
 
-    with mock.patch("napari_tvrestore.running.run.until_settled", timed):
+    with mock.patch("napari_tvrestore.running.run.default_iterates", timed):
         action()
     return float(np.median([(end - a[1]) / (end - start) for a, (start, end) in pairwise(spans)]))
 

@@ -124,7 +124,7 @@ def finish(item: Item, order: Order) -> Generator[None, None, Report]:
         workspace.discard()
     settings, notes = decode(job["recipe"]), job["notes"] + counts.notes()
     _, metadata, _ = replace(order, psf=None).for_image(file.metadata)
-    if settings["tol"] and not converged:
+    if settings["tol"] != 0 and not converged:
         notes.append(f"Stopped at the limit of {iterations} iterations, short of the minimum.")
     recipe = encode(settings, calibrated=settings.calibrated, notes=notes, origin=job["origin"])
     image = workspace.image()

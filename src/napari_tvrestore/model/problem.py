@@ -45,6 +45,7 @@ class Problem:
     pixel_weights: Array | None = None
     frequency_weights: Array | None = None
     smoothed_planes: int | None = None  # R leaves out a volume's later planes.
+    settling: tuple[float, float] = UNBOUNDED  # The range that fixed penalties are to suit.
     band_limited: bool = False  # Whether the answer is K·u, rather than u.
     noise_level: float | None = None  # Estimated only for solvers that ask for it.
     whole_moments: tuple[float, float] | None = None  # Those of the image that a tile is cut from.

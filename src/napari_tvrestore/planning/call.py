@@ -117,13 +117,13 @@ def _with_defaults(settings: Settings, layout: Layout) -> Settings:
 
 
 def _with_boundary(channels: list[Settings]) -> tuple[Settings, ...]:
-    """All channels share one boundary, and the default stop that goes with it."""
+    """All channels share one boundary. `tol` stays open where the picture might be watched."""
     boundary, solver, tol = channels[0].boundary, channels[0].solver, channels[0].tol
     if is_auto(boundary):
         psfs = [own.psf for own in channels if not isinstance(own.psf, ForwardModel | None)]
         boundary = "free" if psfs and not solver.needs_plain_fit else "reflect"
         if boundary == "free" and any(has_far_haze(own) or own.vary_psf for own in channels):
             boundary = "padded"
-    if tol is None and not (boundary == "padded" and isinstance(solver, Automatic)):
+    if tol is None and not (boundary in ("free", "padded") and isinstance(solver, Automatic)):
         tol = solver.default_tol
     return tuple(replace(settings, boundary=boundary, tol=tol) for settings in channels)

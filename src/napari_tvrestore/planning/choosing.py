@@ -22,6 +22,7 @@ from .light import with_light
 from .plan import Plan
 from .problems import check_solver, keeps_offsets
 from .psfs import has_far_haze, model_of
+from .settling import with_settling, with_tolerance
 from .survey import Survey
 from .tidying import found_clipping, seeks_defects, tidied
 
@@ -48,7 +49,7 @@ def choose(call: Call) -> Generator[Trial | None, None, Plan]:
     return Plan(
         steadied(call.stack, settings),
         call.groups,
-        tuple(settings),
+        with_tolerance(settings),
         call.given_psf,
         notes,
         tuple(surveys),
@@ -95,6 +96,7 @@ def _chosen(call: Call, survey: Survey) -> Generator[Trial | None, None, tuple[S
     model = model_of(call.given_psf, survey.channels.start)
     settings = _with_model(wanted, survey, specimen)
     settings, misfit = yield from with_light(wanted, settings, specimen, call.stack, model)
+    settings = with_settling(wanted, settings, survey)
     if not wanted.solver.takes_weight:
         return settings, misfit
     if is_searched and (settings.flicker or settings.bleaching):

@@ -62,6 +62,7 @@ def pose(pixels: Pixels, settings: Settings, blurs: LatestBlur | None = None) ->
         trusted=None if trusted is None else trusted.reshape(-1, *blur.shape),
         coupled=settings.couple_channels,
         units=units,
+        settling=(units.level(settings.settling[0]), units.level(settings.settling[1])),
         smoothed_planes=smoothed_planes(settings, pixels.values.shape[1:]),
         band_limited=settings.band_limit is not None,
     )

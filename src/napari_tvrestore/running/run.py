@@ -10,12 +10,11 @@ from typing import Any
 import numpy as np
 
 from ..kernels.arrays import Array, drop_spares, recycling
-from ..model.blur import PaddedBlur
 from ..model.problem import Problem
 from ..planning import keep_given, limits, refined_answer
 from ..solvers import Automatic, Iterate, Solver, State
 from ..solvers.base import Iterates
-from ..solvers.stopping import until_settled
+from ..solvers.settling import default_iterates
 from ..stacks import Part
 from .job import Job
 from .results import Record, Result, Step
@@ -102,11 +101,9 @@ class Run:
                     )
 
     def _iterates(self, solver: Solver, problem: Problem, state: State) -> Iterates:
-        if (tol := self.plan.settings[0].tol) is not None:
-            return solver.iterates(problem, state, tol)
-        if isinstance(problem.blur, PaddedBlur):
-            return until_settled(solver.iterates(problem, state, 0), problem, warm=state.warm)
-        return solver.iterates(problem, state, solver.default_tol)
+        if (tol := self.plan.settings[0].tol) is None:
+            return default_iterates(solver, problem, state)
+        return solver.iterates(problem, state, tol)
 
     def _record(
         self, index: int, problem: Problem, iteration: int, iterate: Iterate, last: bool

@@ -152,8 +152,8 @@ class Settings:
         None,
         "float, optional",
         "Stop when the objective is within this fraction of its minimum: by default 0.001 for the "
-        "automatic solver. Under the padded boundary, its default is to stop when the picture has "
-        "settled. 0 runs exactly `max_iter` iterations.",
+        "automatic solver. Under the padded boundary or with `settling`, its default is to stop "
+        "when the picture has settled. 0 runs exactly `max_iter` iterations.",
         optional(checks.number),
     )
     max_iter: int = setting(
@@ -274,6 +274,16 @@ class Settings:
         checked_direction,
         per_channel=is_list,
         record=lambda value: getattr(value, "direction", value),
+    )
+    settling: tuple[float, float] = setting(
+        AUTO,
+        '"auto", bool or (low, high)',
+        "Unless `tol` is given, deconvolve under the free boundary by fixed steps that suit this "
+        "range of intensities, until the picture has settled. Tiles then agree with the whole. "
+        'True finds the range, and "auto" does so only if the noise and the weight are "auto" too.',
+        values.switched_interval,
+        per_channel=values.is_list_of_intervals,
+        record=values.plain_interval,
     )
 
 

@@ -37,7 +37,7 @@ _HAZY_START = 50
 _DUAL_SAMPLES = 1 << 16
 
 
-def admm(problem: Problem, state: State, tol: float) -> Iterates:
+def admm(problem: Problem, state: State, tol: float, *, tune: bool = True) -> Iterates:
     splitting = _Splitting(problem, state)
     tuner = _PenaltyTuner(splitting)
     # On a few hundred pixels the objective stalls at random, and iterations cost next to nothing.
@@ -56,7 +56,8 @@ def admm(problem: Problem, state: State, tol: float) -> Iterates:
             yield plateau.report(
                 splitting.point, objective=objective, least_gap=partial(float, dual_residual)
             )._replace(image=latest, measure=splitting.objective)
-            tuner.observe(iteration)
+            if tune:
+                tuner.observe(iteration)
     finally:
         state.image = state.image  # Lets go of the splitting.
 

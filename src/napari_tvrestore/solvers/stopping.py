@@ -2,19 +2,15 @@
 
 import math
 from collections.abc import Callable
-from contextlib import closing
 
 import numpy as np
 
 from ..kernels.arrays import Array
 from ..model.problem import Problem
-from .base import Iterate, Iterates
+from .base import Iterate
 
 # The exponent a is trusted within these limits: a fast start can hide a slow tail.
 _SLOWEST, _FASTEST = 0.6, 1.5
-_VISIBLE = 0.02  # Of the picture's standard deviation.
-_FEWEST_FROM_COLD = 30  # Iterations. Most runs end here, so tiles mostly stop together.
-_WATCHED_SIDE = 200  # Longer axes are sampled.
 
 
 class Plateau:
@@ -79,23 +75,3 @@ class Plateau:
         trend = self._safety * late / min(max(exponent, _SLOWEST), _FASTEST)
         # An objective that still swings is not at its minimum, whatever the trend says.
         return float(max(trend, 2 * np.ptp(values[middle:]), np.ptp(values) / 2))
-
-
-def until_settled(iterates: Iterates, problem: Problem, *, warm: bool) -> Iterates:
-    """The same iterates, converged once five of them change the picture by too little to see.
-
-    Under haze the objective creeps on for hundreds of iterations that change only the margins.
-    Stored recipes depend on this rule.
-    """
-    earlier = None
-    strides = [slice(None, None, 1 + length // _WATCHED_SIDE) for length in problem.blur.shape]
-    with closing(iterates):
-        for iteration, iterate in enumerate(iterates, 1):
-            if iteration % 5 == 0:
-                picture = problem.blur.crop(iterate.image())[:, *strides].copy()
-                change = math.inf if earlier is None else float(np.std(picture - earlier))
-                visible = max(_VISIBLE * float(picture.std()), 1e-6)
-                settled = change <= visible and (warm or iteration >= _FEWEST_FROM_COLD)
-                iterate = iterate._replace(converged=settled, change=change / visible)
-                earlier = picture
-            yield iterate

@@ -38,8 +38,8 @@ def caveat(plan: Plan) -> str | None:
         return "powers below 1 have many local minima"
     if any(c.noise.degree == 1 and not isinstance(c.noise, Photons) for c in plan.settings):
         return "under impulse noise single pixels can take several values at equal cost"
-    if plan.settings[0].boundary == "padded" and not plan.tol:
-        return "haze from beyond a tile can shift single pixels by a few percent"
+    if plan.settings[0].tol is None:
+        return "single pixels can differ by a percent or two"
     if any(settings.psf is not None for settings in plan.settings):
         return "at this tolerance a deconvolution leaves single pixels open by a few percent"
     return None

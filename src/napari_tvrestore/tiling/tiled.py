@@ -55,6 +55,6 @@ class _Solver:
     def __call__(self, block_id: Place = ()) -> Array:
         with ONE_TILE, worker_threads():
             tile = exhaust(restore_tile(self._plan, self._tiling, block_id))
-        if self._plan.tol and not tile.converged:
+        if self._plan.settings[0].tol != 0 and not tile.converged:
             warnings.warn(f"A tile stopped at max_iter={self._plan.max_iter}.", stacklevel=1)
         return tile.values.copy()

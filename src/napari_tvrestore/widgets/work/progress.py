@@ -10,13 +10,14 @@ from collections.abc import Callable
 
 from ...planning import Call, Plan, cheapest
 from ...running import Step
+from ...solvers.settling import FEWEST_STEADY
 from ...tiling import spoken_duration
 from ...tiling.cost import seconds_needed
 
 _USUAL_TRIALS = 10  # For each channel.
 _TRIAL_VOXELS = 40_000  # A trial takes about as long as the final solve would on so many.
 # Until the picture settles, to the tolerance with a PSF, and to the tolerance without.
-_SETTLING, _DECONVOLVING, _DENOISING = 45, 150, 60
+_UNDER_HAZE, _DECONVOLVING, _DENOISING = 45, 150, 60
 _DECAY = 1.6  # The distance from the stop falls about as this power of the iteration.
 
 
@@ -88,7 +89,8 @@ class Progress:
         *earlier, done = self._counts
         settings = plan.settings[plan.parts[len(earlier)].channels.start]
         usual: float = _DENOISING if settings.psf is None else _DECONVOLVING
-        usual = _SETTLING if settings.tol is None and settings.boundary == "padded" else usual
+        if settings.tol is None:
+            usual = _UNDER_HAZE if settings.boundary == "padded" else FEWEST_STEADY
         if solved := [count for count in earlier if count > 1]:  # A skipped channel takes one.
             usual = statistics.fmean(solved)
         # The measure of the stop is rough at first, and counts for more as the run goes on.
