@@ -19,7 +19,7 @@ _POOLED = 0.04  # A running median reaches over this share of each frequency.
 _BRIDGING = 0.2  # What a frequency that agrees counts, against one that does not.
 _SIGNIFICANT = 2.0  # In standard deviations of the correlation of unrelated images.
 _HIGHEST_THRESHOLD = 0.7
-_FAINTEST = 0.04  # A lower raw correlation is too uncertain to divide by.
+_FAINTEST = 0.08  # An error in the noise model can shift a raw correlation by about half of this.
 
 
 class Curve(NamedTuple):
