@@ -67,6 +67,8 @@ def noise_spectra(patches: Array, step: float) -> Iterator[NoiseSpectrum]:
         patches = filled(patches)
         quiet = _quiet(patches, terms := fft.dctn(patches, axes=(1, 2), norm="ortho"), step)
     if quiet is None or (not _dips(quiet) and _is_sensor_floor(quiet)):
+        if quiet is not None and _ends_early(quiet):
+            yield from filter(None, [_of_a_filter(_quiet(patches, tapered_terms(patches), step))])
         yield WHITE
         return
     usable = np.ones(len(patches), bool)
@@ -77,8 +79,7 @@ def noise_spectra(patches: Array, step: float) -> Iterator[NoiseSpectrum]:
     ):
         quiet = _quiet(patches, terms, step, usable := kurtosis < 6) or quiet
     dips = _dips(quiet)
-    tapered = None if dips else _quiet(patches, tapered_terms(patches), step, usable)
-    filtered = tapered and _of_a_filter(tapered)
+    filtered = None if dips else _of_a_filter(_quiet(patches, tapered_terms(patches), step, usable))
     if filtered and filtered.in_plane.max() > _DEEP * filtered.in_plane.min():
         yield filtered
     seen = _of_any_kind(quiet, dips=dips)
@@ -128,16 +129,16 @@ def _is_sensor_floor(quiet: _Quiet) -> bool:
     # A filter along one axis leaves the finest scales along the other.
     if max(power[24:, :6].mean(), power[:6, 24:].mean()) > 2 * corner:
         return False
-    # Interpolation takes the last frequencies along an axis before others that lie as far out.
-    ends, diagonal = (
-        min(power[28:, 8:22].mean(), power[8:22, 28:].mean()),
-        power[20:27, 20:27].mean(),
-    )
-    if ends < diagonal * (0.95 - 0.8 / np.sqrt(len(quiet.patches))):
-        return False
     # Detail that reaches so far out tilts the floor a little.
     strong = power[RADIUS // 4 == 1].mean() > 5 * corner
     return bool(power[_OUTER & (abs(RADIUS - 26) < 4)].mean() < (1.4 if strong else 1.1) * corner)
+
+
+def _ends_early(quiet: _Quiet) -> bool:
+    """Interpolation takes the last frequencies along an axis before others that lie as far out."""
+    ends = min(quiet.power[28:, 8:22].mean(), quiet.power[8:22, 28:].mean())
+    chance = 0.8 / np.sqrt(len(quiet.patches))
+    return bool(ends < quiet.power[20:27, 20:27].mean() * (0.95 - chance))
 
 
 def _has_ties(quiet: _Quiet) -> bool:
@@ -146,11 +147,13 @@ def _has_ties(quiet: _Quiet) -> bool:
     unclipped = (patches > patches.min()) & (patches < patches.max())
     ties = (np.diff(patches) == 0)[unclipped[..., 1:]]
     by_rounding = 1.5 * np.sqrt(quiet.rounding / quiet.power[_CORNER].mean())
-    return bool(ties.sum() > (0.05 + by_rounding) * ties.size)
+    return bool(ties.sum() > (0.11 + by_rounding) * ties.size)
 
 
-def _of_a_filter(quiet: _Quiet) -> NoiseSpectrum | None:
+def _of_a_filter(quiet: _Quiet | None) -> NoiseSpectrum | None:
     """If white noise through a filter along each axis explains the spectrum beyond doubt."""
+    if quiet is None:
+        return None
     floor = max(quiet.rounding, 1e-6 * quiet.power[USED].max())
     errors = cell_errors(len(quiet.patches) / 2)  # The taper wastes the rim of each patch.
     fit = fit_faint(cell_means(quiet.power), errors, floor)
