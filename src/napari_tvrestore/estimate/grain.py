@@ -80,10 +80,12 @@ def noise_spectra(patches: Array, step: float) -> Iterator[NoiseSpectrum]:
         quiet = _quiet(patches, terms, step, usable := kurtosis < 6) or quiet
     dips = _dips(quiet)
     filtered = None if dips else _of_a_filter(_quiet(patches, tapered_terms(patches), step, usable))
-    if filtered and filtered.in_plane.max() > _DEEP * filtered.in_plane.min():
-        yield filtered
     seen = _of_any_kind(quiet, dips=dips)
-    yield from filter(None, (filtered, seen) if seen is WHITE else (seen, filtered))
+    # A low plateau that is in view is better read than inferred.
+    is_hard = filtered and (filtered.is_covered or filtered.plateau > 6)
+    is_deep = filtered and filtered.in_plane.max() > _DEEP * filtered.in_plane.min()
+    inferred_first = seen is WHITE or (is_hard and is_deep)
+    yield from filter(None, (filtered, seen) if inferred_first else (seen, filtered))
 
 
 def _quiet(patches: Array, terms: Array, step: float, usable: Array | bool = True) -> _Quiet | None:
@@ -208,7 +210,9 @@ def _may_be_specimen(quiet: Array, spectrum: NoiseSpectrum, misfit: float, contr
     """`contrast` is the power of what is larger than a patch, in units of the supposed noise."""
     kurtosis = np.median(kurtoses(quiet))
     # Sparse spots have noise between them. Smoothed photons have nothing.
-    if misfit > 12 or (kurtosis > 12 and np.mean(np.diff(quiet) == 0) < 0.2):
+    if misfit > 12 or (
+        kurtosis > (12 if spectrum.plateau > 4 else 20) and np.mean(np.diff(quiet) == 0) < 0.2
+    ):
         return True
     # Edges fit the model less well, and are not spread evenly over a patch.
     plateau = spectrum.plateau

@@ -134,6 +134,13 @@ def _holds_throughout(curve: VarianceCurve, blocks: _Blocks, spectrum: NoiseSpec
     least = 0.31 if spectrum.plateau < 15 else 0.22  # A block holds few grains of smooth noise.
     if (scatter := _scatter(ratios)) < 0.75 and np.quantile(ratios, 0.1) > least:
         return True
+    # Compression wipes out the noise of some blocks, and so fine a grain is hardly a specimen's.
+    if (
+        spectrum.clear is None
+        and 1 < spectrum.plateau < 4
+        and (scatter < 1 or spectrum.plateau < 2)
+    ):
+        return True
     # After a background was subtracted, noise varies with the place, but has one shape everywhere.
     strong = fine >= np.quantile(fine, 0.7)
     return bool(scatter < 1.4 and slope < 1.6 and 0.8 < np.median((middle / fine)[strong]) < 1.1)

@@ -65,9 +65,8 @@ class Chooser:
 
     def _is_enlarged(self) -> bool:
         """So much that noise fills the few frequencies which the refinement's windows resolve."""
-        if (plateau := self.survey.profile.spectrum.plateau) < 3:
-            return False
-        return min(self._smoothing_widths(self.tiles)) > WINDOW / (6 if plateau < 6 else 7.5)
+        is_smooth = self.survey.profile.spectrum.plateau > 6
+        return is_smooth and min(self._smoothing_widths(self.tiles)) > WINDOW / 7.5
 
     def band_limit(self) -> tuple[float, ...] | None:
         """A first guess. None if the image has detail down to single pixels."""
