@@ -1,6 +1,6 @@
 """All that a user waits for in an automatic widefield deconvolution.
 
-    python benchmarks/one_click.py [nucleus] [camera] [series] [tiles]
+    python benchmarks/one_click.py [nucleus] [camera] [series] [second_thread] [tiles]
 
 The unit of time is one iteration of scikit-image's Richardson–Lucy on the same stack, with a PSF of
 full extent. The nucleus is read from the folder in TVRESTORE_DATA.
@@ -32,6 +32,7 @@ from widefield import REAL, likeness_to_confocal, one_click
 
 import napari_tvrestore as tv
 from napari_tvrestore.cli import main
+from napari_tvrestore.kernels import threads
 from napari_tvrestore.planning import check, choose
 from napari_tvrestore.solvers.settling import default_iterates
 from napari_tvrestore.tiling import exhaust, memory_needed, tiling_for
@@ -119,6 +120,23 @@ def series() -> Figures:
     yield Figure("A later file, over its solve", ratio, "≤", 1.1)
 
 
+def second_thread() -> Figures:
+    """From the median iteration, in runs that take turns."""
+    for side in (96, 320):
+        image = field(side)
+        recipe = {**tv.restore(image, OPTICS, spacing=VOXEL).recipe, "tol": 0, "max_iter": 12}
+        laps: dict[int, list[float]] = {1: [], 2: []}
+        for count in (1, 2) * 4:
+            moments = []
+            with threads.at_most(count):
+                for step in tv.iterate(image, **recipe):
+                    moments.append(time.perf_counter())
+                    del step  # A step that is still held would be copied.
+            laps[count] += np.diff(moments).tolist()
+        one, two = (float(np.median(laps[count])) for count in laps)
+        yield Figure(f"40×{side}×{side}, one thread over two", one / two, "≥", 1.7, duration(two))
+
+
 def tile_cases() -> Iterator[tuple[str, np.ndarray, dict[str, Any]]]:
     rng, widefield = np.random.default_rng(1), {"psf": OPTICS, "spacing": VOXEL}
     tissue = nuclei((32, 160, 900), rng) + filaments((32, 160, 900), rng)
@@ -159,4 +177,4 @@ def tiles() -> Figures:
 
 if __name__ == "__main__":
     warnings.filterwarnings("ignore", "The (image is undersampled|noise is correlated|tiles may)")
-    report({part.__name__: part for part in (nucleus, camera, series, tiles)})
+    report({part.__name__: part for part in (nucleus, camera, series, second_thread, tiles)})

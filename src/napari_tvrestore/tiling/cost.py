@@ -56,7 +56,8 @@ def seconds_needed(plan: Call, space: Shape) -> float:
             kind = "deconvolution"
         slowness: float = 1 if isinstance(plan.solver, Automatic) else 4
         slowness *= 2 if settings.regularizer.norm >= Norm.NUCLEAR else 1
-        slowness *= 0.5 if settings.tol is None else 1  # It stops once the picture has settled.
+        if settings.tol is None:  # It stops once the picture has settled.
+            slowness *= 0.35 if settings.boundary == "padded" else 0.5
         voxels = len(group) * math.prod(grid_of(settings, space))
         total += _SECONDS_PER_VOXEL[kind] * slowness * voxels
     return total * math.prod(plan.stack.layout.frames)
