@@ -48,7 +48,7 @@ class Problem:
     settling: tuple[float, float] = UNBOUNDED  # The range that fixed penalties are to suit.
     band_limited: bool = False  # Whether the answer is K·u, rather than u.
     noise_level: float | None = None  # Estimated only for solvers that ask for it.
-    whole_moments: tuple[float, float] | None = None  # Those of the image that a tile is cut from.
+    whole_moments: tuple[float, float] | None = None  # Mean and spread of the image around a tile.
 
     @property
     def has_plain_fit(self) -> bool:
@@ -104,10 +104,15 @@ class Problem:
         lengths = self.stencils.lengths(self.blur.extend(self.data))
         return max(total(lengths) / lengths.size, 1e-6)
 
-    @cached_property
-    def moments(self) -> tuple[float, float]:
-        """The data's mean and standard deviation. A tile takes its image's, to go the same way."""
-        return self.whole_moments or (float(self.data.mean()), float(self.data.std()))
+    @property
+    def mean(self) -> float:
+        """Of the data. A tile takes its image's, to go the same way."""
+        return self.whole_moments[0] if self.whole_moments else float(self.data.mean())
+
+    @property
+    def spread(self) -> float:
+        """The standard deviation, likewise."""
+        return self.whole_moments[1] if self.whole_moments else float(self.data.std())
 
     @property
     def bounded(self) -> bool:

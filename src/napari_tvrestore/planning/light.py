@@ -18,6 +18,7 @@ from ..settings import Settings, is_auto
 from ..solvers import Automatic
 from ..stacks import Layout, Stack
 from .corrections import binned_planes
+from .exposures import lengths_of
 from .psfs import has_haze, narrowed
 from .survey import Survey
 
@@ -36,7 +37,7 @@ def with_light(
     Also returns the share of the stack's variation that the PSF cannot explain, if that is large.
     """
     layout, hazy = stack.layout, has_haze(settings)
-    is_stack = len(layout.space) == 3 and _depth(layout) >= FEWEST_PLANES
+    is_stack = len(layout.space) == 3 and lengths_of(stack)["Z"] >= FEWEST_PLANES
     if settings.bleaching is True and not (hazy and is_stack):
         raise ValueError(
             "bleaching=True needs a stack and a widefield PSF, or the specimen's own changes with "
@@ -74,10 +75,6 @@ def with_light(
 
 def _given(value: Any) -> Any:
     return None if value is True or is_auto(value) else value
-
-
-def _depth(layout: Layout) -> int:
-    return layout.space[layout.space_axes.index("Z")]
 
 
 def _corrected_by(haze: Haze, settings: Settings, layout: Layout, model: Any) -> Settings:

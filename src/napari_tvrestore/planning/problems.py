@@ -17,7 +17,7 @@ from ..model.problem import UNBOUNDED, Problem
 from ..model.psf import CrossChannelPSF
 from ..model.units import Units
 from ..psf.shapes import gaussian
-from ..settings import Settings
+from ..settings import Settings, same
 from ..solvers import SOLVERS, Solver
 from ..stacks import Pixels, spatial_axes
 from .psfs import smoothed_planes
@@ -31,18 +31,13 @@ class LatestBlur:
 
     def get(self, settings: Settings, space: Shape) -> tuple[Blur, list[int]]:
         key, held = (space, settings.boundary, settings.band_limit, settings.vary_psf), self._held
-        if held is None or held[1] != key or not _is_same(held[0], settings.psf):
+        if held is None or held[1] != key or not same(held[0], settings.psf):
             self._held = held = None  # Frees the old one first.
             self._held = held = settings.psf, key, _blur(settings, space)
         return held[2]
 
     def clear(self) -> None:
         self._held = None
-
-
-def _is_same(first: Any, second: Any) -> bool:
-    are_arrays = isinstance(first, np.ndarray) and isinstance(second, np.ndarray)
-    return first is second or (are_arrays and np.array_equal(first, second))
 
 
 def pose(pixels: Pixels, settings: Settings, blurs: LatestBlur | None = None) -> Problem:

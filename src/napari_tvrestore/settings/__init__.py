@@ -2,7 +2,7 @@
 
 from .declared import SETTINGS, Settings, check_one_per_channel, checked
 from .recipe import Recipe, recipe_of
-from .values import AUTO, is_auto, rank
+from .values import AUTO, is_auto, rank, same
 
 __all__ = [
     "AUTO",
@@ -14,4 +14,5 @@ __all__ = [
     "is_auto",
     "rank",
     "recipe_of",
+    "same",
 ]

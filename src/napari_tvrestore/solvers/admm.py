@@ -71,22 +71,24 @@ class _Splitting:
 
     def __init__(self, problem: Problem, state: State) -> None:
         self.problem, blur = problem, problem.blur
-        guesses = _first_penalties(problem) | state.penalties
-        state.image = self.point = copy(state.image)
-        self._step, self._owed = zeros(self.point.shape), 0.0
-        self._clipped = False
-        terms, gradient = ["regularizer"] if problem.weight > 0 else [], None
-        if problem.has_plain_fit:
-            gradient = problem.weigh_frequencies(blur.backproject(problem.residual(self.point)))
-        else:
+        terms = ["regularizer"] if problem.weight > 0 else []
+        if not problem.has_plain_fit:
             terms.append("data")
-        # K·x, and what the step does to it.
-        self._blurred: list[Array] = []
-        if "data" in terms and not blur.is_identity:
-            self._blurred = [blur.forward(self.point), zeros(problem.data.shape)]
         # Without blur, the data term's proximal step applies the bounds too.
         if problem.bounded and not (blur.is_identity and "data" in terms):
             terms.append("bounds")
+        guesses = state.penalties
+        if not guesses.keys() >= set(terms):
+            guesses = _first_penalties(problem) | guesses
+        state.image = self.point = copy(state.image)
+        self._step, self._owed = zeros(self.point.shape), 0.0
+        self._clipped, gradient = False, None
+        # K·x, and what the step does to it.
+        self._blurred: list[Array] = []
+        if problem.has_plain_fit:
+            gradient = problem.weigh_frequencies(blur.backproject(problem.residual(self.point)))
+        elif not blur.is_identity:
+            self._blurred = [blur.forward(self.point), zeros(problem.data.shape)]
         roughness = problem.stencils.power(blur.basis.frequencies)
         self._system = ImageSystem(blur, roughness, problem.frequency_weights, gradient)
         del roughness, gradient
@@ -177,11 +179,11 @@ def _first_penalties(problem: Problem) -> dict[str, float]:
     if problem.noise.misfit is Misfit.ABSOLUTE:
         curvature = 3 / problem.detail
     if problem.noise.misfit is Misfit.POISSON:
-        curvature = 1 / max(problem.moments[0], 1e-6)
+        curvature = 1 / max(problem.mean, 1e-6)
     if isinstance(problem.blur, PaddedBlur):
         # Fitted to the distance from the minimum after 20 and 40 iterations, on real and simulated
         # widefield stacks: scale each in turn by 2.5 to check. Positivity must act very gently.
-        smoothing = problem.weight / max(problem.moments[1], 1e-6) or 1e-5 * curvature
+        smoothing = problem.weight / max(problem.spread, 1e-6) or 1e-5 * curvature
         return {"regularizer": smoothing, "data": 0.07 * curvature, "bounds": smoothing / 2}
     # The wider the margins, the more of the grid has no data to give it any curvature.
     curvature *= (math.prod(problem.blur.shape) / math.prod(problem.blur.grid)) ** 1.5

@@ -45,7 +45,6 @@ class Piece:
         self.plan = whole.within(outer)
         if flat:
             self.plan = self.plan.with_psfs(partial(_focal, space=self.plan.stack.layout.space))
-        self.is_cut = self.plan.stack.layout.space != layout.space
         self.inner = relative(index, outer)
 
     def following(self, whole: Plan) -> Plan:
@@ -70,7 +69,7 @@ def restore_tile(plan: Plan, tiling: Tiling, place: Place) -> Generator[None, No
             del step  # A step that is still held would be copied.
             yield
     result = run.result()
-    values = result.image[piece.inner] if piece.is_cut else result.image
+    values = result.image[piece.inner] if piece.plan.is_cut else result.image
     *_, core = piece.plan.stack.layout.split(piece.inner)
     return Tile(values, result.iterations, bool(result.converged), count_pixels(piece.plan, core))
 

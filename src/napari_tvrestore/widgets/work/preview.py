@@ -69,7 +69,7 @@ def piece_for(plan: Plan, region: Window, last: Piece | None = None) -> tuple[Pi
         last = Piece(plan, region, margins)
     if margins != wanted:
         return last, "the PSF or the strength reaches further than a preview can"
-    return last, overlap.caveat(plan) if last.is_cut else None
+    return last, overlap.caveat(plan) if last.plan.is_cut else None
 
 
 def _draft_of(session: Session, plan: Plan, region: Window) -> tuple[Piece, WarmStart]:
