@@ -1,7 +1,7 @@
 """One click on real images that were handled as labs handle them, against a Gaussian filter.
 
-    python benchmarks/habits.py [alone] [twos] [others] [stacks] [blurred] [medical]
-                                [clipped] [photons] [spots]
+    python benchmarks/habits.py [alone] [twos] [unforeseen] [others] [stacks] [blurred]
+                                [medical] [clipped] [photons] [spots]
 
 The filter's width is tuned on the truth, which `restore` never sees. The real pairs are read from
 the folder in TVRESTORE_DATA. SIDE=256 crops them, for a quick look. Exits with 1 if a target is
@@ -17,7 +17,7 @@ from pathlib import Path
 
 import numpy as np
 import tifffile
-from handling import HABITS, Array, Pair
+from handling import HABITS, UNFORESEEN, Array, Pair
 from pydicom import dcmread
 from pydicom.data import get_testdata_file
 from report import Figure, Figures, report
@@ -68,7 +68,7 @@ def handled(pair: Pair, habits: Sequence[str]) -> Pair:
     # Each was scaled to 8 bits separately, and a tone curve must treat both alike.
     pair = Pair(noisy, np.polyval(np.polyfit(clean.ravel(), noisy.ravel(), 1), clean), specimen)
     for habit in habits:
-        pair = HABITS[habit](pair, rng)
+        pair = (HABITS | UNFORESEEN)[habit](pair, rng)
     return pair
 
 
@@ -133,13 +133,21 @@ def in_turn(pairs: dict[str, Pair], histories: Iterable[Sequence[str]]) -> Figur
     )
 
 
-def alone() -> Figures:
+def on_each(habits: Iterable[str]) -> Figures:
     pairs = real_pairs("pairs")
     return summed_up(
         ([habit], {name: lead(handled(pair, [habit])) for name, pair in pairs.items()})
-        for habit in HABITS
+        for habit in habits
         if pairs
     )
+
+
+def alone() -> Figures:
+    return on_each(HABITS)
+
+
+def unforeseen() -> Figures:
+    return on_each(UNFORESEEN)
 
 
 def _drawn_twos(count: int) -> list[tuple[str, str]]:
@@ -257,9 +265,5 @@ def spots() -> Figures:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", UserWarning)
-    report(
-        {
-            part.__name__: part
-            for part in (alone, twos, others, stacks, blurred, medical, clipped, photons, spots)
-        }
-    )
+    parts = (alone, twos, unforeseen, others, stacks, blurred, medical, clipped, photons, spots)
+    report({part.__name__: part for part in parts})

@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 from PIL import Image, ImageDraw
-from scipy import ndimage
+from scipy import fft, ndimage
+from skimage import exposure, filters, restoration, transform
 
 Array = np.ndarray
 Random = np.random.Generator
@@ -57,11 +58,13 @@ def _stretch(image: Array, quantile: Callable[[float], float]) -> Array:
     return (255 * (image - low) / (high - low)).clip(0, 255).round()
 
 
-def _jpeg(image: Array, quality: int) -> Array:
-    low, span = image.min(), np.ptp(image)
-    levels = (255 * (image - low) / span).round().astype(np.uint8)
-    Image.fromarray(levels).save(file := io.BytesIO(), "JPEG", quality=quality)
-    return np.asarray(Image.open(file), float) * span / 255 + low
+def _levels(image: Array) -> Image.Image:
+    return Image.fromarray((255 * (image - image.min()) / np.ptp(image)).round().astype(np.uint8))
+
+
+def _compressed(image: Array, kind: str, **options: object) -> Array:
+    _levels(image).save(file := io.BytesIO(), kind, **options)
+    return np.asarray(Image.open(file).convert("L"), float) * np.ptp(image) / 255 + image.min()
 
 
 def _enlarged(image: Array, factor: float, order: int) -> Array:
@@ -141,6 +144,53 @@ def _outside_circle(shape: tuple[int, ...]) -> Array:
     return np.hypot(y[:, None], x) > 1
 
 
+def _low_passed(image: Array) -> Array:
+    radius = np.hypot(*np.ix_(*(np.arange(n) / n for n in image.shape)))
+    return fft.idctn(fft.dctn(image) * (radius < 0.5))
+
+
+def _unwarped(image: Array) -> Array:
+    """A resonant scanner dwells longest at the ends of its lines."""
+    y, x = np.indices(image.shape)
+    across = np.arcsin(0.9 * (2 * x / x.max() - 1)) / np.arcsin(0.9)
+    return ndimage.map_coordinates(image, [y, (across + 1) * x.max() / 2], order=1, mode="mirror")
+
+
+def _deconvolved(image: Array) -> Array:
+    result = light = image - image.min() + 0.1 * np.ptp(image)
+    for _ in range(4):
+        result = result * ndimage.gaussian_filter(light / ndimage.gaussian_filter(result, 1), 1)
+    return result
+
+
+def _locally_equalised(pair: Pair, _: Random) -> Pair:
+    """The truth gets the local gain and offset that the noisy image got."""
+    noisy = 255 * exposure.equalize_adapthist(np.asarray(_levels(pair.noisy)), 128)
+    mean = partial(ndimage.gaussian_filter, sigma=6)
+    before = pair.noisy - mean(pair.noisy)
+    gain = mean(before * (noisy - mean(noisy))) / (mean(before**2) + 1e-9)
+    return Pair(noisy, mean(noisy) + gain * (pair.clean - mean(pair.noisy)), pair.specimen)
+
+
+def _dithered(image: Array, _: Random) -> Array:
+    (greys := Image.new("P", (1, 1))).putpalette(np.repeat(np.arange(0, 256, 17), 3).tolist())
+    return np.asarray(_levels(image).convert("RGB").quantize(palette=greys).convert("L"), float)
+
+
+def _bilateral(image: Array, _: Random) -> Array:
+    noise = np.diff(image).std()
+    return restoration.denoise_bilateral(image - image.min(), 3, noise, 1, mode="edge")
+
+
+def _non_local_means(image: Array, _: Random) -> Array:
+    return restoration.denoise_nl_means(image, 3, 2, 0.5 * np.diff(image).std())
+
+
+def _without_outliers(image: Array, _: Random) -> Array:
+    middle = ndimage.median_filter(image, 5)
+    return np.where(image - middle > np.std(image - middle), middle, image)
+
+
 # In the order in which they would befall an image.
 HABITS: dict[str, Habit] = {
     "hot pixels": spoiled(lambda f, rng: np.where(rng.random(f.shape) < 1e-3, 1000, f)),
@@ -153,6 +203,8 @@ HABITS: dict[str, Habit] = {
     "smeared rows": filtered(lambda f: ndimage.gaussian_filter1d(f, 1.1, axis=1)),
     "detector lag": filtered(lambda f: ndimage.convolve1d(f, 0.5 ** np.arange(1, 8), origin=-3)),
     "combed": filtered(_combed),
+    "resonant scan unwarped": moved(_unwarped),
+    "deinterlaced": moved(lambda f: np.repeat(f[::2], 2, axis=0)),
     "demosaiced": filtered(_demosaiced),
     "binned": moved(lambda f: ndimage.uniform_filter(f, 2)[1::2, 1::2]),
     "flat-fielded": filtered(_unshaded),
@@ -173,11 +225,17 @@ HABITS: dict[str, Habit] = {
     "enlarged 2×, nearest": moved(lambda f: _enlarged(f, 2, 0)),
     "enlarged 2.7×, Lanczos": moved(lambda f: _resized(f, 2.7, Image.Resampling.LANCZOS)),
     "enlarged 4×, linear": moved(lambda f: _enlarged(f, 4, 1)),
+    "enlarged 8×, cubic": moved(lambda f: _enlarged(f, 8, 3)),
     "made isotropic": moved(lambda f: ndimage.zoom(f, (3.3, 1), order=1)[: len(f)]),
     "smoothed": filtered(lambda f: ndimage.gaussian_filter(f, 0.8)),
     "smoothed widely": filtered(lambda f: ndimage.gaussian_filter(f, 1.5)),
     "mean-filtered": filtered(lambda f: ndimage.uniform_filter(f, 3)),
     "median-filtered": spoiled(lambda f, _: ndimage.median_filter(f, 3)),
+    "outliers removed": spoiled(_without_outliers),
+    "bilateral filter": spoiled(_bilateral),
+    "opened": spoiled(lambda f, _: ndimage.grey_opening(f, 2)),
+    "cut off in Fourier space": filtered(_low_passed),
+    "deconvolved": filtered(_deconvolved),
     "sharpened": filtered(lambda f: 2 * f - ndimage.gaussian_filter(f, 1.5)),
     "padded": moved(lambda f: np.pad(f, ((24, 6), (1, 40)))),
     "empty tile": covered(_empty_tile, 0),
@@ -191,6 +249,23 @@ HABITS: dict[str, Habit] = {
     "16 levels": spoiled(lambda f, _: (f / 16).round() * 16),
     "8 bits": spoiled(lambda f, _: f.round()),
     "captioned": covered(_caption, 255),
-    "JPEG": spoiled(lambda f, _: _jpeg(f, 60)),
-    "JPEG, fine": spoiled(lambda f, _: _jpeg(f, 90)),
+    "JPEG": spoiled(lambda f, _: _compressed(f, "JPEG", quality=60)),
+    "JPEG, fine": spoiled(lambda f, _: _compressed(f, "JPEG", quality=90)),
+    "JPEG 2000": spoiled(lambda f, _: _compressed(f, "JPEG2000", quality_layers=[6])),
+    "WebP": spoiled(lambda f, _: _compressed(f, "WebP", quality=50)),
+    "dithered": spoiled(_dithered),
+}
+
+# Nothing in training/ imitates these, and no constant was set on them.
+UNFORESEEN: dict[str, Habit] = {
+    "mirrored border": moved(lambda f: np.pad(f[40:-40, 40:-40], 40, "reflect")),
+    "top-hat": spoiled(lambda f, _: ndimage.white_tophat(f, 61)),
+    "CLAHE": _locally_equalised,
+    "non-local means": spoiled(_non_local_means),
+    "maximum-filtered": spoiled(lambda f, _: ndimage.maximum_filter(f, 2, origin=-1)),
+    "ghosted": filtered(lambda f: f + 0.4 * np.roll(f, (2, 5), (0, 1))),
+    "blurred diagonally": filtered(lambda f: ndimage.convolve(f, np.eye(5) / 5)),
+    "chequered gains": spoiled(lambda f, _: f * (1 + 0.2 * (np.indices(f.shape).sum(0) % 2))),
+    "swirled": moved(lambda f: transform.swirl(1.0 * f, strength=2, radius=600)),
+    "difference of Gaussians": filtered(lambda f: filters.difference_of_gaussians(f, 0.6, 12)),
 }
