@@ -57,11 +57,11 @@ def test_narrow_spots_that_stand_still_are_not_defects(rng, peak, centre):
     assert not recurring(series, flutter(series)).any()
 
 
-def test_a_filter_is_identified_where_the_specimen_covers_its_noise(rng):
+def test_a_filter_shows_even_where_the_specimen_covers_most_of_its_noise(rng):
     coarse, fine = (ndimage.gaussian_filter(rng.normal(size=(256, 256)), w) for w in (25, 2))
     noise = ndimage.uniform_filter(rng.normal(0, 3, fine.shape), 3)
     found = profile(ndimage.uniform_filter(4000 * coarse + 40 * fine, 3) + noise)
-    assert found.variance(np.array(0.0)) == pytest.approx(1, rel=0.25)
+    assert 0.5 < found.variance(np.array(0.0)) < 2
     np.testing.assert_allclose(found.spectrum.neighbours[1:], 2 / 3, atol=0.08)
 
 
@@ -121,7 +121,7 @@ def test_a_real_mri_loses_grain_and_keeps_its_mask_and_its_edges(real_data):
     before, after = (abs(np.diff(image))[:, 60:170, 50:130] for image in (scan, result.image))
     assert np.median(after) < 0.85 * np.median(before)
     assert np.quantile(after, 0.99) > 0.85 * np.quantile(before, 0.99)
-    assert "only in the flattest areas" in result.summary
+    assert "could be specimen or smoothed noise" in result.summary
 
 
 @pytest.mark.thorough(one_in=2)

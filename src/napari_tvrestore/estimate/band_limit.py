@@ -5,7 +5,7 @@ from scipy import fft
 
 from ..kernels.arrays import Array
 
-_WIDTHS = np.array([0, *np.geomspace(0.4, 6, 20)])
+_WIDTHS = np.array([0, *np.geomspace(0.4, 16, 27)])
 
 
 def smoothing_widths(tiles: Array, shares: Array, variance: Array) -> tuple[float, ...]:
@@ -13,9 +13,7 @@ def smoothing_widths(tiles: Array, shares: Array, variance: Array) -> tuple[floa
 
     `variance` is the noise's power at each frequency of a tile's cosine basis.
     """
-    axes = tuple(range(1, tiles.ndim))
-    filled = np.where(np.isfinite(tiles), tiles, np.nanmean(tiles))
-    power = np.tensordot(shares, fft.dctn(filled, axes=axes, norm="ortho") ** 2, axes=1)
+    power = mean_power(np.where(np.isfinite(tiles), tiles, np.nanmean(tiles)), shares)
     responses = [_responses(length) for length in power.shape]
     chosen = [6 * (length > 1) for length in power.shape]
     for axis in [*range(power.ndim)] * 2:
@@ -29,9 +27,13 @@ def smoothing_widths(tiles: Array, shares: Array, variance: Array) -> tuple[floa
     return tuple(float(_WIDTHS[index]) for index in chosen)
 
 
+def mean_power(tiles: Array, shares: Array) -> Array:
+    return np.tensordot(shares, fft.dctn(tiles, axes=range(1, tiles.ndim), norm="ortho") ** 2, 1)
+
+
 def _responses(length: int) -> Array:
     """Of the sampled Gaussian of each width, at each frequency of the cosine basis."""
-    offsets = np.arange(-18, 19)
+    offsets = np.arange(-48, 49)
     kernels = np.exp(-0.5 * (offsets / np.maximum(_WIDTHS, 1e-3)[:, None]) ** 2)
     waves = np.cos(np.outer(offsets, np.pi * np.arange(length) / length))
     return np.asarray(kernels @ waves / kernels.sum(axis=1, keepdims=True))

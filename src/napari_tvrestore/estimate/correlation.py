@@ -10,15 +10,10 @@ from scipy import fft, ndimage
 
 from ..kernels.arrays import Array
 from ..kernels.transforms import Shape
+from .cells import RADIUS, SIDE
 from .patches import as_planes, covering
 
-SIDE = 32
-RADIUS = np.hypot(*np.indices((SIDE, SIDE)))
-FEWEST_PATCHES = 9
-_HANN = np.sin(np.pi * (np.arange(SIDE) + 0.5) / SIDE) ** 2
-TAPER = np.outer(_HANN, _HANN) / np.mean(_HANN**2)
-# What the taper leaves of white noise in each cosine. The first two are unlike the rest.
-_PASSED = np.sum(fft.dct(np.diag(_HANN), norm="ortho") ** 2, axis=0) / np.mean(_HANN**2)
+_FEWEST_COLUMNS = 9
 _LAGS = 3
 
 
@@ -27,13 +22,11 @@ class NoiseSpectrum:
     """The noise's power at each frequency, with a mean of 1.
 
     `in_plane` is (32, 32), in the cosine basis. `across_planes` holds the correlation of planes
-    that lie 1, 2, … apart. If the filter that shaped it was identified, `clear` marks the
-    frequencies at which no specimen lies on top.
+    that lie 1, 2, … apart.
     """
 
     in_plane: Array
     across_planes: tuple[float, ...] = ()
-    clear: Array | None = None
 
     @property
     def plateau(self) -> float:
@@ -53,10 +46,12 @@ class NoiseSpectrum:
         shared = max(self.neighbours[1:])
         return float(0.5 / np.sqrt(-np.log(shared))) if shared > 0.1 else 0.0
 
-    @property
-    def is_covered(self) -> bool:
-        """Whether the specimen lies on top of all but the noise's faint tail."""
-        return self.clear is not None and self.in_plane[self.clear].max() < self.in_plane[0, 0] / 2
+    def in_depth(self, depth: int) -> Array:
+        """In the cosine basis along so many planes."""
+        power = np.ones(depth)
+        for lag, correlation in enumerate(self.across_planes, 1):
+            power += 2 * correlation * np.cos(lag * np.pi * np.arange(depth) / depth)
+        return np.maximum(power, 0)
 
     def sampled(self, space: Shape, axes: str) -> Array:
         """In the cosine basis of an image whose spatial axes are `axes`."""
@@ -66,10 +61,7 @@ class NoiseSpectrum:
         smooth = ndimage.uniform_filter(self.in_plane**0.25, 3, mode="nearest") ** 4
         places = np.meshgrid(*(np.arange(n) * SIDE / n for n in (height, width)), indexing="ij")
         planes *= ndimage.map_coordinates(smooth, places, order=1, mode="nearest")
-        for_depth = np.ones(depth)
-        for lag, correlation in enumerate(self.across_planes, 1):
-            for_depth += 2 * correlation * np.cos(lag * np.pi * np.arange(depth) / depth)
-        planes *= np.maximum(for_depth, 0)[:, None, None]
+        planes *= self.in_depth(depth)[:, None, None]
         return np.asarray(power[0] / power.mean())
 
 
@@ -84,20 +76,20 @@ def across_planes(planes: Array, spectrum: NoiseSpectrum) -> tuple[float, ...]:
     columns = np.array([planes[window][0] for window in covering(planes.shape, size, 96)], float)
     columns = columns[np.isfinite(columns).all(axis=(1, 2, 3))]
     columns = columns[np.ptp(columns, axis=(2, 3)).all(axis=1)]
-    if len(columns) < FEWEST_PATCHES:
+    if len(columns) < _FEWEST_COLUMNS:
         return ()
-    _, middle, fine = bands(columns / np.ptp(columns), spectrum)
+    middle, fine = _bands(columns / np.ptp(columns), spectrum)
     energies = np.mean(fine**2, axis=(1, 2)) + 1e-30
     like_noise = np.mean(middle**2, axis=(1, 2)) < 1.3 * energies
-    if like_noise.sum() < FEWEST_PATCHES / 2:
+    if like_noise.sum() < _FEWEST_COLUMNS / 2:
         return ()
     fine = fine[like_noise] / np.sqrt(energies[like_noise, None, None])
     lags = [float(np.mean(fine[:, lag:] * fine[:, :-lag])) for lag in range(1, _LAGS + 1)]
     return tuple(max(value, 0) for value in lags) if lags[0] > 0.12 else ()
 
 
-def bands(blocks: Array, spectrum: NoiseSpectrum) -> list[Array]:
-    """The coarse, the middle and the finest frequencies at which (…, 16, 16) blocks hold noise.
+def _bands(blocks: Array, spectrum: NoiseSpectrum) -> list[Array]:
+    """The middle and the finest frequencies at which (…, 16, 16) blocks hold noise.
 
     They are scaled so that the noise alone has its variance in each.
     """
@@ -105,23 +97,5 @@ def bands(blocks: Array, spectrum: NoiseSpectrum) -> list[Array]:
     strong = (power > 0.1 * power[:2, :2].mean()) & (radius > 0)
     band = np.digitize(radius, np.quantile(radius[strong], [0.2, 0.5]))
     terms = fft.dctn(blocks, axes=(-2, -1), norm="ortho")
-    masks = [strong & (band == number) for number in range(3)]
+    masks = [strong & (band == number) for number in (1, 2)]
     return [terms[..., mask] / np.sqrt(power[mask].mean()) for mask in masks]
-
-
-def kurtoses(patches: Array) -> Array:
-    """Of the detail in each whole patch, of 32 × 32 or 16 × 16. It is 3 for Gaussian noise."""
-    stride = SIDE // patches.shape[1]
-    detail = (
-        fft.idctn(fft.dctn(patches, axes=(1, 2)) * (RADIUS[::stride, ::stride] >= 4), axes=(1, 2))
-        ** 2
-    )
-    return np.asarray(np.mean(detail**2, (1, 2)) / (detail.mean(axis=(1, 2)) ** 2 + 1e-60))
-
-
-def tapered_terms(patches: Array) -> Array:
-    """Cosine terms into which the strong low frequencies do not leak, so that faint ones show."""
-    terms = fft.dctn(patches, axes=(1, 2), norm="ortho")
-    detail = fft.idctn(terms * (RADIUS >= 4), axes=(1, 2), norm="ortho")
-    tapered = fft.dctn(detail * TAPER, axes=(1, 2), norm="ortho")
-    return np.where(RADIUS < 8, terms, tapered / np.sqrt(np.outer(_PASSED, _PASSED)))

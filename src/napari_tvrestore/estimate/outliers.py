@@ -14,9 +14,10 @@ from ..kernels.arrays import Array
 from .correlation import NoiseSpectrum
 from .defects import Defects, halos
 from .patches import filled
+from .spots import sharpness
 
 NARROW_SPOTS = 16.0  # See `Defects.halo`.
-_AS_SHARP = 0.82  # As the noise. A spot of σ 0.5 pixels reaches 0.77 at most.
+_TAIL = 2.5  # The least by which a tail of noise thins out over two steps of the threshold.
 _BLOCK = 64  # Pixels.
 
 
@@ -30,7 +31,8 @@ def cautious(defects: Defects, patches: Array) -> Defects:
         counts.append(int(found.sum()))
         first, second = counts[-3] - counts[-2], counts[-2] - counts[-1]
         fall = min(second / max(first, 1), 0.8)
-        if second * fall / (1 - fall) < 0.1 * counts[-1]:
+        is_apart = counts[-3] < _TAIL * counts[-1]
+        if is_apart or second * fall / (1 - fall) < 0.1 * counts[-1]:
             break
         factor += 0.25
         found = _scaled(defects, factor).find(plane)
@@ -61,11 +63,7 @@ def interpolated(defects: Defects, patches: Array, spectrum: NoiseSpectrum) -> D
     if not len(peaks := windows[summits[:, reach:-reach, reach:-reach]]):
         return None
     peaks = peaks - np.median(peaks, axis=(1, 2), keepdims=True)
-    for axis, correlation in zip((1, 2), spectrum.neighbours[1:], strict=True):
-        steps = np.sum(np.diff(peaks, axis=axis) ** 2, axis=(1, 2)) / np.sum(peaks**2, axis=(1, 2))
-        if np.median(steps) / 2 < _AS_SHARP * (1 - correlation):
-            return None
-    return wide
+    return wide if np.median(sharpness(peaks, spectrum), axis=1).min() >= 1 else None
 
 
 def are_photons(patches: Array, lone: Array) -> bool:
@@ -102,17 +100,6 @@ def are_photons(patches: Array, lone: Array) -> bool:
         np.mean((levels - levels.mean()) * counts) * root / (levels.std() * counts.std() or 1)
     )
     return bool(together > (0 if uneven else 4))
-
-
-def without_spots(patches: Array) -> Array:
-    """With noise from the opposite side of each patch in place of whatever stands far out of it."""
-    patches = filled(patches)
-    ground = ndimage.median_filter(patches, 7, axes=(1, 2))
-    detail = patches - ground
-    sigmas = 1.48 * np.median(abs(detail), axis=(1, 2), keepdims=True)
-    spots = ndimage.maximum_filter(abs(detail) > 4.5 * sigmas, 3, axes=(1, 2))
-    spare = np.where(spots, 0, detail)[:, ::-1, ::-1]
-    return np.where(spots, ground + spare, patches)
 
 
 def _scaled(defects: Defects, factor: float) -> Defects:

@@ -15,6 +15,7 @@ from .patches import smallest_step, spread
 
 _RUNS = (8, 16, 32, 64)
 _CHANCE = 1e-7  # Of a run of equal values arising in the specimen, at each pixel.
+_FRAYED = 0.005
 _DEPTH = 5  # How far into the specimen the evidence is gathered.
 _MOST_PIXELS = 1 << 20
 _MOST_VALUES = 3
@@ -144,11 +145,15 @@ def _as_padding(planes: Array, value: float) -> Padding | None:
         near = np.any(rings[1:], axis=0)
         if equal[near].mean() ** run > _CHANCE:
             continue
-        repeats = (planes[..., 1:] == planes[..., :-1])[near[..., 1:]].mean()
+        steps = abs(np.diff(planes)[near[..., 1:]])
         first, second, last = (abs(planes[rings[i]] - value).mean() for i in (0, 1, -1))
         # Coarsely quantised or noise-free images are constant in places of their own accord.
         jump = np.median(abs(planes[near & ~equal] - value))
-        if repeats > 0.75 or jump < 3.5 * smallest_step(planes[near], np.inf):
+        if np.mean(steps == 0) > 0.75 or jump < 3.5 * smallest_step(planes[near], np.inf):
+            continue
+        # Noise frays the edge of a clipped patch, and reaches the value most often beside it.
+        is_frayed = equal[rings[1]].mean() > 3 * equal[rings[-1]].mean() + _FRAYED
+        if is_frayed and jump < 4 * np.nanmedian(steps):
             continue
         # The optics make a dark background or a saturated patch fade into its surroundings.
         wide = _in_runs(equal, _RUNS[2]).sum() > 0.8 * region.sum()

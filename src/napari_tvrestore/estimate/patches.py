@@ -60,23 +60,19 @@ def flat_patches(planes: Array, side: int = 32, most: int = 128) -> Array:
     return np.array([planes[window][0, 0] for window in windows], np.float64)
 
 
+def is_fillable(patches: Array) -> Array:
+    return np.asarray(np.isnan(patches).mean(axis=(1, 2)) <= 0.03)
+
+
 def filled(patches: Array) -> Array:
     """The patches that lack few pixels, with the mean of the neighbours in place of those."""
-    missing = np.isnan(patches)
-    usable = missing.mean(axis=(1, 2)) <= 0.03
-    patches, missing = patches[usable], missing[usable]
+    missing = np.isnan(patches := patches[is_fillable(patches)])
     if not missing.any():
         return patches
     sums = ndimage.uniform_filter(np.nan_to_num(patches), 3, axes=(1, 2))
     counts = ndimage.uniform_filter(1.0 - missing, 3, axes=(1, 2))
-    patches = np.where(missing, sums / np.maximum(counts, 0.1), patches)
-    return np.asarray(patches[(counts > 0.1).all(axis=(1, 2))])
-
-
-def quarters(patches: Array) -> Array:
-    """Those of square `patches` that can be `filled`."""
-    half = patches.shape[1] // 2
-    return filled(patches.reshape(-1, 2, half, 2, half).swapaxes(2, 3).reshape(-1, half, half))
+    beside = np.where(counts > 0.1, sums, np.nanmean(patches, axis=(1, 2), keepdims=True))
+    return np.where(missing, beside / np.where(counts > 0.1, counts, 1), patches)
 
 
 def representative(activity: Array, picks: int) -> tuple[Array, Array]:

@@ -9,21 +9,21 @@ from scipy import ndimage
 from ..kernels.arrays import Array
 from ..model.noise import GAUSSIAN, IMPULSE, Camera, Noise
 from ..solvers.impulses import random_valued
+from .checking import checked
 from .clipping import UNCLIPPED, clipped_range, saturates_cleanly
-from .correlation import WHITE, NoiseSpectrum, across_planes, kurtoses
+from .correlation import WHITE, NoiseSpectrum, across_planes
 from .defects import Defects
-from .flat_areas import flat_grain
-from .grain import noise_spectra
+from .grain import Context, context_of
 from .impulses import has_random_impulses, salt_and_pepper_values
 from .noise import noise_level
-from .outliers import NARROW_SPOTS, are_photons, cautious, interpolated, without_spots
+from .outliers import NARROW_SPOTS, are_photons, cautious, interpolated
 from .patches import filled, flat_patches, smallest_step
+from .spots import without_spots
 from .variance import VarianceLine, variance_line
-from .variance_curve import VarianceCurve, is_white_between_edges, variance_curve
+from .variance_curve import VarianceCurve
 
 # In typical intensities. The squared error in `benchmarks/quality.py denoise` is level from 2 to 4.
 _PEDESTAL = 3
-_SPOTTY = 45  # A kurtosis above that of the photographs in `benchmarks/quality.py clean`.
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +39,7 @@ class NoiseProfile:
     background: float = 0.0  # The intensity of the dim parts.
     curve: VarianceCurve | None = None
     spectrum: NoiseSpectrum = WHITE
+    context: Context | None = None  # If the noise is to be read from place to place.
     impulses: bool = False
     extremes: tuple[float, float] | None = None  # Of salt and pepper.
     clipping: tuple[float, float] = UNCLIPPED
@@ -110,18 +111,18 @@ def noise_profile(planes: Array) -> NoiseProfile:
     # The peaks that are not spikes are narrow spots, whose flanks are no more noise than they are.
     peaks |= ndimage.maximum_filter(peaks & ~spikes, 3, axes=(1, 2))
     calm = patches if photons else np.where(peaks, np.nan, patches)
-    if (profile := _measured(planes, calm, span, step)) is None:
+    # Statistics are taken in units of the range, where their squares stay finite.
+    if (line := variance_line(calm / span)) is None:
         return NoiseProfile(intercept=level**2)
+    profile = _checked(line, patches, span, photons=photons)
     outliers = None if photons else _outliers(profile, patches, step)
-    wide = outliers and profile.spectrum.width and interpolated(outliers, patches, profile.spectrum)
-    if wide:  # They have inflated the variance.
-        profile = _measured(planes, without_spots(patches), span, step) or profile
-        outliers = replace(_outliers(profile, patches, step) or wide, size=wide.size)
-    elif outliers:
-        outliers = cautious(outliers, patches)
+    sound = np.where(outliers.find(patches), np.nan, patches) if outliers else patches
+    lags = () if profile.ambiguous else across_planes(planes, profile.spectrum)
     low, high = clipped_range(planes)
     return replace(
         profile,
+        spectrum=replace(profile.spectrum, across_planes=lags) if lags else profile.spectrum,
+        context=profile.curve and context_of(planes, sound, profile.spectrum, photons=photons),
         clipping=(low, high),
         clipped_share=float(np.mean((values <= low) | (values >= high))),
         counts_photons=bool(step**2 > 0.25 * profile.variance(np.array(values.min() + step))),
@@ -143,32 +144,11 @@ def _impulse_profile(patches: Array) -> NoiseProfile | None:
     return replace(profile, intercept=float(np.nan_to_num(level)) ** 2)
 
 
-def _measured(planes: Array, patches: Array, span: float, step: float) -> NoiseProfile | None:
-    """The sensor's line if a measurement without any model confirms it, and else that one."""
-    # Statistics are taken in units of the range, where their squares stay finite.
-    scaled = patches / span
-    if (line := variance_line(scaled)) is None:
-        return None
-    found, curve = _spectrum_and_curve(scaled, step / span)
-    if found is None:
-        raw = filled(flat_patches(planes)) / span
-        # Spots may be in most patches, with the noise plain to see between them.
-        if len(raw) and np.quantile(kurtoses(raw), 0.9) > _SPOTTY:
-            found, curve = _spectrum_and_curve(scaled := without_spots(raw), step / span)
-    is_confirmed = found is WHITE and (curve is None or curve.confirms(line))
-    if is_confirmed or is_white_between_edges(scaled):
-        found, curve = WHITE, None
-    spectrum = found or WHITE
-    if found is None and (grain := flat_grain(patches / span)):
-        spectrum, line = grain[0], VarianceLine(0.0, grain[1])
-    if curve:
-        curve = curve.extended(line, float(np.nanquantile(scaled, 0.99)))
-        line = curve.line()
-        if line.gain:  # Nothing is known of an offset, but that the image lies above it.
-            line = line._replace(dark=min(-line.intercept / line.gain, curve.levels[0]))
+def _checked(line: VarianceLine, patches: Array, span: float, *, photons: bool) -> NoiseProfile:
+    whole = filled(patches) / span
+    line, curve, spectrum, ambiguous = checked(line, whole if photons else without_spots(whole))
+    if curve is not None:
         curve = VarianceCurve(curve.levels * span, *(v * span**2 for v in curve[1:]))
-    if found and (lags := across_planes(planes, spectrum)):
-        spectrum = replace(spectrum, across_planes=lags)
     line = VarianceLine(line.gain * span, line.intercept * span**2, line.dark * span)
     return NoiseProfile(
         gain=line.gain,
@@ -178,18 +158,8 @@ def _measured(planes: Array, patches: Array, span: float, step: float) -> NoiseP
         curve=curve,
         spectrum=spectrum,
         measured=True,
-        ambiguous=found is None,
+        ambiguous=ambiguous,
     )
-
-
-def _spectrum_and_curve(
-    patches: Array, step: float
-) -> tuple[NoiseSpectrum | None, VarianceCurve | None]:
-    """The first spectrum that holds all over the image, if any does."""
-    for spectrum in noise_spectra(patches, step):
-        if (curve := variance_curve(patches, spectrum)) or spectrum is WHITE:
-            return spectrum, curve
-    return None, None
 
 
 def _outliers(profile: NoiseProfile, patches: Array, step: float) -> Defects | None:
@@ -202,7 +172,9 @@ def _outliers(profile: NoiseProfile, patches: Array, step: float) -> Defects | N
         least = float(np.max(curve.variances - profile.gain * light))
     if profile.ambiguous:  # The texture may be the specimen's, so a defect must stand out of that.
         least = max(least, float(np.nanvar(patches)))
-    return Defects(max(least, step**2), profile.gain, profile.background)
+    defects = Defects(max(least, step**2), profile.gain, profile.background)
+    wide = profile.spectrum.width and interpolated(defects, patches, profile.spectrum)
+    return wide or cautious(defects, patches)
 
 
 def _camera(line: VarianceLine, values: Array) -> Camera:

@@ -8,18 +8,18 @@ import math
 from typing import Protocol
 
 import numpy as np
-from scipy import fft
 
 from ..kernels.arrays import Array
 from ..model.blur import MirroredBlur
-from ..model.problem import Problem, fill_holes
+from ..model.problem import Problem
 from .correlation import WHITE
+from .local_noise import local_noise
 from .profile import NoiseProfile
 
 _NUDGE = 0.2  # Of the noise. Large enough to average over the kinks of total variation.
 # Frequencies that the blur weakens below this power count less, for they cannot be judged.
 _FAINTEST_POWER = 0.01
-_MOST_CALIBRATION, _MOST_LOCAL_CALIBRATION = 1.4, 2.5
+_STEADYING = 0.4  # The share of the filter in the estimate.
 _VARIANCE_ERROR = 0.03  # The share by which the measured variance is commonly off.
 
 
@@ -40,6 +40,10 @@ class Stein:
     measures that reward (Ramani, Blu and Unser), so each tile is restored with and without one.
     For deconvolution both terms are filtered by a damped inverse of the blur, so that the error
     is that of u rather than of K·u.
+
+    The estimate is a small difference of large terms, and noise that is far from Gaussian can
+    upset it. Where the sensor's model failed, it is therefore averaged with the distance from a
+    local Wiener filter's result, which is biased but steady.
     """
 
     step = 1.7
@@ -47,18 +51,10 @@ class Stein:
     def __init__(self, tiles: Array, shares: Array, profile: NoiseProfile, axes: str) -> None:
         self._data, self._shares = tiles, shares
         self._known = np.isfinite(tiles)
-        signs = np.random.default_rng(0).integers(0, 2, tiles.shape) * 2.0 - 1
-        variances, spectrum = profile.pixel_variances(tiles), profile.spectrum
-        textbook = profile.curve is None and spectrum is WHITE
-        if not textbook:
-            shape = spectrum.sampled(tiles.shape[1:], axes)
-            signs = fft.idctn(signs * np.sqrt(shape), axes=range(1, tiles.ndim), norm="ortho")
-            most = 1.0 if spectrum.is_covered else _MOST_CALIBRATION
-            factors = _calibration(tiles, shares, variances, shape, most)
-            variances = variances * factors.reshape(-1, *[1] * shape.ndim)
-        self._nudge = np.nan_to_num(signs * np.sqrt(variances))
-        power = _mean(self._nudge**2, shares) * spectrum.plateau
-        self.noise_level = None if textbook else math.sqrt(power)
+        self._nudge, self._guess = local_noise(tiles, profile, axes)
+        power = _mean(self._nudge**2, shares) * profile.spectrum.plateau
+        is_textbook = profile.curve is None and profile.spectrum is WHITE
+        self.noise_level = None if is_textbook else math.sqrt(power)
         self.least_error = _VARIANCE_ERROR * power
         self.tiles = np.concatenate([tiles, tiles + _NUDGE * self._nudge])
         self._sharpening: tuple[MirroredBlur, Array] | None = None
@@ -70,13 +66,16 @@ class Stein:
         """Given K·u, or what has been made of it."""
         scale, count = problem.units.scale, len(self._data)
         residual, followed = fit[:count] - problem.data[:count], fit[count:] - fit[:count]
-        nudge = (self._nudge / scale).astype(np.float32)
         known = self._known.reshape(residual.shape)
-        residual, followed, nudge = (
-            self._sharpened(problem, known * array.reshape(known.shape))
-            for array in (residual, followed, nudge)
-        )
-        errors = residual**2 + nudge * (2 / _NUDGE * followed - nudge)
+
+        def felt(array: Array) -> Array:
+            return self._sharpened(problem, known * array.astype(np.float32, copy=False))
+
+        nudge = felt(self._nudge.reshape(known.shape) / scale)
+        errors = felt(residual) ** 2 + nudge * (2 / _NUDGE * felt(followed) - nudge)
+        if self._guess is not None:
+            gaps = felt(np.nan_to_num(residual + self._guess.reshape(known.shape) / scale))
+            errors += _STEADYING * (gaps**2 - errors)
         return _mean(errors, self._shares) / float(known.mean()) * scale**2
 
     def _sharpened(self, problem: Problem, array: Array) -> Array:
@@ -102,34 +101,6 @@ class Pilot:
     def error(self, problem: Problem, image: Array) -> float:
         errors = (restored(problem, image).reshape(self._pilot.shape) - self._pilot) ** 2
         return _mean(errors, self._shares)
-
-
-def _calibration(tiles: Array, shares: Array, variances: Array, shape: Array, most: float) -> Array:
-    """For each tile, the factor at which the noise's spectrum touches its own from below.
-
-    The noise was measured elsewhere in the image, and the estimate is sensitive to a mismatch.
-    """
-    factors, space = np.ones(len(tiles)), tuple(range(1, tiles.ndim))
-    if not (whole := np.isfinite(tiles).mean(axis=space) > 0.97).any():
-        return factors
-    filled = np.array([fill_holes(tile, np.isfinite(tile)) for tile in tiles[whole]])
-    strong = shape > 0.25 * shape.flat[0]
-    power = fft.dctn(filled, axes=space, norm="ortho")[:, strong] ** 2
-    radius = sum(np.ix_(*((np.arange(n) / n) ** 2 for n in shape.shape)))
-    order = np.argsort(np.broadcast_to(radius, shape.shape)[strong], kind="stable")
-    rings = [ring for ring in np.array_split(order, 4) if ring.size]
-    seen = np.array([power[:, ring].sum(axis=1) / shape[strong][ring].sum() for ring in rings])
-    seen = seen[np.argmin(seen @ shares[whole])]
-    expected = np.maximum(np.nanmean(variances[whole], axis=space), 1e-300)
-    overall = shares[whole] @ seen / (shares[whole] @ expected)
-    if overall < 1:  # The least of several is low by chance, and too little noise does most harm.
-        overall = min(1.1 * overall, 1)
-    factors[:] = np.clip(overall, 1 / _MOST_CALIBRATION, most)
-    # After a background was subtracted, the variance goes by the place and not by the intensity.
-    ratios = np.clip(seen / expected, 1 / _MOST_LOCAL_CALIBRATION, _MOST_LOCAL_CALIBRATION)
-    if np.quantile(ratios, 0.1) < 0.6 and np.quantile(ratios, 0.9) > 1.2:
-        factors[whole] = ratios
-    return factors
 
 
 def restored(problem: Problem, image: Array) -> Array:

@@ -4,6 +4,7 @@ To fit a size again, change it and run `benchmarks/quality.py denoise time` and
 `benchmarks/habits.py alone`.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +16,8 @@ from .patches import covering, representative
 _FEWEST_VOXELS, _MOST_VOXELS = 36_000, 1 << 17
 _SHARE = 1 / 8  # Of the image, between those limits.
 _SIDES = {1: 1024, 2: 48, 3: 24}
-_WIDE_SIDE = 64
+_WIDE_SIDE, _THIN_SIDE = 64, 14
+_FEWEST_TILES = 8  # Of the smallest shape.
 _INDEPENDENT_VALUES = 2500  # With these, the estimated errors of two trials compare to about 3%.
 _MOST_FOR_POOLING = 100_000
 _KERNEL_SHARE = 0.98
@@ -26,16 +28,20 @@ class Tiles(NamedTuple):
     shares: Array  # How much of the image each stands for.
 
 
-def choose_tiles(regions: Array, kernel: Array | None = None, pooled: float = 1.0) -> Tiles:
-    """`kernel` is the blur that the tiles must have room for.
+def choose_tiles(
+    regions: Array, kernel: Array | None = None, pooled: float = 1.0, least: Shape | None = None
+) -> Tiles:
+    """`kernel` is the blur that the tiles must have room for, and `least` their smallest shape.
 
     `pooled` is how many pixels a denoiser will average. The more, the fewer independent values
     a tile has to judge it by.
     """
     plain = min(max(_SHARE * regions.size, _FEWEST_VOXELS), _MOST_VOXELS)
     budget = max(plain, min(_INDEPENDENT_VALUES * pooled, _MOST_FOR_POOLING))
+    least = least or (1,) * (regions.ndim - 1)
+    budget = max(budget, _FEWEST_TILES * math.prod(least))
     whole, space = max(2 * plain, budget), regions.shape[1:]
-    size = space if regions.size <= whole else _tile_size(space, kernel, budget)
+    size = space if regions.size <= whole else _tile_size(space, kernel, budget, least)
     windows = covering(space, size)
     tiles = [region[window] for region in regions for window in windows]
     known = np.array([np.isfinite(tile).mean() for tile in tiles])
@@ -58,13 +64,15 @@ def trimmed(kernels: Array, space: Shape) -> Array:
     return kernels[:, *window]
 
 
-def _tile_size(space: Shape, kernel: Array | None, budget: float) -> Shape:
+def _tile_size(space: Shape, kernel: Array | None, budget: float, least: Shape) -> Shape:
     ndim = max(sum(length > 1 for length in space), 1)
     side = _SIDES[ndim]
     if kernel is None and ndim == 2 and budget > 1.5 * _FEWEST_VOXELS:
         side = _WIDE_SIDE
     radii = [0] * len(space) if kernel is None else reaches(kernel**2, 0.9)
-    return tuple(min(n, max(side, 16 * r)) for n, r in zip(space, radii, strict=True))
+    if ndim == 3 and max(least) > side:  # Wider tiles must be thinner, or there would be too few.
+        side = _THIN_SIDE
+    return tuple(min(n, max(side, 16 * r, m)) for n, r, m in zip(space, radii, least, strict=True))
 
 
 def reaches(kernels: Array, share: float) -> list[int]:

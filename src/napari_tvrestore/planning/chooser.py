@@ -7,8 +7,10 @@ from functools import cached_property
 
 import numpy as np
 
-from ..estimate.band_limit import smoothing_widths
+from ..estimate.band_limit import mean_power, smoothing_widths
+from ..estimate.cells import SIDE
 from ..estimate.impulses import agrees_with_neighbours
+from ..estimate.local_noise import local_noise
 from ..estimate.patches import Window, as_planes
 from ..estimate.refinement import CHANCE, best_refinement
 from ..estimate.risk import Pilot, Risk, Stein
@@ -17,6 +19,7 @@ from ..estimate.search import Path, Prior, Search, Trial, rough_residual, search
 from ..estimate.tiles import Tiles, choose_tiles, trimmed
 from ..estimate.wiener import WINDOW
 from ..kernels.arrays import Array
+from ..kernels.transforms import Shape
 from ..model.noise import GAUSSIAN, IMPULSE, POISSON, Noise, Photons
 from ..model.problem import Problem
 from ..model.regularizers import REGULARIZERS, TV
@@ -44,33 +47,51 @@ class Chooser:
 
     @cached_property
     def tiles(self) -> Tiles:
-        tiles = self._drawn(1.0)
+        tiles = self._drawn((0.0,) * len(self._axes))
         if self._kernels is not None or self.survey.profile.impulses:
             return tiles
-        widths = self._smoothing_widths(tiles)
-        return self._drawn(math.prod(max(math.sqrt(2 * math.pi) * w, 1) for w in widths))
+        return self._drawn(self._smoothing_widths(tiles))
 
-    def _drawn(self, pooled: float) -> Tiles:
-        tiles = choose_tiles(self.survey.regions, self._kernels, pooled)
+    def _drawn(self, widths: tuple[float, ...]) -> Tiles:
+        """For a denoiser that smooths as much as a Gaussian of these `widths`."""
+        pooled = math.prod(max(math.sqrt(2 * math.pi) * width, 1) for width in widths)
+        tiles = choose_tiles(self.survey.regions, self._kernels, pooled, self._least_tile(widths))
         if self.settings.defects is not None:
             planes = as_planes(tiles.values, self._axes)
             planes[self.settings.defects.find(planes)] = np.nan
         return tiles
 
+    def _least_tile(self, widths: tuple[float, ...]) -> Shape | None:
+        """With room in each plane to measure the noise there, and to smooth it."""
+        if (context := self.survey.profile.context) is None:
+            return None
+        factors = dict(zip(self.survey.plane_axes[-2:], context.binning, strict=True))
+        return tuple(
+            SIDE * max(factors[axis], min(round(width / 2), 4)) if axis in factors else 1
+            for axis, width in zip(self._axes, widths, strict=True)
+        )
+
     def _smoothing_widths(self, tiles: Tiles) -> tuple[float, ...]:
         (values, shares), profile = tiles, self.survey.profile
+        if profile.context:
+            noise = local_noise(values, profile, self._axes).imitation
+            return smoothing_widths(values, shares, mean_power(noise, shares))
         variances = np.nanmean(profile.pixel_variances(values).reshape(len(values), -1), axis=1)
         power = shares @ variances * profile.spectrum.sampled(values.shape[1:], self._axes)
         return smoothing_widths(values, shares, power)
 
+    @cached_property
+    def _widths(self) -> tuple[float, ...]:
+        return self._smoothing_widths(self.tiles)
+
     def _is_enlarged(self) -> bool:
         """So much that noise fills the few frequencies which the refinement's windows resolve."""
         is_smooth = self.survey.profile.spectrum.plateau > 6
-        return is_smooth and min(self._smoothing_widths(self.tiles)) > WINDOW / 7.5
+        return is_smooth and min(self._widths) > WINDOW / 7.5
 
     def band_limit(self) -> tuple[float, ...] | None:
         """A first guess. None if the image has detail down to single pixels."""
-        widths = self._smoothing_widths(self.tiles)
+        widths = self._widths
         # Noise widens the best filter faster than it widens the best band limit.
         # Both grow in proportion when the image is enlarged.
         zoom = math.sqrt(self.survey.profile.spectrum.plateau) if self._is_enlarged() else 1

@@ -80,5 +80,10 @@ class AveragedSurvey(Survey):
         if curve is not None:
             curve = curve._replace(variances=curve.variances * share, errors=curve.errors * share)
         return replace(
-            raw, gain=raw.gain * share, intercept=raw.intercept * share, camera=camera, curve=curve
+            raw,
+            context=None,
+            gain=raw.gain * share,
+            intercept=raw.intercept * share,
+            camera=camera,
+            curve=curve,
         )

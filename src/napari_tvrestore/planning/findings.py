@@ -2,7 +2,6 @@
 
 import math
 
-from ..estimate.correlation import WHITE
 from ..estimate.profile import NoiseProfile
 from ..model.noise import Camera
 from ..settings import Settings
@@ -43,15 +42,10 @@ def doubts_about(survey: Survey, settings: Settings) -> str:
             "There are too few usable pixels to measure the noise well: check the result, and "
             "try other weights."
         )
-    if profile.ambiguous and profile.spectrum is not WHITE:
+    if profile.ambiguous:
         doubts.append(
-            "The noise could be measured only in the flattest areas, where it may include faint "
-            "texture: check the result, and try half or twice the weight."
-        )
-    elif profile.ambiguous:
-        doubts.append(
-            "The finest texture could be specimen or smoothed noise, so it was kept: if it is "
-            "noise, raise the weight or restore the raw data."
+            "The finest texture could be specimen or smoothed noise: check the result, and try "
+            "other weights or restore the raw data."
         )
     if profile.clipped_share > 0.1 and not profile.counts_photons:
         doubts.append(
@@ -90,16 +84,9 @@ def _noise(survey: Survey, settings: Settings) -> str:
     else:
         found = f"Gaussian noise (σ {figure(profile.intercept**0.5)})"
         found = found if profile.intercept else "no noise"
-    pairs = zip(_plane_axes(survey), profile.spectrum.neighbours[::-1], strict=False)
+    pairs = zip(survey.plane_axes[::-1], profile.spectrum.neighbours[::-1], strict=False)
     along = [f"{value:.2f} along {axis}" for axis, value in pairs if abs(value) >= _NOTABLE]
     return found + f" (correlated by {', '.join(along)})" * bool(along)
-
-
-def _plane_axes(survey: Survey) -> list[str]:
-    """The letters of the survey's `planes`, last first."""
-    lengths = dict(zip(survey.space_axes, survey.space, strict=True))
-    order = sorted(lengths, key=lambda axis: (lengths[axis] > 1, axis != "Z" or len(lengths) < 3))
-    return order[::-1]
 
 
 def _clipping(profile: NoiseProfile) -> str:

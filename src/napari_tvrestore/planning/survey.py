@@ -109,6 +109,13 @@ class Survey:
     def planes(self) -> Array:
         return as_planes(self.regions, self._stack.layout.space_axes)
 
+    @property
+    def plane_axes(self) -> list[str]:
+        """The letters of the spatial axes of `planes`."""
+        lengths = dict(zip(self.space_axes, self.space, strict=True))
+        is_flat = len(lengths) < 3
+        return sorted(lengths, key=lambda axis: (lengths[axis] > 1, axis != "Z" or is_flat))
+
     @cached_property
     def profile(self) -> NoiseProfile:
         return noise_profile(self.planes)

@@ -1,0 +1,59 @@
+"""Checking the sensor's line against the grain, and choosing which to believe."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..kernels.arrays import Array
+from .cells import RADIUS, SIDE, from_cells
+from .correlation import WHITE, NoiseSpectrum
+from .flat_areas import flat_grain
+from .grain import Grain, grain_of
+from .variance import VarianceLine
+from .variance_curve import VarianceCurve, variance_curve
+
+# Values of `Grain.doubt`. Past the first the user is told, and past the second the texture is kept.
+_UNSURE, _UNDECIDED = 0.5, 1.3
+_BROAD = (RADIUS > 0) & (RADIUS < 4)
+
+
+class Belief(NamedTuple):
+    line: VarianceLine
+    curve: VarianceCurve | None = None  # If it stands in for the line.
+    spectrum: NoiseSpectrum = WHITE
+    ambiguous: bool = False
+
+
+def checked(line: VarianceLine, patches: Array) -> Belief:
+    """Where both hold, the line is the more precise."""
+    if (grain := grain_of(patches)) is None:
+        return Belief(line)
+    if _is_mere_texture(grain):
+        return Belief(line, ambiguous=True)
+    if grain.doubt < _UNSURE:
+        return Belief(line) if grain.confirms(line) else _measured(grain, line, patches)
+    expected = np.maximum(line.gain * grain.levels + line.intercept, 0)
+    flat = flat_grain(patches)
+    if flat and flat[1] > max(2 * np.median(expected), np.median(grain.variances)):
+        return Belief(VarianceLine(0.0, flat[1]), None, flat[0], ambiguous=True)
+    # Sharp edges can hide noise from the grain, but not from the line.
+    if grain.variances.sum() <= expected.sum() or grain.confirms(line):
+        return Belief(line)
+    belief = _measured(grain, line, patches) if grain.doubt < _UNDECIDED else Belief(line)
+    return belief._replace(ambiguous=True)
+
+
+def _is_mere_texture(grain: Grain) -> bool:
+    """Whether smooth noise is said to be most of an image in which nothing larger stands out."""
+    noise, power = (
+        from_cells(cells.mean(axis=0))[_BROAD].mean() for cells in (grain.noise, grain.power)
+    )
+    is_level = SIDE**2 * grain.levels.var() < 2.5 * power
+    return bool(grain.spectrum.plateau > 1.5 and is_level and noise > 0.1 * power)
+
+
+def _measured(grain: Grain, line: VarianceLine, patches: Array) -> Belief:
+    curve = variance_curve(grain).extended(line, float(np.nanquantile(patches, 0.99)))
+    if (line := curve.line()).gain:  # Nothing is known of an offset, but that the image is above.
+        line = line._replace(dark=min(-line.intercept / line.gain, curve.levels[0]))
+    return Belief(line, curve, grain.spectrum)

@@ -1,0 +1,104 @@
+"""The noise of some tiles, as far as it can be known: a guess at it, and an imitation of it."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import fft, ndimage
+
+from ..kernels.arrays import Array
+from .cells import RADIUS, SIDE, from_cells
+from .correlation import WHITE
+from .grain import UNBINNED, Context, Grain, binned, grain_of
+from .patches import as_planes, covering, filled, is_fillable
+from .profile import NoiseProfile
+
+_SPIKY = 6  # A kurtosis. That of Gaussian noise is 3.
+
+
+class LocalNoise(NamedTuple):
+    """Both are shaped as the tiles."""
+
+    imitation: Array  # Other noise, with the same power at each place and frequency.
+    guess: Array | None = None  # What a local Wiener filter takes out. NaN near holes.
+
+
+def local_noise(tiles: Array, profile: NoiseProfile, axes: str) -> LocalNoise:
+    """Read from the tiles themselves if the sensor's model failed, and they have room for that."""
+    planes = as_planes(tiles, axes)
+    if profile.context is None or (found := _at_full_size(planes, profile.context)) is None:
+        return LocalNoise(_from_model(tiles, profile, axes))
+    imitation, guess = both = np.empty((2, *tiles.shape))
+    for values, whole in zip(found, both, strict=True):
+        as_planes(whole, axes)[...] = values
+    if profile.spectrum.across_planes:
+        gains = np.sqrt(profile.spectrum.in_depth(planes.shape[1]))[:, None, None]
+        as_planes(imitation, axes)[...] = fft.idct(fft.dct(found[0], axis=1) * gains, axis=1)
+    imitation[np.isnan(tiles)] = 0
+    # A filter of single planes is too weak a guess for a restoration that draws on several.
+    return LocalNoise(imitation, guess if planes.shape[1] == 1 else None)
+
+
+def _from_model(tiles: Array, profile: NoiseProfile, axes: str) -> Array:
+    noise = _signs(tiles.shape)
+    if profile.spectrum is not WHITE:
+        gains = np.sqrt(profile.spectrum.sampled(tiles.shape[1:], axes))
+        noise = fft.idctn(noise * gains, axes=range(1, tiles.ndim), norm="ortho")
+    return np.asarray(np.nan_to_num(noise * np.sqrt(profile.pixel_variances(tiles))))
+
+
+def _at_full_size(planes: Array, context: Context) -> Array | None:
+    """The imitation and the guess, stacked."""
+    found = _by_patches(small := binned(planes, context.binning), context)
+    if found is None or context.binning == UNBINNED:
+        return found
+    terms = fft.dctn(np.nan_to_num(found), axes=(3, 4), norm="forward")
+    whole: Array = fft.idctn(terms, s=planes.shape[2:], axes=(3, 4), norm="forward")
+    whole[1][ndimage.zoom(np.isnan(found[1]), np.divide(planes.shape, small.shape), order=0)] = (
+        np.nan
+    )
+    return whole
+
+
+def _by_patches(planes: Array, context: Context) -> Array | None:
+    windows = covering(planes.shape, (1, 1, SIDE, SIDE))
+    patches = np.array([planes[window][0, 0] for window in windows])
+    if patches.shape[1:] != (SIDE, SIDE) or not len(known := filled(patches)):
+        return None
+    known = context.shown(known)
+    if (grain := grain_of(np.concatenate([known, context.patches]))) is None:
+        return None
+    whole, grain = is_fillable(patches), grain.first(len(known))
+    shares = from_cells(grain.noise / (grain.power + 1e-300)) * (RADIUS > 0)
+    powers = from_cells(grain.noise[_stand_ins(patches, grain)])
+    imitations, guesses = _filtered(_signs(patches.shape), np.sqrt(powers)), patches * np.nan
+    imitations[whole] *= _envelopes(_filtered(known, shares**2), grain.spectrum.width)
+    guesses[whole] = _filtered(known, shares)
+    found = np.empty((2, *planes.shape))
+    for window, imitation, guess in zip(windows, imitations, guesses, strict=True):
+        found[0][window], found[1][window] = imitation, guess
+    return found
+
+
+def _stand_ins(patches: Array, grain: Grain) -> Array:
+    """Indices into the grain. A patch with holes takes the one that is most nearly as bright."""
+    known, whole = np.isfinite(patches), is_fillable(patches)
+    levels = patches.sum(axis=(1, 2), where=known) / np.maximum(known.sum(axis=(1, 2)), 1)
+    return np.where(whole, np.cumsum(whole) - 1, abs(levels[:, None] - grain.levels).argmin(axis=1))
+
+
+def _envelopes(noise: Array, grain: float) -> Array:
+    """Where in each patch the noise is strong. If that is at edges, TV fits more of it."""
+    squares = (noise / (abs(noise).max() or 1)) ** 2
+    # Lone photons and hot pixels are followed one by one.
+    kurtosis = np.sum(squares**2) / (np.sum(squares.mean(axis=(1, 2)) ** 2) * SIDE**2 or 1)
+    width = grain * 3 + 2 * min(1, _SPIKY / (kurtosis or 1))
+    local = ndimage.gaussian_filter(squares, width, axes=(1, 2)) + 1e-30
+    return np.asarray(np.sqrt(local / local.mean(axis=(1, 2), keepdims=True)))
+
+
+def _filtered(patches: Array, gains: Array) -> Array:
+    return np.asarray(fft.idctn(fft.dctn(patches, axes=(1, 2)) * gains, axes=(1, 2)))
+
+
+def _signs(shape: tuple[int, ...]) -> Array:
+    return np.random.default_rng(0).integers(0, 2, shape) * 2.0 - 1
