@@ -30,8 +30,8 @@ def rms(difference):
     return np.sqrt(np.mean(np.square(difference)))
 
 
-def best_filter(image, truth):
-    widths = np.geomspace(0.5, 5, 12)
+def best_filter(image, truth, widest=5):
+    widths = np.geomspace(widest / 10, widest, 12)
     return min(rms(ndimage.gaussian_filter(image, width) - truth) for width in widths)
 
 
@@ -271,3 +271,28 @@ def test_real_clipped_images(real_data, name, least):
     )
     fitted = np.polyval(np.polyfit(restored, clean, 1), restored)
     assert 20 * np.log10(255 / rms(fitted - clean)) > least
+
+
+@pytest.mark.parametrize("width", [0.5, 0.6])
+def test_spots_on_a_flat_resampled_ground_stay_and_the_ground_is_smoothed(rng, width):
+    points = 600.0 * (rng.random((192, 192)) < 1.5e-3)
+    light = ndimage.gaussian_filter(points, width)
+    truth, image = (
+        ndimage.shift(a, (0.3, 0.4), order=1, mode="mirror") - 10
+        for a in (light + 10, 1.0 * rng.poisson(light + 10))
+    )
+    restored, ground = tv.restore(image).image, ndimage.maximum_filter(points, 9) == 0
+    assert np.mean(restored[points > 0] / truth[points > 0]) > 0.8
+    assert rms(restored[ground]) < 0.6 * rms(image[ground])
+
+
+@pytest.mark.parametrize("zoom", [4, 8])
+def test_much_enlarged_noise_is_removed(rng, zoom):
+    truth, image = (ndimage.zoom(a, zoom) for a in specimen(rng, (384 // zoom,) * 2, photons=8))
+    assert rms(tv.restore(image).image - truth) < 1.035 * best_filter(image, truth, 4 * zoom)
+
+
+def test_a_saturated_patch_with_a_sharp_frayed_edge_is_not_padding(rng):
+    band = abs(np.add.outer(np.arange(192), 0.6 * np.arange(192)) - 150) < 25
+    image = np.minimum(rng.normal(50 + 120 * ndimage.gaussian_filter(1.0 * band, 5), 12), 85)
+    assert find_padding(regions(image)) is None

@@ -9,6 +9,8 @@ from .cells import RADIUS, SIDE, from_cells
 from .correlation import WHITE, NoiseSpectrum
 from .flat_areas import flat_grain
 from .grain import Grain, grain_of
+from .patches import filled
+from .spots import without_spots
 from .variance import VarianceLine
 from .variance_curve import VarianceCurve, variance_curve
 
@@ -24,11 +26,14 @@ class Belief(NamedTuple):
     ambiguous: bool = False
 
 
-def checked(line: VarianceLine, patches: Array) -> Belief:
-    """Where both hold, the line is the more precise."""
+def checked(line: VarianceLine, patches: Array, *, photons: bool) -> Belief:
+    """Where both hold, the line is the more precise. With `photons`, lone peaks are noise."""
+    if not len(spotted := filled(patches)):
+        return Belief(line)
+    patches = spotted if photons else without_spots(spotted)
     if (grain := grain_of(patches)) is None:
         return Belief(line)
-    if _is_mere_texture(grain):
+    if _is_mere_texture(grain) and spotted.var() < 1.2 * patches.var():
         return Belief(line, ambiguous=True)
     if grain.doubt < _UNSURE:
         return Belief(line) if grain.confirms(line) else _measured(grain, line, patches)

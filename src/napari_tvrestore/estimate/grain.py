@@ -49,7 +49,9 @@ class Grain(NamedTuple):
     def confirms(self, line: VarianceLine) -> bool:
         """Whether it is white noise of that variance, in patch after patch."""
         expected = np.maximum(line.gain * self.levels + line.intercept, 0)
-        allowed = (_TOLERANCE + 2 * min(self.doubt, 0.25)) * expected.sum()
+        # Sharp edges reach the finest scale, and some of their power is then taken for noise.
+        covered = 1 - self.noise[:, -1].sum() / (self.power[:, -1].sum() or 1)
+        allowed = (_TOLERANCE + 2 * min(self.doubt + covered, 0.4)) * expected.sum()
         return self.spectrum is WHITE and bool(abs(self.variances - expected).sum() <= allowed)
 
 

@@ -1,5 +1,6 @@
 """The noise of some tiles, as far as it can be known: a guess at it, and an imitation of it."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ from .grain import UNBINNED, Context, Grain, binned, grain_of
 from .patches import as_planes, covering, filled, is_fillable
 from .profile import NoiseProfile
 
+Variance = Callable[[Array], Array]  # At each intensity.
 _SPIKY = 6  # A kurtosis. That of Gaussian noise is 3.
 
 
@@ -25,7 +27,10 @@ class LocalNoise(NamedTuple):
 def local_noise(tiles: Array, profile: NoiseProfile, axes: str) -> LocalNoise:
     """Read from the tiles themselves if the sensor's model failed, and they have room for that."""
     planes = as_planes(tiles, axes)
-    if profile.context is None or (found := _at_full_size(planes, profile.context)) is None:
+    if (
+        profile.context is None
+        or (found := _at_full_size(planes, profile.context, profile.variance)) is None
+    ):
         return LocalNoise(_from_model(tiles, profile, axes))
     imitation, guess = both = np.empty((2, *tiles.shape))
     for values, whole in zip(found, both, strict=True):
@@ -46,9 +51,9 @@ def _from_model(tiles: Array, profile: NoiseProfile, axes: str) -> Array:
     return np.asarray(np.nan_to_num(noise * np.sqrt(profile.pixel_variances(tiles))))
 
 
-def _at_full_size(planes: Array, context: Context) -> Array | None:
+def _at_full_size(planes: Array, context: Context, variance: Variance) -> Array | None:
     """The imitation and the guess, stacked."""
-    found = _by_patches(small := binned(planes, context.binning), context)
+    found = _by_patches(small := binned(planes, context.binning), context, variance)
     if found is None or context.binning == UNBINNED:
         return found
     terms = fft.dctn(np.nan_to_num(found), axes=(3, 4), norm="forward")
@@ -59,12 +64,12 @@ def _at_full_size(planes: Array, context: Context) -> Array | None:
     return whole
 
 
-def _by_patches(planes: Array, context: Context) -> Array | None:
+def _by_patches(planes: Array, context: Context, variance: Variance) -> Array | None:
     windows = covering(planes.shape, (1, 1, SIDE, SIDE))
     patches = np.array([planes[window][0, 0] for window in windows])
-    if patches.shape[1:] != (SIDE, SIDE) or not len(known := filled(patches)):
+    if patches.shape[1:] != (SIDE, SIDE) or not len(spotted := filled(patches)):
         return None
-    known = context.shown(known)
+    known = context.shown(spotted)
     if (grain := grain_of(np.concatenate([known, context.patches]))) is None:
         return None
     whole, grain = is_fillable(patches), grain.first(len(known))
@@ -72,6 +77,11 @@ def _by_patches(planes: Array, context: Context) -> Array | None:
     powers = from_cells(grain.noise[_stand_ins(patches, grain)])
     imitations, guesses = _filtered(_signs(patches.shape), np.sqrt(powers)), patches * np.nan
     imitations[whole] *= _envelopes(_filtered(known, shares**2), grain.spectrum.width)
+    # Spots were hidden, but the noise of their own light counts.
+    least = 0.1 * variance(grain.levels).mean() or 1
+    imitations[whole] *= np.sqrt(
+        np.maximum(variance(spotted) / np.maximum(variance(known), least), 1)
+    )
     guesses[whole] = _filtered(known, shares)
     found = np.empty((2, *planes.shape))
     for window, imitation, guess in zip(windows, imitations, guesses, strict=True):

@@ -17,8 +17,7 @@ from .grain import Context, context_of
 from .impulses import has_random_impulses, salt_and_pepper_values
 from .noise import noise_level
 from .outliers import NARROW_SPOTS, are_photons, cautious, interpolated
-from .patches import filled, flat_patches, smallest_step
-from .spots import without_spots
+from .patches import flat_patches, smallest_step
 from .variance import VarianceLine, variance_line
 from .variance_curve import VarianceCurve
 
@@ -145,8 +144,7 @@ def _impulse_profile(patches: Array) -> NoiseProfile | None:
 
 
 def _checked(line: VarianceLine, patches: Array, span: float, *, photons: bool) -> NoiseProfile:
-    whole = filled(patches) / span
-    line, curve, spectrum, ambiguous = checked(line, whole if photons else without_spots(whole))
+    line, curve, spectrum, ambiguous = checked(line, patches / span, photons=photons)
     if curve is not None:
         curve = VarianceCurve(curve.levels * span, *(v * span**2 for v in curve[1:]))
     line = VarianceLine(line.gain * span, line.intercept * span**2, line.dark * span)

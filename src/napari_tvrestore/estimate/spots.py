@@ -9,7 +9,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import ndimage
 
 from ..kernels.arrays import Array
-from .correlation import WHITE, NoiseSpectrum
+from .correlation import NoiseSpectrum
 
 _CORE, _REACH = 2, 4  # The radii of a spot, and of the ring that it must stand out of.
 _RING = np.pad(np.zeros((2 * _CORE + 1,) * 2, bool), _REACH - _CORE, constant_values=True)
@@ -17,8 +17,11 @@ _STANDS_OUT = 2.5  # Times the ring's spread. For Gaussian noise that is 6.6 σ.
 _AS_SHARP = 0.82  # As the noise. A spot of σ 0.5 pixels reaches 0.77 at most.
 
 
-def without_spots(patches: Array, spectrum: NoiseSpectrum = WHITE) -> Array:
-    """Whole (count, y, x) patches, with pixels from beside each spot in its place."""
+def without_spots(patches: Array, spectrum: NoiseSpectrum | None = None) -> Array:
+    """Whole (count, y, x) patches, with pixels from beside each spot in its place.
+
+    Until the noise's `spectrum` is known, every lone peak counts as a spot.
+    """
     if min(patches.shape[1:]) <= _REACH:
         return patches
     side = 2 * _CORE + 1
@@ -31,7 +34,7 @@ def without_spots(patches: Array, spectrum: NoiseSpectrum = WHITE) -> Array:
     )
     # On a ground of one value, lone pixels are photons or what clipping has left of the noise.
     lone = (patches[summits] - high > _STANDS_OUT * (high - low)) & (upper > least)
-    if spectrum.width:
+    if spectrum is not None:
         cores = around[lone][:, ~_RING].reshape(-1, side, side) - middle[lone, None, None]
         lone[lone] = (sharpness(cores, spectrum) < 1).any(axis=0)
     spots = np.zeros(patches.shape, bool)
