@@ -1,4 +1,7 @@
-"""Checking the sensor's line against the grain, and choosing which to believe."""
+"""Checking the sensor's line against the grain, and choosing which to believe.
+
+After changing a constant, run `benchmarks/habits.py` and `benchmarks/quality.py clean denoise`.
+"""
 
 from typing import NamedTuple
 
@@ -43,16 +46,14 @@ def checked(line: VarianceLine, patches: Array, *, photons: bool) -> Belief:
         return Belief(VarianceLine(0.0, flat[1]), None, flat[0], ambiguous=True)
     # Sharp edges can hide noise from the grain, but not from the line.
     if grain.variances.sum() <= expected.sum() or grain.confirms(line):
-        return Belief(line)
+        return Belief(line, ambiguous=grain.doubt > 2 * _UNSURE)
     belief = _measured(grain, line, patches) if grain.doubt < _UNDECIDED else Belief(line)
     return belief._replace(ambiguous=True)
 
 
 def _is_mere_texture(grain: Grain) -> bool:
     """Whether smooth noise is said to be most of an image in which nothing larger stands out."""
-    noise, power = (
-        from_cells(cells.mean(axis=0))[_BROAD].mean() for cells in (grain.noise, grain.power)
-    )
+    noise, power = from_cells(np.mean([grain.noise, grain.power], axis=1))[:, _BROAD].mean(axis=1)
     is_level = SIDE**2 * grain.levels.var() < 2.5 * power
     return bool(grain.spectrum.plateau > 1.5 and is_level and noise > 0.1 * power)
 

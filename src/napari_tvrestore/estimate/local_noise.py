@@ -27,10 +27,8 @@ class LocalNoise(NamedTuple):
 def local_noise(tiles: Array, profile: NoiseProfile, axes: str) -> LocalNoise:
     """Read from the tiles themselves if the sensor's model failed, and they have room for that."""
     planes = as_planes(tiles, axes)
-    if (
-        profile.context is None
-        or (found := _at_full_size(planes, profile.context, profile.variance)) is None
-    ):
+    found = profile.context and _at_full_size(planes, profile.context, profile.variance)
+    if found is None:
         return LocalNoise(_from_model(tiles, profile, axes))
     imitation, guess = both = np.empty((2, *tiles.shape))
     for values, whole in zip(found, both, strict=True):
@@ -58,9 +56,8 @@ def _at_full_size(planes: Array, context: Context, variance: Variance) -> Array 
         return found
     terms = fft.dctn(np.nan_to_num(found), axes=(3, 4), norm="forward")
     whole: Array = fft.idctn(terms, s=planes.shape[2:], axes=(3, 4), norm="forward")
-    whole[1][ndimage.zoom(np.isnan(found[1]), np.divide(planes.shape, small.shape), order=0)] = (
-        np.nan
-    )
+    holes = ndimage.zoom(np.isnan(found[1]), np.divide(planes.shape, small.shape), order=0)
+    whole[1][holes] = np.nan
     return whole
 
 
@@ -79,9 +76,8 @@ def _by_patches(planes: Array, context: Context, variance: Variance) -> Array | 
     imitations[whole] *= _envelopes(_filtered(known, shares**2), grain.spectrum.width)
     # Spots were hidden, but the noise of their own light counts.
     least = 0.1 * variance(grain.levels).mean() or 1
-    imitations[whole] *= np.sqrt(
-        np.maximum(variance(spotted) / np.maximum(variance(known), least), 1)
-    )
+    brighter = variance(spotted) / np.maximum(variance(known), least)
+    imitations[whole] *= np.sqrt(np.maximum(brighter, 1))
     guesses[whole] = _filtered(known, shares)
     found = np.empty((2, *planes.shape))
     for window, imitation, guess in zip(windows, imitations, guesses, strict=True):
@@ -96,12 +92,12 @@ def _stand_ins(patches: Array, grain: Grain) -> Array:
     return np.where(whole, np.cumsum(whole) - 1, abs(levels[:, None] - grain.levels).argmin(axis=1))
 
 
-def _envelopes(noise: Array, grain: float) -> Array:
+def _envelopes(noise: Array, grain_width: float) -> Array:
     """Where in each patch the noise is strong. If that is at edges, TV fits more of it."""
     squares = (noise / (abs(noise).max() or 1)) ** 2
     # Lone photons and hot pixels are followed one by one.
     kurtosis = np.sum(squares**2) / (np.sum(squares.mean(axis=(1, 2)) ** 2) * SIDE**2 or 1)
-    width = grain * 3 + 2 * min(1, _SPIKY / (kurtosis or 1))
+    width = 3 * grain_width + 2 * min(1, _SPIKY / (kurtosis or 1))
     local = ndimage.gaussian_filter(squares, width, axes=(1, 2)) + 1e-30
     return np.asarray(np.sqrt(local / local.mean(axis=(1, 2), keepdims=True)))
 

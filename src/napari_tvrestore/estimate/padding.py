@@ -15,7 +15,7 @@ from .patches import smallest_step, spread
 
 _RUNS = (8, 16, 32, 64)
 _CHANCE = 1e-7  # Of a run of equal values arising in the specimen, at each pixel.
-_FRAYED = 0.005
+_FRAYED = 0.005  # The least share of pixels beside a patch that have its value too.
 _DEPTH = 5  # How far into the specimen the evidence is gathered.
 _MOST_PIXELS = 1 << 20
 _MOST_VALUES = 3

@@ -113,7 +113,7 @@ def noise_profile(planes: Array) -> NoiseProfile:
     # Statistics are taken in units of the range, where their squares stay finite.
     if (line := variance_line(calm / span)) is None:
         return NoiseProfile(intercept=level**2)
-    profile = _checked(line, patches, span, photons=photons)
+    profile = _sensor_profile(line, patches, span, photons=photons)
     outliers = None if photons else _outliers(profile, patches, step)
     sound = np.where(outliers.find(patches), np.nan, patches) if outliers else patches
     lags = () if profile.ambiguous else across_planes(planes, profile.spectrum)
@@ -143,7 +143,10 @@ def _impulse_profile(patches: Array) -> NoiseProfile | None:
     return replace(profile, intercept=float(np.nan_to_num(level)) ** 2)
 
 
-def _checked(line: VarianceLine, patches: Array, span: float, *, photons: bool) -> NoiseProfile:
+def _sensor_profile(
+    line: VarianceLine, patches: Array, span: float, *, photons: bool
+) -> NoiseProfile:
+    """What is believed of the noise, back in the image's units."""
     line, curve, spectrum, ambiguous = checked(line, patches / span, photons=photons)
     if curve is not None:
         curve = VarianceCurve(curve.levels * span, *(v * span**2 for v in curve[1:]))

@@ -81,7 +81,7 @@ class AveragedSurvey(Survey):
             curve = curve._replace(variances=curve.variances * share, errors=curve.errors * share)
         return replace(
             raw,
-            context=None,
+            context=None,  # It would measure afresh.
             gain=raw.gain * share,
             intercept=raw.intercept * share,
             camera=camera,
