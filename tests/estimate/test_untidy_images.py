@@ -296,3 +296,10 @@ def test_a_saturated_patch_with_a_sharp_frayed_edge_is_not_padding(rng):
     band = abs(np.add.outer(np.arange(192), 0.6 * np.arange(192)) - 150) < 25
     image = np.minimum(rng.normal(50 + 120 * ndimage.gaussian_filter(1.0 * band, 5), 12), 85)
     assert find_padding(regions(image)) is None
+
+
+@pytest.mark.parametrize("scale", [2.0**-60, 2.0**14, 2.0**90])
+def test_correlated_noise_goes_alike_in_any_units(rng, scale):
+    image = ndimage.gaussian_filter(specimen(rng, (96, 96))[1], 0.8)
+    plain, scaled = (tv.restore(f).image for f in (image, scale * image))
+    np.testing.assert_allclose(scaled / scale, plain, rtol=1e-3)

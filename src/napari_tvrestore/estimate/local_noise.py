@@ -70,7 +70,7 @@ def _by_patches(planes: Array, context: Context, variance: Variance) -> Array | 
     if (grain := grain_of(np.concatenate([known, context.patches]))) is None:
         return None
     whole, grain = is_fillable(patches), grain.first(len(known))
-    shares = from_cells(grain.noise / (grain.power + 1e-300)) * (RADIUS > 0)
+    shares = from_cells(grain.noise / np.maximum(grain.power + 1e-300, grain.noise)) * (RADIUS > 0)
     powers = from_cells(grain.noise[_stand_ins(patches, grain)])
     imitations, guesses = _filtered(_signs(patches.shape), np.sqrt(powers)), patches * np.nan
     imitations[whole] *= _envelopes(_filtered(known, shares**2), grain.spectrum.width)
