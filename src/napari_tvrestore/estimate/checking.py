@@ -36,8 +36,11 @@ def checked(line: VarianceLine, patches: Array, *, photons: bool) -> Belief:
     patches = spotted if photons else without_spots(spotted)
     if (grain := grain_of(patches)) is None:
         return Belief(line)
-    if _is_mere_texture(grain) and spotted.var() < 1.2 * patches.var():
-        return Belief(line, ambiguous=True)
+    if _is_mere_texture(grain):
+        # True spots stand out of it as well as anything larger would. Hot pixels do not count.
+        in_spots = spotted.var() - without_spots(spotted, grain.spectrum).var()
+        if in_spots < 0.2 * patches.var():
+            return Belief(line, ambiguous=True)
     if grain.doubt < _UNSURE:
         return Belief(line) if grain.confirms(line) else _measured(grain, line, patches)
     expected = np.maximum(line.gain * grain.levels + line.intercept, 0)
