@@ -7,8 +7,10 @@ of the cases in benchmarks/habits.py impulse noise. Run both after changing one.
 from itertools import product
 
 import numpy as np
+from scipy import ndimage
 
 from ..kernels.arrays import Array
+from .noise import noise_level
 from .patches import smallest_step
 
 
@@ -39,6 +41,23 @@ def salt_and_pepper_values(patches: Array) -> tuple[float, float] | None:
     return (low, high) if high - np.median(lone) > 5 * calm else None
 
 
+def stuck_values(patches: Array) -> tuple[float, float] | None:
+    """Salt and pepper among so much other noise that they are better left out as defects.
+
+    An end of the range at which no such pixels lie is replaced by the other, for it may be clipped.
+    """
+    if not (extremes := salt_and_pepper_values(patches)):
+        return None
+    (low, high), hits = extremes, np.isin(patches, extremes)
+    rest = np.where(hits, np.nan, patches)
+    span = np.ptp(np.nanquantile(rest, [0.001, 0.999]))
+    salt, pepper = (np.mean(patches == value) for value in (high, low))
+    # The more of them there are, the less can be learned of the other noise.
+    if not noise_level(rest.reshape(-1)) > (0.015 + 0.6 * salt) * span:
+        return None
+    return (low if salt / 3 < pepper < 3 * salt else high), high
+
+
 def has_random_impulses(patches: Array) -> bool:
     """Whether even the calmest patches hold lone pixels of any value in the range."""
     if patches.size < 1024 or patches.shape[2] < 3 or not np.isfinite(patches).any():
@@ -58,7 +77,16 @@ def has_random_impulses(patches: Array) -> bool:
     if any(_is_clipped_noise(abs(patches - end) / (high - low)) for end in (low, high)):
         return False
     tall = heights[lone]
-    return len(np.unique(tall)) >= 16 and bool(np.median(tall) > 0.25 * (high - low))
+    if len(np.unique(tall)) < 16 or np.median(tall) <= 0.25 * (high - low):
+        return False
+    return _roughness_without_impulses(patches) < 0.25 * np.median(tall)
+
+
+def _roughness_without_impulses(patches: Array) -> float:
+    """Filtered noise can have level steps and lone peaks too, but is rough without the peaks."""
+    rest = ndimage.median_filter(np.nan_to_num(patches), 3, axes=(1, 2))
+    lag = min(3, patches.shape[2] - 1)
+    return float(np.median(abs(rest[..., lag:] - rest[..., :-lag])))
 
 
 def _is_clipped_noise(heights: Array) -> bool:

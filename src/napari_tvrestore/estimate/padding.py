@@ -36,6 +36,8 @@ class Padding:
         The width of a border around them that interpolation has mixed with the fill.
     dead_lines : bool
         Whether rows or columns of it that are one pixel wide are lost data, to be filled in.
+    repeats : bool
+        Whether runs of any value are padding, as where a border repeats the image's edge.
 
     Examples
     --------
@@ -50,6 +52,7 @@ class Padding:
     run: int = _RUNS[0]
     rim: int = 0
     dead_lines: bool = False
+    repeats: bool = False
 
     def __post_init__(self) -> None:
         if not isinstance(self.values, tuple):
@@ -58,6 +61,7 @@ class Padding:
             checks.number("values", value, -inf)
         checks.number("run", checks.count("run", self.run), 1, 1024)
         checks.flag("dead_lines", self.dead_lines)
+        checks.flag("repeats", self.repeats)
         if checks.number("rim", self.rim, 0, 16) % 1:
             raise ValueError(f"rim must be a whole number of pixels, not {self.rim!r}.")
 
@@ -82,7 +86,12 @@ class Padding:
                 found |= region
         for _ in range(int(self.rim)):
             found = _dilated(found)
-        return found
+        return found | _repeated(planes, self.run) if self.repeats else found
+
+    def has_fill(self, plane: Array) -> Array:
+        """The pixels that a correction must leave alone, so that `find` still knows them."""
+        filled = np.isin(plane, self.values)
+        return filled | _repeated(plane, self.run) if self.repeats else filled
 
     def kept(self, planes: Array) -> Array:
         """The part of `find` that comes back unchanged."""
@@ -98,6 +107,8 @@ def find_padding(planes: Array) -> Padding | None:
     empty = np.flatnonzero(planes.min(axis=(2, 3)) == planes.max(axis=(2, 3)))
     picks |= {0, count - 1, *empty[:1], *empty[-1:]}
     sample = planes[np.unravel_index(sorted(picks), planes.shape[:2])]
+    if _repeats_its_edge(sample):
+        return Padding((), repeats=True)
     found = [p for value in _run_values(sample) if (p := _as_padding(sample, value))]
     if not found:
         return None
@@ -107,6 +118,30 @@ def find_padding(planes: Array) -> Padding | None:
     rows, columns = _thin_rows(region).mean(axis=2), _thin_columns(region).mean(axis=1)
     # Lines in both directions are a grid that someone drew.
     return replace(padding, dead_lines=bool((rows.max() > 0.75) != (columns.max() > 0.75)))
+
+
+def _repeated(planes: Array, run: int) -> Array:
+    found = np.zeros(planes.shape, bool)
+    for lines, out in [(planes, found), (planes.swapaxes(-1, -2), found.swapaxes(-1, -2))]:
+        if lines.shape[-1] >= run > 1:
+            out |= _covered(_run_starts(lines[..., 1:] == lines[..., :-1], run - 1), run)
+    return found
+
+
+def _repeats_its_edge(planes: Array) -> bool:
+    """Whether a border is made of copies of one uneven line, and the middle has few repeats."""
+    run = _RUNS[0]
+    if min(planes.shape[1:]) < 4 * run:
+        return False
+    middle = planes[:, *(slice(3 * n // 8, -3 * n // 8) for n in planes.shape[1:])]
+    if any(np.mean(np.diff(middle, axis=axis) == 0) > 0.15 for axis in (1, 2)):
+        return False
+    for lines in (planes, planes.swapaxes(1, 2)):
+        for border in (lines[:, :run], lines[:, -run:]):
+            copied = (border == border[:, :1]).all(axis=1)
+            if np.mean(copied[:, 1:] & (np.diff(border[:, 0]) != 0), axis=1).max() > 0.25:
+                return True
+    return False
 
 
 def _thin_rows(region: Array) -> Array:
@@ -143,9 +178,11 @@ def _as_padding(planes: Array, value: float) -> Padding | None:
         if rings[-1].sum() < max(0.25 * rings[0].sum(), 8):
             continue
         near = np.any(rings[1:], axis=0)
-        if equal[near].mean() ** run > _CHANCE:
-            continue
         steps = abs(np.diff(planes)[near[..., 1:]])
+        # Where pixels were enlarged by repeating them, a run holds fewer independent values.
+        others = steps[~equal[..., 1:][near[..., 1:]]]
+        if equal[near].mean() ** (run * np.count_nonzero(others) / (others.size or 1)) > _CHANCE:
+            continue
         first, second, last = (abs(planes[rings[i]] - value).mean() for i in (0, 1, -1))
         # Coarsely quantised or noise-free images are constant in places of their own accord.
         jump = np.median(abs(planes[near & ~equal] - value))
@@ -157,7 +194,8 @@ def _as_padding(planes: Array, value: float) -> Padding | None:
             continue
         # The optics make a dark background or a saturated patch fade into its surroundings.
         wide = _in_runs(equal, _RUNS[2]).sum() > 0.8 * region.sum()
-        if first > 0.8 * last or (wide and second > 0.55 * last):
+        fades = second < 0.55 * last or equal[rings[1]].mean() > equal[rings[-1]].mean() + 0.05
+        if first > 0.8 * last or (wide and not fades):
             return Padding((value,), run, int(first < 0.8 * min(second, last)))
     return None
 
@@ -179,10 +217,14 @@ def _in_runs(equal: Array, run: int) -> Array:
             continue
         length = min(run, lines.shape[-1])
         if (starts := _run_starts(lines, length)).any():
-            gaps = np.ones((*lines.shape[:-1], lines.shape[-1] + length - 1), bool)
-            gaps[..., length - 1 : lines.shape[-1]] = ~starts
-            out |= ~_run_starts(gaps, length)
+            out |= _covered(starts, length)
     return found
+
+
+def _covered(starts: Array, length: int) -> Array:
+    """The pixels of the runs that begin at `starts`."""
+    margins = [(0, 0)] * (starts.ndim - 1) + [(length - 1, length - 1)]
+    return ~_run_starts(np.pad(~starts, margins, constant_values=True), length)
 
 
 def _run_starts(lines: Array, length: int) -> Array:

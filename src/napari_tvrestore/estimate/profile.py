@@ -14,7 +14,7 @@ from .clipping import UNCLIPPED, clipped_range, saturates_cleanly
 from .correlation import WHITE, NoiseSpectrum, across_planes
 from .defects import Defects
 from .grain import Context, context_of
-from .impulses import has_random_impulses, salt_and_pepper_values
+from .impulses import has_random_impulses, salt_and_pepper_values, stuck_values
 from .noise import noise_level
 from .outliers import NARROW_SPOTS, are_photons, cautious, interpolated
 from .patches import flat_patches, smallest_step
@@ -94,6 +94,13 @@ class NoiseProfile:
 
 def noise_profile(planes: Array) -> NoiseProfile:
     """From regions shaped (count, plane, y, x), with NaN for untrusted pixels."""
+    if not (stuck := stuck_values(flat_patches(planes))):
+        return _profile(planes)
+    profile = _profile(np.where(Defects(extremes=stuck).find(planes), np.nan, planes))
+    return replace(profile, outliers=replace(profile.outliers or Defects(), extremes=stuck))
+
+
+def _profile(planes: Array) -> NoiseProfile:
     patches = flat_patches(planes)
     values = patches[np.isfinite(patches)]
     if not values.size or not 1e-100 < (span := float(np.ptp(values))) < 1e100:

@@ -8,6 +8,7 @@ The thresholds were set so that none of the unstriped cases in benchmarks/habits
 benchmarks/quality.py has stripes. Run both after changing one.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ from scipy import fft, ndimage
 
 from ..kernels.arrays import Array
 from .clipping import UNCLIPPED, clipped_range
+from .faulty_lines import faulty_rows
 
 FEWEST_LINES = 32
 _CONTROLS = 8  # Cosines along the line.
@@ -49,13 +51,26 @@ def _segments(rows: Array) -> Array:
 
 def row_stripes(plane: Array) -> Lines:
     """Of a plane with NaN for untrusted pixels. Transpose it for columns."""
-    none = Lines(np.zeros(len(plane)), np.zeros(len(plane)), 0.0, 0.0)
     if min(plane.shape) < FEWEST_LINES:
-        return none
-    means = _segments(plane)
+        return _none(len(plane))
+    lines = _of_many_rows(plane, means := _segments(plane))
+    offsets, gains = faulty_rows(means, lines.level)
+    if not offsets.any():
+        return lines
+    faults = Lines(offsets, gains, lines.level, math.inf, clipped_range(plane))
+    rest = _of_many_rows(mended := faults.removed(plane), _segments(mended))
+    offsets = offsets + rest.offsets + rest.gains * (lines.level - rest.level)
+    return faults._replace(offsets=offsets, gains=np.maximum(gains + rest.gains, -0.5))
+
+
+def _none(count: int) -> Lines:
+    return Lines(np.zeros(count), np.zeros(count), 0.0, 0.0)
+
+
+def _of_many_rows(plane: Array, means: Array) -> Lines:
     known = np.isfinite(steps := np.diff(means, axis=0))
     if not known.any() or not 1e-100 < (scale := float(abs(steps[known]).mean())) < 1e100:
-        return none
+        return _none(len(plane))
     steps = np.where(known, steps / scale, 0)
     weights, scatter = _weights(steps, known)
     centre = _weighted_means(steps, weights)[:, None]

@@ -48,7 +48,7 @@ def steadied(stack: Stack, channels: Sequence[Settings]) -> Stack:
         if not (settings.flicker or settings.bleaching):
             return
         for index, plane in enumerate(np.moveaxis(values, depth, 0), window[depth].start):
-            specimen = ~np.isin(plane, settings.padding.values) if settings.padding else True
+            specimen = ~settings.padding.has_fill(plane) if settings.padding else True
             for gains, pivot in lamps(part):
                 np.copyto(plane, pivot + (plane - pivot) / float(gains[index]), where=specimen)
 

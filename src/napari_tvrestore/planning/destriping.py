@@ -37,7 +37,7 @@ class Destriping:
         padding = self._paddings[channel]
         for depth, plane in enumerate(zyx(pixels, axes), spans.get("Z", slice(0, 1)).start):
             # The fill must stay as it is, to be recognised later.
-            specimen = ~np.isin(plane, padding.values if padding else ())
+            specimen = ~(padding or Padding(())).has_fill(plane)
             for letter in DIRECTIONS[stripes]:
                 lines = self._remembered(Exposure(part.frame, channel, depth), letter)
                 rows, where = (plane, specimen) if letter == "Y" else (plane.T, specimen.T)

@@ -27,7 +27,8 @@ def findings_of(survey: Survey, settings: Settings) -> str:
         fate = (
             "unchanged, but for single dead lines" if settings.padding.dead_lines else "unchanged"
         )
-        found.append(f"padding or marks of value {values} in {share}% of the pixels ({fate})")
+        kind = f"padding or marks of value {values}" if values else "a repeated border"
+        found.append(f"{kind} in {share}% of the pixels ({fate})")
     *first, last = [text for text in found if text] or [""]
     return f"{', '.join(first)} and {last}" if first else last
 

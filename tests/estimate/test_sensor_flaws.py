@@ -1,0 +1,89 @@
+"""Stuck pixels, faulty lines and repeated borders among ordinary noise, and their lookalikes."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import ndimage
+
+import napari_tvrestore as tv
+from napari_tvrestore.estimate.padding import Padding, find_padding
+from napari_tvrestore.estimate.profile import noise_profile
+from napari_tvrestore.estimate.stripes import row_stripes
+
+from .test_untidy_images import best_filter, regions, rms, specimen
+
+pytestmark = pytest.mark.filterwarnings("ignore:The noise is correlated")
+
+
+@pytest.fixture
+def rng(seed):
+    return np.random.default_rng(seed)
+
+
+@pytest.mark.parametrize(("share", "values"), [(0.01, [255]), (0.01, [4095]), (0.05, [0, 255])])
+def test_stuck_pixels_go_and_so_does_the_noise_between_them(rng, share, values):
+    truth, image = specimen(rng)
+    stuck = np.where(rng.random(image.shape) < share, rng.choice(values, image.shape), image)
+    result = tv.restore(stuck)
+    assert rms(result.image - truth) < 1.15 * rms(tv.restore(image).image - truth)
+    assert f"{np.isin(stuck, values).sum()} hot or dead pixels" in result.summary
+
+
+def test_clipped_pixels_are_not_taken_for_pepper_beside_salt(rng):
+    image = np.maximum(specimen(rng)[1], 100)
+    image[rng.random(image.shape) < 0.01] = 255
+    found = noise_profile(regions(image)).defects(deblurring=False).find(image)
+    np.testing.assert_array_equal(found, image == 255)
+
+
+def test_filtered_noise_with_lone_pits_is_not_impulses(rng):
+    opened = ndimage.grey_opening(rng.gamma(1.5, 8, (256, 256)).round(), 2)
+    equalised = np.searchsorted(np.sort(opened, axis=None), opened) / opened.size
+    assert not noise_profile(regions(equalised)).impulses
+
+
+@pytest.mark.parametrize(("offset", "gain"), [(25, 1), (-25, 1), (0, 1.3)])
+def test_a_few_faulty_columns_are_mended(rng, offset, gain):
+    truth, image = specimen(rng, (192, 160))
+    faulty, columns = image.copy(), [17, 80, 131]
+    faulty[:, columns] = gain * image[:, columns] + offset
+    result = tv.restore(faulty)
+    assert result.recipe.stripes == "columns"
+    assert abs((result.image - truth)[:, columns].mean()) < 1
+    assert rms(result.image - truth) < best_filter(image, truth)
+
+
+@pytest.mark.parametrize(("width", "length"), [(0.5, 160), (1, 160), (0, 120)])
+def test_a_fibre_along_a_row_is_no_faulty_line(rng, width, length):
+    fibre = np.zeros((160, 160))
+    fibre[70, :length] = 80
+    assert row_stripes(specimen(rng)[1] + ndimage.gaussian_filter(fibre, width)).evidence < 1
+
+
+@pytest.mark.parametrize("psf", [None, tv.psf.gaussian((1.2, 1.2))], ids=["denoise", "deconvolve"])
+def test_a_repeated_border_spoils_nothing_and_comes_back_unchanged(rng, psf, tmp_path):
+    truth, image = specimen(rng, (128, 128))
+    if psf is not None:
+        image += ndimage.convolve(truth, psf) - truth
+    padded = np.pad(image, [(20, 0), (0, 12)], "edge")
+    result = tv.restore(padded, psf)
+    assert "a repeated border" in result.summary
+    np.testing.assert_allclose(result.image[:20], padded[:20], rtol=1e-6)
+    ours, alone = result.image[20:, :128] - truth, tv.restore(image, psf).image - truth
+    assert rms(ours[2:, :-2]) < 1.1 * rms(alone[2:, :-2])
+    tv.save_recipe(result.recipe, tmp_path / "recipe.json")
+    assert tv.load_recipe(tmp_path / "recipe.json")["padding"] == Padding((), repeats=True)
+
+
+@given(st.lists(st.integers(0, 1), min_size=1, max_size=40), st.integers(2, 6))
+def test_repeats_are_the_runs_of_any_value(line, run):
+    lengths = np.diff([-1, *np.flatnonzero(np.diff(line)), len(line) - 1])
+    found = Padding((), run, repeats=True).find(np.array([line]))
+    np.testing.assert_array_equal(found[0], np.repeat(lengths >= run, lengths))
+
+
+def test_saturated_pixels_that_were_enlarged_are_not_padding(rng):
+    image = specimen(rng, (96, 96))[1]
+    image = np.minimum(image, np.quantile(image, 0.98))
+    assert find_padding(regions(image.repeat(3, 0).repeat(3, 1))) is None
