@@ -303,3 +303,20 @@ def test_correlated_noise_goes_alike_in_any_units(rng, scale):
     image = ndimage.gaussian_filter(specimen(rng, (96, 96))[1], 0.8)
     plain, scaled = (tv.restore(f).image for f in (image, scale * image))
     np.testing.assert_allclose(scaled / scale, plain, rtol=1e-3)
+
+
+def test_a_band_passed_specimen_is_no_mere_texture(rng):
+    truth, image = (
+        ndimage.gaussian_filter(a, 0.6) - ndimage.gaussian_filter(a, 6)
+        for a in specimen(rng, (256, 256), photons=8, scene="filaments")
+    )
+    assert rms(tv.restore(image).image - truth) < best_filter(image, truth)
+
+
+def test_sparse_photons_that_were_stretched_along_one_axis_are_noise(rng):
+    light = 0.3 + 3 * SCENES["nuclei"]((80, 256), rng) ** 4
+    truth, image = (
+        ndimage.zoom(a, (3.3, 1), order=1)
+        for a in (light, rng.normal(rng.gamma(rng.poisson(light)), 0.2))
+    )
+    assert rms(tv.restore(image).image - truth) < 1.035 * best_filter(image, truth, 10)

@@ -70,7 +70,7 @@ def describe(patches: Array) -> tuple[Array, Array]:
         own[:, 0] - typical,
         3 * (means - means.mean()) / np.hypot(means.std(), unit / SIDE),
         np.log(0.03 + (means - means.min()) / unit),
-        np.log(0.03 + (means - patches.min()) / unit),
+        np.log(0.03 + np.maximum(means - patches.min(), 0) / unit),
         *_peakedness(middle, floor),
         *_peakedness(fine, floor),
         *(6 * np.mean(patches == end, axis=(1, 2)) for end in (patches.min(), patches.max())),

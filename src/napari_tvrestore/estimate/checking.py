@@ -20,6 +20,7 @@ from .variance_curve import VarianceCurve, variance_curve
 # Values of `Grain.doubt`. Past the first the user is told, and past the second the texture is kept.
 _UNSURE, _UNDECIDED = 0.5, 1.3
 _BROAD = (RADIUS > 0) & (RADIUS < 4)
+_COARSE = (RADIUS > 0) & (RADIUS < 8)
 
 
 class Belief(NamedTuple):
@@ -58,7 +59,16 @@ def _is_mere_texture(grain: Grain) -> bool:
     """Whether smooth noise is said to be most of an image in which nothing larger stands out."""
     noise, power = from_cells(np.mean([grain.noise, grain.power], axis=1))[:, _BROAD].mean(axis=1)
     is_level = SIDE**2 * grain.levels.var() < 2.5 * power
-    return bool(grain.spectrum.plateau > 1.5 and is_level and noise > 0.1 * power)
+    is_noise = grain.spectrum.plateau > 1.5 and noise > 0.1 * power
+    return bool(is_noise and is_level and _is_even(grain))
+
+
+def _is_even(grain: Grain) -> bool:
+    """Whether all patches are as strong, unlike those of a specimen that a band-pass levelled."""
+    powers = from_cells(grain.power)[:, _COARSE]
+    strengths = np.mean(powers / (powers.mean(axis=0) + 1e-300), axis=1)
+    chance = 2 / _COARSE.sum() * (1.4 + 4 * np.sqrt(2 / len(powers)))
+    return bool(strengths.var() < chance)
 
 
 def _measured(grain: Grain, line: VarianceLine, patches: Array) -> Belief:

@@ -14,7 +14,7 @@ from .variance import VarianceLine
 
 Binning = tuple[int, int]  # Of rows and of columns.
 UNBINNED = (1, 1)
-_TOO_SMOOTH = 0.93  # A correlation of neighbours at which a patch holds too few grains.
+_TOO_SMOOTH = 0.85  # A correlation of neighbours at which a patch holds too few grains.
 _MOST_BINNING = 8
 _TOLERANCE = 0.1  # Stein's estimate picks about the same weight with a power this far off.
 

@@ -4,13 +4,15 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, ndimage
 
 from ..kernels.arrays import Array
+from ..kernels.transforms import Shape
 from .cells import RADIUS, SIDE, from_cells
 from .correlation import WHITE
 from .grain import UNBINNED, Context, Grain, binned, grain_of
-from .patches import as_planes, covering, filled, is_fillable
+from .patches import Window, as_planes, covering, filled, is_fillable
 from .profile import NoiseProfile
 
 Variance = Callable[[Array], Array]  # At each intensity.
@@ -72,7 +74,7 @@ def _by_patches(planes: Array, context: Context, variance: Variance) -> Array | 
     whole, grain = is_fillable(patches), grain.first(len(known))
     shares = from_cells(grain.noise / np.maximum(grain.power + 1e-300, grain.noise)) * (RADIUS > 0)
     powers = from_cells(grain.noise[_stand_ins(patches, grain)])
-    imitations, guesses = _filtered(_signs(patches.shape), np.sqrt(powers)), patches * np.nan
+    imitations, guesses = _seamless(powers, windows, planes.shape), patches * np.nan
     imitations[whole] *= _envelopes(_filtered(known, shares**2), grain.spectrum.width)
     # Spots were hidden, but the noise of their own light counts.
     least = 0.1 * variance(grain.levels).mean() or 1
@@ -83,6 +85,22 @@ def _by_patches(planes: Array, context: Context, variance: Variance) -> Array | 
     for window, imitation, guess in zip(windows, imitations, guesses, strict=True):
         found[0][window], found[1][window] = imitation, guess
     return found
+
+
+def _seamless(powers: Array, windows: list[Window], shape: Shape) -> Array:
+    """Patches of noise with these powers, all filtered from one field with a margin around each.
+
+    Independent patches would lack the correlation across their edges, and so be too weak.
+    """
+    margin = SIDE // 2
+    field = _signs((*shape[:2], shape[2] + SIDE, shape[3] + SIDE))
+    corners = np.transpose([[span.start for span in window] for window in windows])
+    wide = sliding_window_view(field, (2 * SIDE, 2 * SIDE), axis=(2, 3))[*corners]
+    powers = powers.repeat(2, axis=1).repeat(2, axis=2)
+    # Away from a window's edges, the constant cosine adds only half of its power.
+    counted = np.r_[0.5, np.ones(2 * SIDE - 1)]
+    powers *= (powers.sum(axis=(1, 2)) / (powers @ counted @ counted + 1e-300))[:, None, None]
+    return _filtered(wide, np.sqrt(powers))[:, margin:-margin, margin:-margin]
 
 
 def _stand_ins(patches: Array, grain: Grain) -> Array:
@@ -106,5 +124,5 @@ def _filtered(patches: Array, gains: Array) -> Array:
     return np.asarray(fft.idctn(fft.dctn(patches, axes=(1, 2)) * gains, axes=(1, 2)))
 
 
-def _signs(shape: tuple[int, ...]) -> Array:
+def _signs(shape: Shape) -> Array:
     return np.random.default_rng(0).integers(0, 2, shape) * 2.0 - 1

@@ -36,7 +36,9 @@ def without_spots(patches: Array, spectrum: NoiseSpectrum | None = None) -> Arra
     lone = (patches[summits] - high > _STANDS_OUT * (high - low)) & (upper > least)
     if spectrum is not None:
         cores = around[lone][:, ~_RING].reshape(-1, side, side) - middle[lone, None, None]
-        lone[lone] = (sharpness(cores, spectrum) < 1).any(axis=0)
+        # An axis along which the noise is smeared says little, for its grain outgrows the core.
+        telling = 1 - np.array(spectrum.neighbours[1:])
+        lone[lone] = np.average(sharpness(cores, spectrum), axis=0, weights=telling) < 1
     spots = np.zeros(patches.shape, bool)
     spots[summits] = lone
     if not lone.any():
