@@ -7,8 +7,10 @@ from hypothesis import strategies as st
 from scipy import ndimage
 
 import napari_tvrestore as tv
+from benchmarks.scenes import noisy
 from napari_tvrestore.estimate.padding import Padding, find_padding
 from napari_tvrestore.estimate.profile import noise_profile
+from napari_tvrestore.estimate.spikes import has_spikes, spike_variances
 from napari_tvrestore.estimate.stripes import row_stripes
 
 from .test_untidy_images import best_filter, regions, rms, specimen
@@ -87,3 +89,30 @@ def test_saturated_pixels_that_were_enlarged_are_not_padding(rng):
     image = specimen(rng, (96, 96))[1]
     image = np.minimum(image, np.quantile(image, 0.98))
     assert find_padding(regions(image.repeat(3, 0).repeat(3, 1))) is None
+
+
+@pytest.mark.parametrize("scene", ["nuclei", "filaments"])
+def test_warm_pixels_are_smoothed_away_with_the_other_noise(rng, scene):
+    light = ndimage.gaussian_filter(specimen(rng, (256, 256), 6, scene)[0], 1.5)
+    warm = (rng.random(light.shape) < 0.02) * rng.exponential(14, light.shape)
+    image = noisy(light, "camera", 6, rng) + warm
+    assert np.std(tv.restore(image).image - light) < best_filter(image - warm.mean(), light)
+
+
+@pytest.mark.parametrize("width", [0, 0.5])
+def test_faint_narrow_spots_are_told_from_spikes(rng, width):
+    points = 12.0 * (rng.random((1, 128, 128)) < 0.01)
+    image = rng.normal(ndimage.gaussian_filter(points, (0, width, width)))
+    assert has_spikes(image, np.ones_like) == (width == 0)
+
+
+def test_among_spikes_a_bright_narrow_spot_is_spared(rng):
+    spot, spike = np.zeros((2, 32, 32))
+    spot[8, 8] = spike[20, 20] = 80
+    charges = spike_variances(rng.normal(ndimage.gaussian_filter(spot, 0.5) + spike), np.ones_like)
+    assert (charges[8, 8], charges[20, 20] > 50) == (0, True)
+
+
+def test_stripes_are_found_after_each_line_was_doubled(rng):
+    image = specimen(rng, (96, 96))[1] + rng.normal(0, 5, (96, 1))
+    assert row_stripes(image.repeat(2, 0).repeat(2, 1)).evidence > 1

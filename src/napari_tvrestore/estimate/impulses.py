@@ -29,7 +29,7 @@ def salt_and_pepper_values(patches: Array) -> tuple[float, float] | None:
     # Saturated pixels come in patches, and clipped noise lies next to other bright pixels.
     if lone.size < max(0.5 * beside.size * ordinary.size / values.size, 1):
         return None
-    if np.median(lone) > np.quantile(ordinary, 0.75):
+    if np.median(lone) > np.quantile(ordinary, 0.75) or _shuns_the_dark(patches, high):
         return None
     inside = np.where((patches > low) & (patches < high), patches, np.nan)
     lag = min(3, patches.shape[2] - 1)  # Adjacent pixels of an enlarged image share their noise.
@@ -39,6 +39,14 @@ def salt_and_pepper_values(patches: Array) -> tuple[float, float] | None:
     smallest = smallest_step(values, high - low)
     calm = max(np.median(steps), smallest) if steps.size else np.inf
     return (low, high) if high - np.median(lone) > 5 * calm else None
+
+
+def _shuns_the_dark(patches: Array, value: float) -> bool:
+    """Whether the dimmer half of the patches have much less than their share of this value."""
+    hits, known = (np.sum(a, axis=(1, 2)) for a in (patches == value, np.isfinite(patches)))
+    levels = patches.sum(axis=(1, 2), where=patches < value) / np.maximum(known - hits, 1)
+    dim = levels <= np.median(levels[known > 0])
+    return bool(hits[dim].sum() * known.sum() < 0.25 * hits.sum() * known[dim].sum())
 
 
 def stuck_values(patches: Array) -> tuple[float, float] | None:

@@ -1,6 +1,5 @@
 """The noise of some tiles, as far as it can be known: a guess at it, and an imitation of it."""
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -14,8 +13,8 @@ from .correlation import WHITE
 from .grain import UNBINNED, Context, Grain, binned, grain_of
 from .patches import Window, as_planes, covering, filled, is_fillable
 from .profile import NoiseProfile
+from .spikes import Variance, spike_variances
 
-Variance = Callable[[Array], Array]  # At each intensity.
 _SPIKY = 6  # A kurtosis. That of Gaussian noise is 3.
 
 
@@ -27,6 +26,16 @@ class LocalNoise(NamedTuple):
 
 
 def local_noise(tiles: Array, profile: NoiseProfile, axes: str) -> LocalNoise:
+    """At a spike, the imitation is as strong as the spike."""
+    noise = _ordinary_noise(tiles, profile, axes)
+    if profile.spiky:
+        spikes = np.sqrt(spike_variances(as_planes(tiles, axes), profile.variance))
+        planes = as_planes(noise.imitation, axes)
+        np.copysign(np.maximum(abs(planes), spikes), planes, out=planes)
+    return noise
+
+
+def _ordinary_noise(tiles: Array, profile: NoiseProfile, axes: str) -> LocalNoise:
     """Read from the tiles themselves if the sensor's model failed, and they have room for that."""
     planes = as_planes(tiles, axes)
     found = profile.context and _at_full_size(planes, profile.context, profile.variance)

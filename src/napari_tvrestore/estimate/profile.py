@@ -18,6 +18,7 @@ from .impulses import has_random_impulses, salt_and_pepper_values, stuck_values
 from .noise import noise_level
 from .outliers import NARROW_SPOTS, are_photons, cautious, interpolated
 from .patches import flat_patches, smallest_step
+from .spikes import has_spikes
 from .variance import VarianceLine, variance_line
 from .variance_curve import VarianceCurve
 
@@ -45,6 +46,7 @@ class NoiseProfile:
     clipped_share: float = 0.0
     counts_photons: bool = False  # Whether the pile at the lowest value is just pixels without one.
     photons: bool = False  # Whether lone bright pixels are the signal.
+    spiky: bool = False  # Whether they are noise instead, even if too faint to be defects.
     outliers: Defects | None = None  # The test for hot and dead pixels.
     ceiling: float | None = None  # Where the sensor saturates, if it does.
     measured: bool = False  # False if there were too few pixels for more than a rough level.
@@ -134,6 +136,7 @@ def _profile(planes: Array) -> NoiseProfile:
         counts_photons=bool(step**2 > 0.25 * profile.variance(np.array(values.min() + step))),
         ceiling=high if high < math.inf and saturates_cleanly(patches, high) else None,
         photons=photons,
+        spiky=not (photons or profile.ambiguous) and has_spikes(patches, profile.variance),
         outliers=outliers,
     )
 

@@ -125,7 +125,7 @@ def _excess(steps: Array, weights: Array, *, periodic: bool) -> tuple[Array, flo
     along = (np.cumsum(weights, axis=1) - weights / 2) / (totals[:, None] + 1e-30)
     rest = shares * (steps - common[:, None]) * np.sqrt(2)
     controls = [np.sum(rest * np.cos(np.pi * k * along), axis=1) for k in range(1, _CONTROLS + 1)]
-    live = totals > 0.1 * totals.mean()
+    live = (totals > 0.1 * totals.mean()) & (common != 0)  # Enlarging may have repeated lines.
     typical = np.median(common[live] ** 2) if live.any() else 0.0
     if not typical:
         return np.zeros(count + 1), 0.0
