@@ -195,7 +195,7 @@ def _as_padding(planes: Array, value: float) -> Padding | None:
         # The optics make a dark background or a saturated patch fade into its surroundings.
         wide = _in_runs(equal, _RUNS[2]).sum() > 0.8 * region.sum()
         fades = second < 0.55 * last or equal[rings[1]].mean() > equal[rings[-1]].mean() + 0.05
-        if first > 0.8 * last or (wide and not fades):
+        if first > 0.8 * last or (not fades and (wide or second > 0.9 * last)):
             return Padding((value,), run, int(first < 0.8 * min(second, last)))
     return None
 

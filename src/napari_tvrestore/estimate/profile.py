@@ -56,6 +56,10 @@ class NoiseProfile:
     def model(self) -> Noise:
         return IMPULSE if self.impulses else self.camera or GAUSSIAN
 
+    @property
+    def is_clipped(self) -> bool:
+        return self.clipped_share > 0.02 and not self.counts_photons
+
     def variance(self, intensity: Array) -> Array:
         """Where the noise-free image has this intensity."""
         if self.curve is not None:

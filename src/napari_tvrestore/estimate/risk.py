@@ -15,10 +15,12 @@ from ..model.problem import Problem
 from .correlation import WHITE
 from .local_noise import local_noise
 from .profile import NoiseProfile
+from .unblurred import unblurred
 
 _NUDGE = 0.2  # Of the noise. Large enough to average over the kinks of total variation.
 # Frequencies that the blur weakens below this power count less, for they cannot be judged.
 _FAINTEST_POWER = 0.01
+_CAUTION = 3  # How much more amplified noise counts where the sensor's model has failed.
 _STEADYING = 0.4  # The share of the filter in the estimate.
 _VARIANCE_ERROR = 0.03  # The share by which the measured variance is commonly off.
 
@@ -39,7 +41,7 @@ class Stein:
     ‖K·u − f‖² rewards fitting the noise. How far the fit follows a random nudge of the data
     measures that reward (Ramani, Blu and Unser), so each tile is restored with and without one.
     For deconvolution both terms are filtered by a damped inverse of the blur, so that the error
-    is that of u rather than of K·u.
+    is that of u rather than of K·u. Of the frequencies that this damps, only the variance is known.
 
     The estimate is a small difference of large terms, and noise that is far from Gaussian can
     upset it. Where the sensor's model failed, it is therefore averaged with the distance from a
@@ -55,12 +57,18 @@ class Stein:
         power = _mean(self._nudge**2, shares) * profile.spectrum.plateau
         is_textbook = profile.curve is None and profile.spectrum is WHITE
         self.noise_level = None if is_textbook else math.sqrt(power)
+        self._caution = 1 if is_textbook and not profile.is_clipped else _CAUTION
         self.least_error = _VARIANCE_ERROR * power
         self.tiles = np.concatenate([tiles, tiles + _NUDGE * self._nudge])
         self._sharpening: tuple[MirroredBlur, Array] | None = None
 
     def error(self, problem: Problem, image: Array) -> float:
-        return self.error_of_fit(problem, problem.blur.forward(image))
+        fit = problem.blur.forward(image)
+        if problem.band_limited or problem.blur.kernels is None:
+            return self.error_of_fit(problem, fit)
+        if self._sharpening is None:
+            self._sharpening = self._meet_blur(problem, fit)
+        return self.error_of_fit(problem, fit) + self._caution * self._scatter(problem, image)
 
     def error_of_fit(self, problem: Problem, fit: Array) -> float:
         """Given K·u, or what has been made of it."""
@@ -69,7 +77,7 @@ class Stein:
         known = self._known.reshape(residual.shape)
 
         def felt(array: Array) -> Array:
-            return self._sharpened(problem, known * array.astype(np.float32, copy=False))
+            return self._sharpened(known * array.astype(np.float32, copy=False))
 
         nudge = felt(self._nudge.reshape(known.shape) / scale)
         errors = felt(residual) ** 2 + nudge * (2 / _NUDGE * felt(followed) - nudge)
@@ -78,12 +86,25 @@ class Stein:
             errors += _STEADYING * (gaps**2 - errors)
         return _mean(errors, self._shares) / float(known.mean()) * scale**2
 
-    def _sharpened(self, problem: Problem, array: Array) -> Array:
-        if problem.band_limited or problem.blur.kernels is None:
-            return array
+    def _meet_blur(self, problem: Problem, fit: Array) -> tuple[MirroredBlur, Array]:
+        """Its damped inverse. From now on, what it cannot explain is left out of the estimate."""
+        assert problem.blur.kernels is not None
+        blur, count = MirroredBlur(problem.blur.shape, problem.blur.kernels), len(self._data)
+        residual = fit[:count] - problem.data[:count]
+        known, nudge = (a.reshape(residual.shape) for a in (self._known, self._nudge))
+        explained = known & ~unblurred(blur, known * residual, nudge / problem.units.scale)
+        self._known = explained if explained.any() else known
+        return blur, 1 / np.sqrt(blur.power + np.float32(_FAINTEST_POWER))
+
+    def _scatter(self, problem: Problem, image: Array) -> float:
+        """The variance of u at the frequencies that count less in `error_of_fit`."""
+        plain, nudged = np.split(problem.answer(image), 2)
+        unjudged = _FAINTEST_POWER * self._sharpened((nudged - plain) / _NUDGE) ** 2
+        return _mean(unjudged, self._shares) * problem.units.scale**2
+
+    def _sharpened(self, array: Array) -> Array:
         if self._sharpening is None:
-            blur = MirroredBlur(problem.blur.shape, problem.blur.kernels)
-            self._sharpening = blur, 1 / np.sqrt(blur.power + np.float32(_FAINTEST_POWER))
+            return array
         blur, gains = self._sharpening
         return blur.basis.analyse(array) * gains
 

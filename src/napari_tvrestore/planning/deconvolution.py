@@ -55,7 +55,7 @@ def misfit_doubt(misfit: float) -> str:
 def least_weight(settings: Settings, survey: Survey) -> float:
     mean, spread = _mean_and_spread(survey)
     error, profile = _FLOOR * _MODEL_ERROR * spread, survey.profile
-    if profile.clipped_share > 0.02 and not profile.counts_photons:
+    if profile.is_clipped:
         # Clipping leaves edges sharper than the PSF allows, and a search would chase them.
         error = max(error, _CLIPPED_FLOOR * math.sqrt(profile.variance(np.array(mean))))
     return _weight_against(error, settings, survey, mean + 3 * spread)

@@ -1,9 +1,10 @@
-"""Stuck pixels, faulty lines and repeated borders among ordinary noise, and their lookalikes."""
+"""Flaws of the sensor, repeated borders and lettering among ordinary noise, and lookalikes."""
 
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from PIL import Image, ImageDraw
 from scipy import ndimage
 
 import napari_tvrestore as tv
@@ -12,6 +13,8 @@ from napari_tvrestore.estimate.padding import Padding, find_padding
 from napari_tvrestore.estimate.profile import noise_profile
 from napari_tvrestore.estimate.spikes import has_spikes, spike_variances
 from napari_tvrestore.estimate.stripes import row_stripes
+from napari_tvrestore.estimate.unblurred import unblurred
+from napari_tvrestore.model.blur import MirroredBlur
 
 from .test_untidy_images import best_filter, regions, rms, specimen
 
@@ -116,3 +119,23 @@ def test_among_spikes_a_bright_narrow_spot_is_spared(rng):
 def test_stripes_are_found_after_each_line_was_doubled(rng):
     image = specimen(rng, (96, 96))[1] + rng.normal(0, 5, (96, 1))
     assert row_stripes(image.repeat(2, 0).repeat(2, 1)).evidence > 1
+
+
+@pytest.mark.parametrize("padding", ["auto", False])
+def test_smooth_lettering_does_not_fill_a_deconvolution_with_noise(rng, padding):
+    truth, psf = specimen(rng, (160, 160), 50)[0], tv.psf.gaussian((1.5, 1.5))
+    image = noisy(ndimage.convolve(truth, psf), "camera", 50, rng)
+    ImageDraw.Draw(ink := Image.new("L", (160, 160))).text((8, 4), "WT 0:35", 255, font_size=28)
+    lettered = image + (255 - image) * np.divide(ink, 255)
+    ours, alone = (tv.restore(f, psf, padding=padding).image - truth for f in (lettered, image))
+    assert rms(ours[50:]) < 1.15 * rms(alone[50:])
+
+
+def test_what_came_through_the_psf_is_not_called_unblurred(rng):
+    psf, points = tv.psf.gaussian((1.5, 1.5)), np.zeros((1, 64, 64))
+    points[0, 16, 16] = 140  # Ten times the noise, once blurred.
+    residual = ndimage.convolve(points, psf[None])
+    residual[0, 44:47, 40:50] += 15
+    found = unblurred(MirroredBlur((64, 64), psf[None]), *rng.normal([residual, 0 * residual]))
+    assert found[0, 44:47, 40:50].all()
+    assert not found[0, :30].any()
