@@ -17,20 +17,29 @@ from pathlib import Path
 
 import numpy as np
 import tifffile
-from handling import HABITS, UNFORESEEN, Array, Pair
+from handling import HABITS, Array, Pair
 from pydicom import dcmread
 from pydicom.data import get_testdata_file
 from report import Figure, Figures, report
 from scenes import SCENES
 from scipy import fft, ndimage, optimize
 from skimage.transform import iradon
+from unforeseen import UNFORESEEN
 
 import napari_tvrestore as tv
 
 DATA = Path(os.environ.get("TVRESTORE_DATA", Path(__file__).parents[2] / "shared" / "data"))
 SEED = int(os.environ.get("SEED", 0))
 SIDE = int(os.environ.get("SIDE", 512))
-POINTWISE = ("hot pixels", "background subtracted", "stretched", "saturated")
+POINTWISE = (
+    "hot pixels",
+    "warm pixels",
+    "background subtracted",
+    "stretched",
+    "saturated",
+    "gamma",
+    "squared",
+)
 COMMON = (
     *POINTWISE,
     "row stripes",
@@ -39,6 +48,9 @@ COMMON = (
     "registered",
     "rotated",
     "padded",
+    "hot columns",
+    "edge repeated",
+    "lettered",
 )
 
 

@@ -191,17 +191,57 @@ def _without_outliers(image: Array, _: Random) -> Array:
     return np.where(image - middle > np.std(image - middle), middle, image)
 
 
+def _warm_pixels(image: Array, rng: Random) -> Array:
+    return image + (rng.random(image.shape) < 0.02) * rng.exponential(60, image.shape)
+
+
+def _cosmic_rays(image: Array, rng: Random) -> Array:
+    struck = image.copy()
+    for start in rng.integers(8, np.subtract(image.shape, 8), (image.size // 10_000, 2)):
+        track = start + np.outer(np.arange(rng.integers(1, 6)), rng.uniform(-1, 1, 2))
+        struck[*track.astype(int).T] = 600
+    return struck
+
+
+def _interference(image: Array, _: Random) -> Array:
+    y, x = np.indices(image.shape)
+    return image + 10 * np.sin(0.7 * y + 0.45 * x)
+
+
+def _edge_repeated(pair: Pair, _: Random) -> Pair:
+    modes = ("edge", "edge", "constant")
+    return Pair(
+        *(np.pad(a[20:, :-12], [(20, 0), (0, 12)], m) for a, m in zip(pair, modes, strict=True))
+    )
+
+
+def _lettered(pair: Pair, _: Random) -> Pair:
+    canvas = Image.new("L", pair.noisy.shape[::-1])
+    ImageDraw.Draw(canvas).text((10, 10), "WT 00:12:30", 255, font_size=28)
+    ink = np.divide(canvas, 255)
+    return Pair(pair.noisy * (1 - ink) + 255 * ink, pair.clean, pair.specimen * (ink == 0))
+
+
 # In the order in which they would befall an image.
 HABITS: dict[str, Habit] = {
     "hot pixels": spoiled(lambda f, rng: np.where(rng.random(f.shape) < 1e-3, 1000, f)),
+    "warm pixels": spoiled(_warm_pixels),
+    "stuck pixels": spoiled(lambda f, rng: np.where(rng.random(f.shape) < 0.01, 255, f)),
+    "dead pixels": spoiled(lambda f, rng: f * (rng.random(f.shape) > 0.01)),
+    "cosmic rays": spoiled(_cosmic_rays),
+    "chequered gains": spoiled(lambda f, _: f * (1 + 0.2 * (np.indices(f.shape).sum(0) % 2))),
     "row stripes": spoiled(lambda f, rng: f + rng.normal(0, 10, (len(f), 1))),
     "column stripes": spoiled(lambda f, rng: f + rng.normal(0, 6, f.shape[1])),
     "column gains": spoiled(lambda f, rng: f * rng.normal(1, 0.1, f.shape[1])),
+    "hot columns": spoiled(lambda f, rng: f + 80 * (rng.random(f.shape[1]) < 0.01)),
     "mains hum": spoiled(_bands),
+    "slanting fringes": spoiled(_interference),
     "odd lines brighter": spoiled(lambda f, _: f * (1 + 0.15 * (np.arange(len(f))[:, None] % 2))),
     "dropped lines": spoiled(lambda f, rng: f * (rng.random((len(f), 1)) > 0.01)),
     "smeared rows": filtered(lambda f: ndimage.gaussian_filter1d(f, 1.1, axis=1)),
     "detector lag": filtered(lambda f: ndimage.convolve1d(f, 0.5 ** np.arange(1, 8), origin=-3)),
+    "ghosted": filtered(lambda f: f + 0.4 * np.roll(f, (2, 5), (0, 1))),
+    "blurred diagonally": filtered(lambda f: ndimage.convolve(f, np.eye(5) / 5)),
     "combed": filtered(_combed),
     "resonant scan unwarped": moved(_unwarped),
     "deinterlaced": moved(lambda f: np.repeat(f[::2], 2, axis=0)),
@@ -210,10 +250,13 @@ HABITS: dict[str, Habit] = {
     "flat-fielded": filtered(_unshaded),
     "mosaic": filtered(_mosaic),
     "rolling ball": _without_ball,
+    "top-hat": spoiled(lambda f, _: ndimage.white_tophat(f, 61)),
     "background subtracted": toned(lambda f, q: np.maximum(f - q(0.4), 0)),
     "high-passed": filtered(lambda f: f - ndimage.gaussian_filter(f, 25)),
+    "difference of Gaussians": filtered(lambda f: filters.difference_of_gaussians(f, 0.6, 12)),
     "registered": moved(lambda f: ndimage.shift(f, (5.5, -3.4), order=1)),
     "warped": moved(_warped),
+    "swirled": moved(lambda f: transform.swirl(1.0 * f, strength=2, radius=600)),
     "rotated": moved(lambda f: ndimage.rotate(f, 17, reshape=False, order=1)),
     "rotated 3°, cubic": moved(lambda f: ndimage.rotate(f, 3, reshape=False)),
     "rotated 45°, nearest": moved(lambda f: ndimage.rotate(f, 45, reshape=False, order=0)),
@@ -233,39 +276,32 @@ HABITS: dict[str, Habit] = {
     "median-filtered": spoiled(lambda f, _: ndimage.median_filter(f, 3)),
     "outliers removed": spoiled(_without_outliers),
     "bilateral filter": spoiled(_bilateral),
+    "non-local means": spoiled(_non_local_means),
+    "maximum-filtered": spoiled(lambda f, _: ndimage.maximum_filter(f, 2, origin=-1)),
     "opened": spoiled(lambda f, _: ndimage.grey_opening(f, 2)),
     "cut off in Fourier space": filtered(_low_passed),
     "deconvolved": filtered(_deconvolved),
     "sharpened": filtered(lambda f: 2 * f - ndimage.gaussian_filter(f, 1.5)),
     "padded": moved(lambda f: np.pad(f, ((24, 6), (1, 40)))),
+    "edge repeated": _edge_repeated,
+    "mirrored border": moved(lambda f: np.pad(f[40:-40, 40:-40], 40, "reflect")),
     "empty tile": covered(_empty_tile, 0),
     "round field": covered(_outside_circle, 100),
     "stretched": toned(_stretch),
     "gamma": toned(lambda f, q: 255 * (np.maximum(f - q(0), 0) / (q(1) - q(0))) ** 0.5),
+    "squared": toned(lambda f, q: 255 * (np.maximum(f - q(0), 0) / (q(1) - q(0))) ** 2),
     "logarithm": toned(lambda f, q: 60 * np.log1p(30 * np.maximum(f - q(0), 0) / (q(1) - q(0)))),
     "equalised": toned(_equalised),
+    "CLAHE": _locally_equalised,
     "saturated": toned(lambda f, q: np.minimum(f, q(0.85))),
     "inverted": toned(lambda f, q: q(1) - f),
     "16 levels": spoiled(lambda f, _: (f / 16).round() * 16),
     "8 bits": spoiled(lambda f, _: f.round()),
     "captioned": covered(_caption, 255),
+    "lettered": _lettered,
     "JPEG": spoiled(lambda f, _: _compressed(f, "JPEG", quality=60)),
     "JPEG, fine": spoiled(lambda f, _: _compressed(f, "JPEG", quality=90)),
     "JPEG 2000": spoiled(lambda f, _: _compressed(f, "JPEG2000", quality_layers=[6])),
     "WebP": spoiled(lambda f, _: _compressed(f, "WebP", quality=50)),
     "dithered": spoiled(_dithered),
-}
-
-# Nothing in training/ imitates these, and no constant was set on them.
-UNFORESEEN: dict[str, Habit] = {
-    "mirrored border": moved(lambda f: np.pad(f[40:-40, 40:-40], 40, "reflect")),
-    "top-hat": spoiled(lambda f, _: ndimage.white_tophat(f, 61)),
-    "CLAHE": _locally_equalised,
-    "non-local means": spoiled(_non_local_means),
-    "maximum-filtered": spoiled(lambda f, _: ndimage.maximum_filter(f, 2, origin=-1)),
-    "ghosted": filtered(lambda f: f + 0.4 * np.roll(f, (2, 5), (0, 1))),
-    "blurred diagonally": filtered(lambda f: ndimage.convolve(f, np.eye(5) / 5)),
-    "chequered gains": spoiled(lambda f, _: f * (1 + 0.2 * (np.indices(f.shape).sum(0) % 2))),
-    "swirled": moved(lambda f: transform.swirl(1.0 * f, strength=2, radius=600)),
-    "difference of Gaussians": filtered(lambda f: filters.difference_of_gaussians(f, 0.6, 12)),
 }
