@@ -36,7 +36,9 @@ class Lines(NamedTuple):
     limits: tuple[float, float] = UNCLIPPED  # Clipped data stay within their range.
 
     def removed(self, rows: Array, which: slice = slice(None)) -> Array:
-        offsets, gains = self.offsets[which, None], self.gains[which, None]
+        return self.evened(rows, self.offsets[which, None], self.gains[which, None])
+
+    def evened(self, rows: Array, offsets: Array, gains: Array) -> Array:
         return np.clip((rows - offsets - self.level) / (1 + gains) + self.level, *self.limits)
 
 

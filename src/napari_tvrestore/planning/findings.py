@@ -9,7 +9,7 @@ from .summary import described, figure
 from .survey import Survey
 
 _NOTABLE = 0.15  # A correlation between neighbours.
-_STRIPES = {"rows": "row", "columns": "column", "both": "row and column"}
+_STRIPES = {"rows": "row", "columns": "column", "both": "row and column", "any": "slanting"}
 
 
 def findings_of(survey: Survey, settings: Settings) -> str:
@@ -47,6 +47,11 @@ def doubts_about(survey: Survey, settings: Settings) -> str:
         doubts.append(
             "The finest texture could be specimen or smoothed noise: check the result, and try "
             "other weights or restore the raw data."
+        )
+    if survey.has_pattern:
+        doubts.append(
+            "A regular slanting pattern could be the specimen, so it was kept: if it is "
+            "interference, have stripes removed at any angle."
         )
     if profile.clipped_share > 0.1 and not profile.counts_photons:
         doubts.append(

@@ -31,6 +31,7 @@ class Survey:
         self._padding: Padding | None = None
         self.padded_share = 0.0  # Of the pixels that were read.
         self.recurring: float | None = None  # See `Defects`. They are gone from its pixels.
+        self.has_pattern = False  # Whether slanting stripes were kept, being in doubt.
         self.space_axes = stack.layout.space_axes
 
     def without(self, padding: Padding | None) -> "Survey":

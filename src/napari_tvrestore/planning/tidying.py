@@ -12,7 +12,7 @@ from ..settings import Settings, is_auto
 from ..solvers import Automatic
 from ..stacks import Stack, corrected
 from .call import Call
-from .destriping import Destriping, find_stripes
+from .destriping import Destriping, find_slants, find_stripes
 from .mending import Mending, find_recurring
 from .problems import keeps_offsets
 from .survey import Survey
@@ -26,7 +26,7 @@ def is_hands_off(wanted: Settings) -> bool:
 
 def tidied(call: Call) -> tuple[Call, list[Survey]]:
     """With the padding and the stripes settled and the stripes gone, and a survey of each group."""
-    settings, surveys = [], []
+    settings, surveys, patterns = [], [], []
     for group in call.groups:
         wanted, survey = call.settings[group.start], Survey(call.stack, group)
         padding: Any = wanted.padding
@@ -34,8 +34,11 @@ def tidied(call: Call) -> tuple[Call, list[Survey]]:
         if padding is True or (is_auto(padding) and is_hands_off(wanted)):
             padding = find_padding(survey.planes)
         padding = None if is_auto(padding) else padding
+        slanting = None
         if stripes is True or (is_auto(stripes) and is_auto(wanted.noise) and is_hands_off(wanted)):
-            stripes = find_stripes(call.stack, group, padding)
+            slanting = find_slants(call.stack, group, padding)
+            stripes = "any" if slanting == "stripes" else find_stripes(call.stack, group, padding)
+        patterns.append(slanting == "pattern")
         stripes = None if is_auto(stripes) else stripes
         settings += [replace(wanted, padding=padding, stripes=stripes)] * len(group)
         surveys.append(survey.without(padding))
@@ -50,8 +53,8 @@ def tidied(call: Call) -> tuple[Call, list[Survey]]:
         stack = corrected(stack, Destriping(stack, stripes, [own.padding for own in settings]))
     if stack is not call.stack:
         surveys = [Survey(stack, g).without(settings[g.start].padding) for g in call.groups]
-    for survey, noise in zip(surveys, recurring, strict=True):
-        survey.recurring = noise
+    for survey, noise, pattern in zip(surveys, recurring, patterns, strict=True):
+        survey.recurring, survey.has_pattern = noise, pattern
     return replace(call, stack=stack, settings=tuple(settings)), surveys
 
 

@@ -173,10 +173,11 @@ class Settings:
     )
     stripes: str | None = setting(
         AUTO,
-        '{"auto", "rows", "columns", "both"} or bool',
+        '{"auto", "rows", "columns", "both", "any"} or bool',
         "Which lines of each plane have offsets or gains of their own, to be measured and removed. "
-        'True finds out, and "auto" does so only if the noise and the solver are "auto" too.',
-        values.switch_or_one_of(("rows", "columns", "both")),
+        '"any" looks at every angle in each plane. True finds out, and "auto" does so only if the '
+        'noise and the solver are "auto" too.',
+        values.switch_or_one_of(("rows", "columns", "both", "any")),
         per_channel=is_list,
     )
     clipping: tuple[float, float] = setting(

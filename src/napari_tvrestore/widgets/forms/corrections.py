@@ -14,7 +14,7 @@ from ..layers.calibration import calibration_of
 from ..qt.controls import Choice, Numbers
 
 _SWITCH = [("Automatic", AUTO), ("On", "on"), ("Off", "off")]
-_LINES = [("Rows", "rows"), ("Columns", "columns"), ("Both", "both")]
+_LINES = [("Rows", "rows"), ("Columns", "columns"), ("Both", "both"), ("At any angle", "any")]
 _LEVEL = "level"
 # For each setting: its label, its entries, and its tooltip.
 _CONTROLS = {
