@@ -139,3 +139,42 @@ def test_what_came_through_the_psf_is_not_called_unblurred(rng):
     found = unblurred(MirroredBlur((64, 64), psf[None]), *rng.normal([residual, 0 * residual]))
     assert found[0, 44:47, 40:50].all()
     assert not found[0, :30].any()
+
+
+def strokes(rng, shape):
+    """Short lines in all directions, one in each square of 40 pixels."""
+    drawn = np.zeros(shape, bool)
+    for start in np.mgrid[20 : shape[0] : 40, 20 : shape[1] : 40].reshape(2, -1).T:
+        angle = rng.uniform(0, np.pi)
+        track = start + np.outer(np.arange(7), [np.sin(angle), np.cos(angle)])
+        drawn[*track.round().astype(int).T] = True
+    return drawn
+
+
+def test_the_tracks_of_cosmic_rays_go_and_the_recipe_repeats_that(rng):
+    truth, image = specimen(rng)
+    rays = strokes(rng, image.shape)
+    result = tv.restore(struck := image + 400 * rays)
+    assert abs(result.image - truth)[rays].max() < 20
+    assert rms(result.image - truth) < 1.1 * rms(tv.restore(image).image - truth)
+    np.testing.assert_allclose(tv.restore(struck, **result.recipe).image, result.image, atol=1e-3)
+
+
+@pytest.mark.parametrize("height", [60, 150, 1000])
+def test_the_thinnest_filaments_that_optics_allow_are_not_tracks(rng, height):
+    filaments = ndimage.gaussian_filter(height * 1.0 * strokes(rng, (160, 160)), 0.5)
+    defects = noise_profile(regions(rng.normal(100 + filaments, 5))).defects(deblurring=False)
+    assert not defects.tracks
+
+
+def test_thin_lettering_is_not_tracks(rng):
+    ImageDraw.Draw(canvas := Image.new("1", (160, 160))).text((20, 27), "Well A1, 10 um", 1)
+    image = specimen(rng)[1] + 400 * np.asarray(canvas)
+    assert not noise_profile(regions(image)).defects(deblurring=False).tracks
+
+
+def test_dropped_lines_are_filled_in_beside_a_repeated_border(rng):
+    truth, image = specimen(rng)
+    image[[40, 97]] = 0
+    restored = tv.restore(np.pad(image, [(12, 0), (0, 0)], "edge")).image[12:]
+    assert rms((restored - truth)[[40, 97]]) < 2 * rms(restored - truth)

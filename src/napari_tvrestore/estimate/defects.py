@@ -8,6 +8,7 @@ import numpy as np
 from ..kernels.arrays import Array
 from ..model import checks
 from ..solvers.impulses import salt_and_pepper
+from .tracks import tracks
 
 _SIGMAS = 5
 _STEPS = np.array([(0, -1), (0, 1), (-1, 0), (1, 0), (-1, -1), (-1, 1), (1, -1), (1, 1)])
@@ -36,6 +37,8 @@ class Defects:
     recurring : float, optional
         If given, narrow peaks and pits that lie at the same place in every frame or plane are
         filled in from their neighbours. It is the least σ of the noise that they must stand out of.
+    tracks : bool
+        Whether bright lines one pixel wide are defects too, as cosmic rays leave them.
 
     Examples
     --------
@@ -54,11 +57,13 @@ class Defects:
     halo: float = 4.0
     size: int = 1
     recurring: float | None = None
+    tracks: bool = False
 
     def __post_init__(self) -> None:
         checks.number("halo", self.halo)
         checks.number("size", checks.count("size", self.size), 1, 8)
         checks.number("gain", self.gain)
+        checks.flag("tracks", self.tracks)
         if self.recurring is not None:
             checks.number("recurring", self.recurring)
         if not isinstance(self.extremes, tuple | None):
@@ -78,6 +83,8 @@ class Defects:
                 for y, x in np.ndindex(*np.minimum(plane.shape, self.size)):
                     lattice = np.s_[y :: self.size, x :: self.size]
                     found[index][lattice][self._spikes(values[lattice])] = True
+                if self.tracks:
+                    found[index] |= tracks(values, self._sigma)
             if self.ceiling is not None:
                 found[index][_saturated(plane, self.ceiling)] = True
             if self.extremes is not None:

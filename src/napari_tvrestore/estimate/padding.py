@@ -108,12 +108,12 @@ def find_padding(planes: Array) -> Padding | None:
     picks |= {0, count - 1, *empty[:1], *empty[-1:]}
     sample = planes[np.unravel_index(sorted(picks), planes.shape[:2])]
     if _repeats_its_edge(sample):
-        return Padding((), repeats=True)
-    found = [p for value in _run_values(sample) if (p := _as_padding(sample, value))]
-    if not found:
+        padding = Padding((), repeats=True)
+    elif found := [p for value in _run_values(sample) if (p := _as_padding(sample, value))]:
+        values = tuple(sorted(padding.values[0] for padding in found))
+        padding = Padding(values, max(p.run for p in found), max(p.rim for p in found))
+    else:
         return None
-    values = tuple(sorted(padding.values[0] for padding in found))
-    padding = Padding(values, max(p.run for p in found), max(p.rim for p in found))
     region = padding.find(sample)
     rows, columns = _thin_rows(region).mean(axis=2), _thin_columns(region).mean(axis=1)
     # Lines in both directions are a grid that someone drew.

@@ -19,6 +19,7 @@ from .noise import noise_level
 from .outliers import NARROW_SPOTS, are_photons, cautious, interpolated
 from .patches import flat_patches, smallest_step
 from .spikes import has_spikes
+from .tracks import has_tracks
 from .variance import VarianceLine, variance_line
 from .variance_curve import VarianceCurve
 
@@ -187,9 +188,12 @@ def _outliers(profile: NoiseProfile, patches: Array, step: float) -> Defects | N
         least = float(np.max(curve.variances - profile.gain * light))
     if profile.ambiguous:  # The texture may be the specimen's, so a defect must stand out of that.
         least = max(least, float(np.nanvar(patches)))
-    defects = Defects(max(least, step**2), profile.gain, profile.background)
+    defects = Defects(least := max(least, step**2), profile.gain, profile.background)
     wide = profile.spectrum.width and interpolated(defects, patches, profile.spectrum)
-    return wide or cautious(defects, patches)
+    if wide:
+        return wide
+    struck = has_tracks(patches, lambda level: np.sqrt(np.maximum(profile.variance(level), least)))
+    return replace(cautious(defects, patches), tracks=struck)
 
 
 def _camera(line: VarianceLine, values: Array) -> Camera:
