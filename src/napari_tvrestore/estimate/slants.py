@@ -30,6 +30,16 @@ class Slant(NamedTuple):
     lines: Lines
     heads: Array  # For each column, which line crosses its first row.
 
+    @property
+    def is_periodic(self) -> bool:
+        power = np.sort(abs(fft.rfft(np.diff(self.lines.offsets))) ** 2)
+        return bool(power[-_PEAK_WIDTH:].sum() > 0.5 * power.sum())
+
+    @property
+    def is_oblique(self) -> bool:
+        """Whether they cannot pass for rows or columns. A wave can stray further and still do."""
+        return bool(self.heads.max() > 3 * self.is_periodic)
+
     def removed(self, plane: Array, corner: tuple[int, int] = (0, 0)) -> Array:
         """From a part of the plane that begins at `corner`."""
         rows, (top, left) = (plane.T, corner[::-1]) if self.transposed else (plane, corner)
@@ -134,7 +144,7 @@ def _unsheared(values: Array, heads: Array, height: int) -> Array:
 
 def could_be_specimen(found: list[Slant], plane: Array) -> bool:
     """Interference is one faint wave that adds to the light. A lattice or a lit pattern is not."""
-    if len(waves := [slant for slant in found if slant.slope and _is_periodic(slant.lines)]) != 1:
+    if len(waves := [slant for slant in found if slant.is_oblique and slant.is_periodic]) != 1:
         return bool(waves)
     rest = (wave := waves[0]).removed(plane)
     noise = min(np.nanmedian(abs(lines[3:] - lines[:-3])) for lines in (rest, rest.T))
@@ -153,8 +163,3 @@ def _grows_with_the_light(pattern: Array, rest: Array) -> bool:
     terms = left * pattern * (light - light.mean())
     least = max(3 * np.linalg.norm(terms), 0.1 * light.std() * np.sum(pattern**2))
     return bool(terms.sum() > least)
-
-
-def _is_periodic(lines: Lines) -> bool:
-    power = np.sort(abs(fft.rfft(np.diff(lines.offsets))) ** 2)
-    return bool(power[-_PEAK_WIDTH:].sum() > 0.5 * power.sum())

@@ -97,7 +97,7 @@ def find_slants(
     while exposures and abs(lead) <= len(exposures):
         plane = _specimen(stack, exposures.pop(len(exposures) // 2), middle, padding)
         found = list(slants(plane))
-        lead += 1 if any(slant.slope for slant in found) else -1
+        lead += 1 if any(slant.is_oblique for slant in found) else -1
         in_doubt |= could_be_specimen(found, plane)
     return None if lead <= 0 else "pattern" if in_doubt else "stripes"
 
