@@ -134,6 +134,12 @@ def _without_ball(pair: Pair, _: Random) -> Pair:
     return Pair(np.maximum(pair.noisy - ground, 0), pair.clean - ground, pair.specimen)
 
 
+def _top_hat(pair: Pair, _: Random) -> Pair:
+    """The truth loses the same ground, for that holds part of the specimen."""
+    ground = ndimage.grey_opening(pair.noisy, 61)
+    return Pair(pair.noisy - ground, pair.clean - ground, pair.specimen)
+
+
 def _equalised(image: Array, quantile: Callable[[Array], Array]) -> Array:
     shares = np.linspace(0, 1, 17)
     return np.interp(image, quantile(shares), 255 * shares)
@@ -250,7 +256,7 @@ HABITS: dict[str, Habit] = {
     "flat-fielded": filtered(_unshaded),
     "mosaic": filtered(_mosaic),
     "rolling ball": _without_ball,
-    "top-hat": spoiled(lambda f, _: ndimage.white_tophat(f, 61)),
+    "top-hat": _top_hat,
     "background subtracted": toned(lambda f, q: np.maximum(f - q(0.4), 0)),
     "high-passed": filtered(lambda f: f - ndimage.gaussian_filter(f, 25)),
     "difference of Gaussians": filtered(lambda f: filters.difference_of_gaussians(f, 0.6, 12)),

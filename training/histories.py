@@ -61,8 +61,15 @@ def _hot_pixels(pair: Array, rng: Random) -> Array:
 
 
 def _stripes(pair: Array, rng: Random) -> Array:
-    lines = rng.standard_normal((2, pair.shape[1], 1)) * spread(rng, 0.05, 0.7) * _noise(pair)
-    return pair + lines * (1 if rng.random() < 0.7 else pair / np.sqrt(np.mean(pair**2)))
+    """Of every line, of a few lines, or periodic."""
+    lines, kind = rng.standard_normal((2, pair.shape[1], 1)), rng.random()
+    if kind < 0.15:
+        lines = -10.0 * (lines > 2.2)
+    elif kind < 0.3:
+        phases = np.arange(pair.shape[1])[:, None] * spread(rng, 0.3, 3)
+        lines = np.sin(phases + rng.uniform(0, 2 * np.pi, (2, 1, 1)))
+    lines *= spread(rng, 0.05, 0.9) * _noise(pair)
+    return pair + lines * (1 if rng.random() < 0.6 else pair / np.sqrt(np.mean(pair**2)))
 
 
 def _smoothed(pair: Array, rng: Random) -> Array:
@@ -76,6 +83,26 @@ def _smeared(pair: Array, rng: Random) -> Array:
     shapes = np.exp(-((lags / width) ** 2) / 2), np.exp(-lags / width) * (lags >= 0)
     kernel = [*shapes, 1.0 * (abs(lags - 0.3) < width + 0.4)][rng.integers(3)]
     return ndimage.convolve1d(pair, kernel / kernel.sum())
+
+
+def _convolved(pair: Array, rng: Random) -> Array:
+    """By a small kernel of any shape: lopsided, a slanting streak, or an echo."""
+    kernel, kind = np.zeros((13, 13)), rng.random()
+    if kind < 0.4:
+        kernel[5:8, 5:8] = rng.random((3, 3)) ** spread(rng, 0.5, 4)
+    elif kind < 0.8:
+        path = np.outer(rng.uniform(-1, 1, 2) * spread(rng, 1, 5), np.linspace(-1, 1, 30))
+        np.add.at(kernel, tuple(np.round(6 + path).astype(int)), 1)
+    else:
+        kernel[*rng.integers(0, 13, 2)], kernel[6, 6] = rng.uniform(-0.3, 0.7), 1
+    return ndimage.convolve(pair, kernel[None] / kernel.sum())
+
+
+def _band_passed(pair: Array, rng: Random) -> Array:
+    if rng.random() < 0.3:
+        return ndimage.white_tophat(pair, (1, *[rng.integers(7, 70)] * 2))
+    widths = rng.choice([0, spread(rng, 0.4, 1.5)]), spread(rng, 3, 30)
+    return np.subtract(*(ndimage.gaussian_filter(pair, width, axes=_PLANE) for width in widths))
 
 
 def _sharpened(pair: Array, rng: Random) -> Array:
@@ -92,23 +119,30 @@ def _reshaped(pair: Array, rng: Random) -> Array:
 
 
 def _ranked(pair: Array, rng: Random) -> Array:
-    if (kind := rng.random()) < 0.15:
-        return ndimage.grey_opening(pair, rng.integers(2, 4), axes=_PLANE)
+    if (kind := rng.random()) < 0.2:
+        shape = rng.choice([ndimage.grey_opening, ndimage.grey_closing, ndimage.grey_dilation])
+        return shape(pair, rng.integers(2, 4), axes=_PLANE)
     cross = ndimage.generate_binary_structure(2, 1)
     footprint = [np.ones((3, 3)), np.ones((3, 3)), cross, np.ones((5, 5))][rng.integers(4)]
     middle = ndimage.median_filter(pair, footprint=footprint, axes=_PLANE)
-    if kind < 0.75:
+    if kind < 0.6:
         return middle
     lead = pair - middle if rng.random() < 0.6 else abs(pair - middle)
-    return np.where(lead > rng.uniform(0.7, 3) * _noise(pair), middle, pair)
+    return np.where(lead > spread(rng, 0.6, 3) * _noise(pair), middle, pair)
 
 
 def _smoothed_between_edges(pair: Array, rng: Random) -> Array:
-    step = spread(rng, 0.7, 4) * _noise(pair) + 1e-20
-    for _ in range(rng.integers(1, 4)):
-        others = np.array([np.roll(pair, shift, axis) for shift in (-1, 1) for axis in _PLANE])
-        likeness = np.exp(-(((others - pair) / step) ** 2) / 2)
-        pair = (pair + np.sum(likeness * others, axis=0)) / (1 + likeness.sum(axis=0))
+    """As diffusion, a bilateral filter or non-local means does."""
+    reach, patch = rng.choice([1, 1, 2]), rng.choice([1, 1, 3])
+    step = spread(rng, 0.5, 4) * _noise(pair) + 1e-20
+    shifts = np.indices((2 * reach + 1,) * 2).reshape(2, -1).T - reach
+    nearness = np.exp(-np.sum(shifts**2, axis=1) / spread(rng, 0.7, 20))
+    nearness *= rng.lognormal(0, rng.choice([0, 0.7]), len(shifts))
+    for _ in range(rng.choice([1, 1, 1, 2, 3]) if reach == 1 else 1):
+        others = np.array([np.roll(pair, shift, _PLANE) for shift in shifts])
+        gaps = ndimage.uniform_filter(((others - pair) / step) ** 2, patch, axes=(2, 3))
+        likeness = np.exp(-np.maximum(gaps, 0) / 2) * nearness[:, None, None, None].astype("f")
+        pair = np.sum(likeness * others, axis=0) / likeness.sum(axis=0)
     return pair
 
 
@@ -132,6 +166,26 @@ def _moved(pair: Array, rng: Random) -> Array:
     return _each(
         lambda f: ndimage.affine_transform(f, turn, offset, order=order, mode="mirror"), pair
     )
+
+
+def _warped(pair: Array, rng: Random) -> Array:
+    """Stretched and sheared differently from place to place."""
+    places = np.indices(pair.shape[1:]).astype(float)
+    for along in places:
+        wave = rng.normal(0, spread(rng, 0.003, 0.02), 2)
+        phases = np.tensordot(wave, places, 1) + rng.uniform(0, 7)
+        along += spread(rng, 0.05, 1) / np.hypot(*wave) * np.sin(phases)
+    order = rng.choice([1, 1, 3])
+    return _each(lambda f: ndimage.map_coordinates(f, places, order=order, mode="mirror"), pair)
+
+
+def _padded(pair: Array, rng: Random) -> Array:
+    """Later edits may blur the padding's edge, so that it is not found and left out."""
+    y, x = np.indices(pair.shape[1:])
+    angle = rng.choice([0, rng.uniform(0, 7)])
+    across = y * np.cos(angle) + x * np.sin(angle)
+    fill = pair.min() - rng.choice([0, 0, spread(rng, 0.02, 1)]) * np.ptp(pair)
+    return np.where(across < np.quantile(across[::4, ::4], spread(rng, 0.02, 0.4)), fill, pair)
 
 
 def _resized(pair: Array, rng: Random) -> Array:
@@ -200,18 +254,22 @@ def _compressed(pair: Array, rng: Random) -> Array:
 # The chance of each. Steps befall an image in about this order.
 _STEPS: dict[Step, float] = {
     _hot_pixels: 0.06,
-    _stripes: 0.06,
-    _smeared: 0.2,
+    _stripes: 0.07,
+    _smeared: 0.15,
+    _convolved: 0.06,
     _demosaiced: 0.04,
     _uneven: 0.08,
     _without_background: 0.08,
-    _moved: 0.32,
+    _moved: 0.26,
+    _warped: 0.06,
+    _padded: 0.06,
     _resized: 0.2,
-    _smoothed: 0.18,
-    _ranked: 0.11,
-    _smoothed_between_edges: 0.03,
+    _smoothed: 0.15,
+    _ranked: 0.16,
+    _smoothed_between_edges: 0.1,
+    _band_passed: 0.05,
     _reshaped: 0.07,
-    _sharpened: 0.18,
+    _sharpened: 0.16,
     _clipped: 0.16,
     _toned: 0.12,
     _inverted: 0.08,

@@ -42,7 +42,8 @@ def regions(image):
 @pytest.mark.parametrize("psf", [None, tv.psf.gaussian((1.2, 1.2))], ids=["denoise", "deconvolve"])
 @pytest.mark.parametrize(("width", "fill"), [(1, 0), (6, 0), (20, 4095)])
 def test_a_border_spoils_nothing_and_comes_back_unchanged(rng, psf, width, fill):
-    truth, image = specimen(rng, (96, 96))
+    truth, _ = specimen(rng, (96, 96))
+    image = noisy(truth if psf is None else ndimage.convolve(truth, psf), "camera", 20, rng)
     padded, inner = np.pad(image, (width, 0), constant_values=fill), np.s_[width:, width:]
     result = tv.restore(padded, psf)
     assert (result.image[:width] == fill).all()

@@ -17,8 +17,9 @@ from .spots import without_spots
 from .variance import VarianceLine
 from .variance_curve import VarianceCurve, variance_curve
 
-# Values of `Grain.doubt`. Past the first the user is told, and past the second the texture is kept.
-_UNSURE, _UNDECIDED = 0.5, 1.3
+# Values of `Grain.doubt`. Past the first the user is told, past the second the flattest areas
+# may overrule the grain, and past the third the texture is kept.
+_UNSURE, _LOST, _UNDECIDED = 0.5, 0.7, 1.3
 _BROAD = (RADIUS > 0) & (RADIUS < 4)
 _COARSE = (RADIUS > 0) & (RADIUS < 8)
 
@@ -45,7 +46,7 @@ def checked(line: VarianceLine, patches: Array, *, photons: bool) -> Belief:
     if grain.doubt < _UNSURE:
         return Belief(line) if grain.confirms(line) else _measured(grain, line, patches)
     expected = np.maximum(line.gain * grain.levels + line.intercept, 0)
-    flat = flat_grain(patches)
+    flat = flat_grain(patches) if grain.doubt > _LOST else None
     if flat and flat[1] > max(2 * np.median(expected), np.median(grain.variances)):
         return Belief(VarianceLine(0.0, flat[1]), None, flat[0], ambiguous=True)
     # Sharp edges can hide noise from the grain, but not from the line.

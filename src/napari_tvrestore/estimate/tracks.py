@@ -41,11 +41,15 @@ def has_tracks(patches: Array, sigma: Sigma) -> bool:
     struck = (middles := found & (around >= 3)).any(axis=(1, 2))
     if struck.sum() < 2 or found[struck].sum(axis=(1, 2)).max() > _MOST_IN_A_PATCH:
         return False
+    jumps, most_jumps = abs(np.diff(patches)), 3 * found.sum()
     patches, found, middles = patches[struck], found[struck], middles[struck]
     level = ndimage.median_filter(np.nan_to_num(patches), 7, axes=(1, 2))
     heights = patches - level
     # Noise makes parts of a true filament look thin, but not all that lies beside them.
     beside = heights[ndimage.binary_dilation(middles, _CROSS) & ~found & np.isfinite(patches)]
     height, noise = np.median(heights[middles]), np.median(sigma(level[middles]))
-    lift = np.minimum(beside, height / 4).sum() / max(beside.size, 1)  # Some belong to the track.
-    return bool(height > max(2 * _HALO * lift, _SIGMAS * noise))
+    # Other edges as abrupt would show that the image did not come through optics.
+    if not beside.size or height < _SIGMAS * noise or np.sum(jumps > height / 2) > most_jumps:
+        return False
+    beside = beside.clip(-height / 4, height / 4)  # Some of them belong to the track.
+    return bool(height > 2 * _HALO * max(beside.mean(), abs(beside).mean() - noise))
