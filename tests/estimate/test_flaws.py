@@ -8,7 +8,7 @@ from PIL import Image, ImageDraw
 from scipy import ndimage
 
 import napari_tvrestore as tv
-from benchmarks.scenes import noisy
+from benchmarks.scenes import SCENES, noisy
 from napari_tvrestore.estimate.padding import Padding, find_padding
 from napari_tvrestore.estimate.profile import noise_profile
 from napari_tvrestore.estimate.spikes import has_spikes, spike_variances
@@ -116,6 +116,11 @@ def test_among_spikes_a_bright_narrow_spot_is_spared(rng):
     assert (charges[8, 8], charges[20, 20] > 50) == (0, True)
 
 
+def test_the_corners_of_sharp_objects_are_not_spikes(rng):
+    squares = 30.0 * np.outer(*[np.arange(128) % 8 < 2] * 2)
+    assert np.count_nonzero(spike_variances(rng.normal(squares), np.ones_like)) < 20
+
+
 def test_stripes_are_found_after_each_line_was_doubled(rng):
     image = specimen(rng, (96, 96))[1] + rng.normal(0, 5, (96, 1))
     assert row_stripes(image.repeat(2, 0).repeat(2, 1)).evidence > 1
@@ -165,6 +170,13 @@ def test_the_thinnest_filaments_that_optics_allow_are_not_tracks(rng, height):
     filaments = ndimage.gaussian_filter(height * 1.0 * strokes(rng, (160, 160)), 0.5)
     defects = noise_profile(regions(rng.normal(100 + filaments, 5))).defects(deblurring=False)
     assert not defects.tracks
+
+
+@pytest.mark.parametrize("scene", ["filaments", "patches"])
+def test_thin_parts_of_an_almost_clean_specimen_are_not_tracks(rng, scene):
+    for _ in range(4):
+        image = rng.normal(SCENES[scene]((96, 96), rng), 0.003)
+        assert not noise_profile(regions(image)).defects(deblurring=False).tracks
 
 
 def test_thin_lettering_is_not_tracks(rng):

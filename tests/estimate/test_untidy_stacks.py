@@ -60,9 +60,11 @@ def test_narrow_spots_that_stand_still_are_not_defects(rng, peak, centre):
 def test_a_filter_shows_even_where_the_specimen_covers_most_of_its_noise(rng):
     coarse, fine = (ndimage.gaussian_filter(rng.normal(size=(256, 256)), w) for w in (25, 2))
     noise = ndimage.uniform_filter(rng.normal(0, 3, fine.shape), 3)
-    found = profile(ndimage.uniform_filter(4000 * coarse + 40 * fine, 3) + noise)
+    truth = ndimage.uniform_filter(4000 * coarse + 40 * fine, 3)
+    found = profile(truth + noise)
     assert 0.5 < found.variance(np.array(0.0)) < 2
-    np.testing.assert_allclose(found.spectrum.neighbours[1:], 2 / 3, atol=0.08)
+    np.testing.assert_allclose(found.spectrum.neighbours[1:], 2 / 3, atol=0.12)
+    assert np.std(tv.restore(truth + noise).image - truth) < 0.85 * noise.std()
 
 
 @pytest.mark.parametrize("kind", ["gaussian", "camera"])

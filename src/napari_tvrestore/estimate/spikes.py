@@ -47,6 +47,8 @@ def _lone_pixels(planes: Array, variance: Variance) -> tuple[Array, Array, Array
     expected = variance(level)
     sigma = np.sqrt(np.where(expected > 0, expected, np.inf))
     heights = (planes - level) / sigma
-    lone = (abs(heights) > _LEAST) & ((planes > highest) | (planes < lowest))
+    # The corner of a sharp object is far from the mean too, but level with some neighbours.
+    leads = np.maximum(planes - highest, lowest - planes) / sigma
+    lone = (abs(heights) > _LEAST) & (leads > 0.4 * abs(heights))
     excess = (np.minimum(abs(heights), _MOST) ** 2 - _LEAST**2) * expected
     return np.where(lone, excess, 0), heights, halos / sigma
