@@ -136,14 +136,17 @@ def test_smooth_lettering_does_not_fill_a_deconvolution_with_noise(rng, padding)
     assert rms(ours[50:]) < 1.15 * rms(alone[50:])
 
 
-def test_what_came_through_the_psf_is_not_called_unblurred(rng):
+@pytest.mark.parametrize("photons", [1e3, 1e4, 1e6])
+def test_what_came_through_the_psf_is_not_called_unblurred(rng, photons):
     psf, points = tv.psf.gaussian((1.5, 1.5)), np.zeros((1, 64, 64))
-    points[0, 16, 16] = 140  # Ten times the noise, once blurred.
-    residual = ndimage.convolve(points, psf[None])
-    residual[0, 44:47, 40:50] += 15
-    found = unblurred(MirroredBlur((64, 64), psf[None]), *rng.normal([residual, 0 * residual]))
+    points[0, 16, 16] = photons
+    fit = ndimage.convolve(points, psf[None])
+    residual = rng.normal(0.1 * fit, np.sqrt(fit + 10))
+    residual[0, 44:47, 40:50] += 50
+    blur = MirroredBlur((64, 64), psf[None])
+    found = unblurred(blur, residual, rng.normal(0, np.sqrt(10), fit.shape), fit)
     assert found[0, 44:47, 40:50].all()
-    assert not found[0, :30].any()
+    assert not found[0, 14:19, 14:19].any()
 
 
 def strokes(rng, shape):

@@ -19,20 +19,22 @@ _SPIKY = 6  # A kurtosis. That of Gaussian noise is 3.
 
 
 class LocalNoise(NamedTuple):
-    """Both are shaped as the tiles."""
+    """The arrays are shaped as the tiles."""
 
     imitation: Array  # Other noise, with the same power at each place and frequency.
     guess: Array | None = None  # What a local Wiener filter takes out. NaN near holes.
+    in_spikes: float = 0.0  # The share of the power.
 
 
 def local_noise(tiles: Array, profile: NoiseProfile, axes: str) -> LocalNoise:
     """At a spike, the imitation is as strong as the spike."""
     noise = _ordinary_noise(tiles, profile, axes)
-    if profile.spiky:
-        spikes = np.sqrt(spike_variances(as_planes(tiles, axes), profile.variance))
-        planes = as_planes(noise.imitation, axes)
-        np.copysign(np.maximum(abs(planes), spikes), planes, out=planes)
-    return noise
+    if not profile.spiky:
+        return noise
+    spikes = spike_variances(as_planes(tiles, axes), profile.variance)
+    planes = as_planes(noise.imitation, axes)
+    np.copysign(np.maximum(abs(planes), np.sqrt(spikes)), planes, out=planes)
+    return noise._replace(in_spikes=float(spikes.sum() / (np.sum(planes**2, dtype=float) or 1)))
 
 
 def _ordinary_noise(tiles: Array, profile: NoiseProfile, axes: str) -> LocalNoise:

@@ -20,7 +20,10 @@ from .unblurred import unblurred
 _NUDGE = 0.2  # Of the noise. Large enough to average over the kinks of total variation.
 # Frequencies that the blur weakens below this power count less, for they cannot be judged.
 _FAINTEST_POWER = 0.01
-_CAUTION = 3  # How much more amplified noise counts where the sensor's model has failed.
+# What amplified noise counts for. Sharper edges make up for some of it, unless the model failed.
+_TRUSTING, _CAUTIOUS = 0.5, 3
+_SPIKY = 0.05  # The share of the noise's power in spikes at which the model has failed.
+_FLAWED = 0.02  # The share of pixels that the blur cannot explain at which it is in doubt.
 _STEADYING = 0.4  # The share of the filter in the estimate.
 _VARIANCE_ERROR = 0.03  # The share by which the measured variance is commonly off.
 
@@ -53,11 +56,13 @@ class Stein:
     def __init__(self, tiles: Array, shares: Array, profile: NoiseProfile, axes: str) -> None:
         self._data, self._shares = tiles, shares
         self._known = np.isfinite(tiles)
-        self._nudge, self._guess = local_noise(tiles, profile, axes)
+        self._nudge, self._guess, in_spikes = local_noise(tiles, profile, axes)
         power = _mean(self._nudge**2, shares) * profile.spectrum.plateau
         is_textbook = profile.curve is None and profile.spectrum is WHITE
         self.noise_level = None if is_textbook else math.sqrt(power)
-        self._caution = 1 if is_textbook and not profile.is_clipped else _CAUTION
+        is_sound = is_textbook and not (profile.is_clipped or in_spikes > _SPIKY)
+        self._knows_shot_noise = bool(profile.gain)
+        self._caution = _TRUSTING if is_sound else _CAUTIOUS
         self.least_error = _VARIANCE_ERROR * power
         self.tiles = np.concatenate([tiles, tiles + _NUDGE * self._nudge])
         self._sharpening: tuple[MirroredBlur, Array] | None = None
@@ -92,7 +97,11 @@ class Stein:
         blur, count = MirroredBlur(problem.blur.shape, problem.blur.kernels), len(self._data)
         residual = fit[:count] - problem.data[:count]
         known, nudge = (a.reshape(residual.shape) for a in (self._known, self._nudge))
-        explained = known & ~unblurred(blur, known * residual, nudge / problem.units.scale)
+        light = None if self._knows_shot_noise else fit[:count]
+        flaws = unblurred(blur, known * residual, nudge / problem.units.scale, light)
+        if flaws.mean() > _FLAWED:  # Then fainter ones were probably missed.
+            self._caution = max(self._caution, _CAUTIOUS / 2)
+        explained = known & ~flaws
         self._known = explained if explained.any() else known
         return blur, 1 / np.sqrt(blur.power + np.float32(_FAINTEST_POWER))
 

@@ -9,7 +9,8 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft, ndimage, optimize
+import scipy
+from scipy import fft, ndimage
 
 from ..kernels.arrays import Array
 from .stripes import Lines, row_stripes
@@ -106,7 +107,7 @@ def _refined(detail: Array, slope: float, excess: Array) -> float:
     terms = fft.rfft(detail, axis=0)[downs]
     phases = 2j * np.pi * np.outer(downs / height, np.arange(width))
     reach = height / width / np.average(downs, weights=np.maximum(excess[downs], 0))
-    found = optimize.minimize_scalar(
+    found = scipy.optimize.minimize_scalar(
         lambda slope: -np.sum(abs(np.sum(terms * np.exp(slope * phases), axis=1)) ** 2),
         bounds=(slope - reach, slope + reach),
         options={"xatol": 0.01 / width},

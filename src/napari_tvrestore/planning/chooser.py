@@ -33,7 +33,7 @@ Choosing = Generator[Trial | None, None, Settings]
 
 _REGULARIZERS = (TV, REGULARIZERS["mhotv"])
 # The Poisson model loses weight·R(u) photons, whereas the error is level around its minimum.
-_SPARING_LIGHT = 0.85
+_SPARING_LIGHT = 0.75
 _LIGHT_CHANGE = 0.012  # On the tiles, which leaves room for the whole image to stay within 2%.
 
 
