@@ -3,6 +3,7 @@ import zlib
 from collections import Counter
 from pathlib import Path
 
+import numpy as np
 import pytest
 from hypothesis import settings
 
@@ -32,6 +33,11 @@ def pytest_collection_modifyitems(config, items):
 def seed(request):
     """Different for each test, and the same on every run."""
     return zlib.crc32(request.node.name.encode())
+
+
+@pytest.fixture
+def rng(seed):
+    return np.random.default_rng(seed)
 
 
 @pytest.fixture(scope="session")

@@ -21,11 +21,6 @@ from .test_untidy_images import best_filter, regions, rms, specimen
 pytestmark = pytest.mark.filterwarnings("ignore:The noise is correlated")
 
 
-@pytest.fixture
-def rng(seed):
-    return np.random.default_rng(seed)
-
-
 @pytest.mark.parametrize(("share", "values"), [(0.01, [255]), (0.01, [4095]), (0.05, [0, 255])])
 def test_stuck_pixels_go_and_so_does_the_noise_between_them(rng, share, values):
     truth, image = specimen(rng)

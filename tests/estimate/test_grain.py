@@ -21,11 +21,6 @@ from napari_tvrestore.estimate.profile import noise_profile
 seeds = st.integers(0, 2**32 - 1)
 
 
-@pytest.fixture
-def rng(seed):
-    return np.random.default_rng(seed)
-
-
 def patches_of(image):
     return flat_patches(image[None, None])
 

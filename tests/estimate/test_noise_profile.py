@@ -13,11 +13,6 @@ def profile(image):
     return noise_profile(image[None, None].astype(float))
 
 
-@pytest.fixture
-def rng(seed):
-    return np.random.default_rng(seed)
-
-
 @pytest.mark.parametrize("photons", [20, 400])
 @pytest.mark.parametrize("scene", ["filaments", "nuclei", "patches"])
 def test_the_variance_of_a_camera(rng, scene, photons):

@@ -15,11 +15,6 @@ pytestmark = pytest.mark.filterwarnings("ignore:The noise is correlated")
 SHAPE = (176, 208)
 
 
-@pytest.fixture
-def rng(seed):
-    return np.random.default_rng(seed)
-
-
 def wave(degrees, period, shape=SHAPE, phase=0):
     (y, x), angle = np.indices(shape), np.radians(degrees)
     return np.sin(2 * np.pi * (y * np.cos(angle) + x * np.sin(angle)) / period + phase)

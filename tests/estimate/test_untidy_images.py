@@ -16,11 +16,6 @@ from napari_tvrestore.estimate.stripes import row_stripes
 pytestmark = pytest.mark.filterwarnings("ignore:The noise is correlated")
 
 
-@pytest.fixture
-def rng(seed):
-    return np.random.default_rng(seed)
-
-
 def specimen(rng, shape=(160, 160), photons=20, scene="nuclei"):
     truth = in_counts(SCENES[scene](shape, rng), photons)
     return truth, noisy(truth, "camera", photons, rng)

@@ -16,11 +16,6 @@ from napari_tvrestore.estimate.recurrence import flutter, recurring
 pytestmark = pytest.mark.filterwarnings("ignore:The noise is correlated")
 
 
-@pytest.fixture
-def rng(seed):
-    return np.random.default_rng(seed)
-
-
 def rms(difference):
     return np.sqrt(np.mean(np.square(difference)))
 

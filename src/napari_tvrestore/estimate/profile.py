@@ -101,14 +101,15 @@ class NoiseProfile:
 
 def noise_profile(planes: Array) -> NoiseProfile:
     """From regions shaped (count, plane, y, x), with NaN for untrusted pixels."""
-    if not (stuck := stuck_values(flat_patches(planes))):
-        return _profile(planes)
-    profile = _profile(np.where(Defects(extremes=stuck).find(planes), np.nan, planes))
+    patches = flat_patches(planes)
+    if not (stuck := stuck_values(patches)):
+        return _profile(planes, patches)
+    rest = np.where(Defects(extremes=stuck).find(planes), np.nan, planes)
+    profile = _profile(rest, flat_patches(rest))
     return replace(profile, outliers=replace(profile.outliers or Defects(), extremes=stuck))
 
 
-def _profile(planes: Array) -> NoiseProfile:
-    patches = flat_patches(planes)
+def _profile(planes: Array, patches: Array) -> NoiseProfile:
     values = patches[np.isfinite(patches)]
     if not values.size or not 1e-100 < (span := float(np.ptp(values))) < 1e100:
         return NoiseProfile()

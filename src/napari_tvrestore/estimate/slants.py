@@ -17,17 +17,17 @@ from .stripes import Lines, row_stripes
 
 _MOST_DIRECTIONS = 3
 _STANDS_OUT = 9  # Standard deviations of a ray's power. Fainter rays are not worth measuring.
-_BESIDE = 15  # Frequencies, each way, that give the power to be expected.
+_BESIDE = 15  # The side of the square of frequencies that gives the power to be expected.
+_LIGHT_SPAN = 15  # Pixels over which the light is averaged.
 _LONGEST_PERIOD = 40  # Pixels. Beyond it the specimen dominates.
 _PEAK_WIDTH = 9  # Frequencies that hold most of a periodic pattern.
 _TAPS = np.arange(-3, 5)  # Of the Lanczos filter that shifts a column.
 
 
 class Slant(NamedTuple):
-    """Lines that descend by `slope` rows from one column to the next, after any transposing."""
+    """Parallel lines that are nearer to rows than to columns, after any transposing."""
 
     transposed: bool
-    slope: float
     lines: Lines
     heads: Array  # For each column, which line crosses its first row.
 
@@ -61,7 +61,7 @@ def slants(plane: Array) -> Iterator[Slant]:
         heads -= heads.min()
         if (lines := row_stripes(_sheared(rows, heads))).evidence <= 1:
             return
-        yield (slant := Slant(transposed, slope, lines, heads))
+        yield (slant := Slant(transposed, lines, heads))
         plane = slant.removed(plane)
 
 
@@ -136,6 +136,8 @@ def _sheared(rows: Array, heads: Array) -> Array:
 
 def _unsheared(values: Array, heads: Array, height: int) -> Array:
     """The value of the line through each pixel."""
+    if not values.any():
+        return np.zeros((1, 1))
     wholes = np.floor(heads).astype(int)
     lines, padded = wholes + np.arange(height)[:, None], np.pad(values, (-_TAPS[0], _TAPS[-1]))
     return np.asarray(
@@ -156,8 +158,8 @@ def could_be_specimen(found: list[Slant], plane: Array) -> bool:
 
 def _grows_with_the_light(pattern: Array, rest: Array) -> bool:
     """Whether what is left of the pattern in `rest` is too strong in bright places for chance."""
-    light = ndimage.uniform_filter(np.nan_to_num(rest), _BESIDE)
-    known = ~ndimage.maximum_filter(np.isnan(rest), _BESIDE)
+    light = ndimage.uniform_filter(np.nan_to_num(rest), _LIGHT_SPAN)
+    known = ~ndimage.maximum_filter(np.isnan(rest), _LIGHT_SPAN)
     if not known.any():
         return True
     pattern, left, light = pattern[known], (rest - light)[known], light[known]

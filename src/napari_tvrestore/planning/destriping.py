@@ -15,7 +15,7 @@ from ..estimate.slants import Slant, could_be_specimen, slants
 from ..estimate.stripes import FEWEST_LINES, Lines, row_stripes
 from ..kernels.arrays import Array
 from ..stacks import Part, Stack
-from .exposures import Exposure, lengths_of, read_plane, spread_exposures, zyx
+from .exposures import Exposure, lengths_of, middle_of_plane, read_plane, spread_exposures, zyx
 
 DIRECTIONS = {"rows": ("Y",), "columns": ("X",), "both": ("Y", "X")}
 _MOST_PIXELS = 1 << 22  # Of a plane. Of a larger one, bands across the lines are read.
@@ -41,14 +41,12 @@ class Destriping:
         if not (stripes := self._stripes[channel]) or not has_lines(self._stack):
             return
         spans = dict(zip(axes, window, strict=True))
-        padding = self._paddings[channel]
+        padding = self._paddings[channel] or Padding(())
+        corner = spans["Y"].start, spans["X"].start
         for depth, plane in enumerate(zyx(pixels, axes), spans.get("Z", slice(0, 1)).start):
             # The fill must stay as it is, to be recognised later.
-            specimen = ~(padding or Padding(())).has_fill(plane)
-            place, corner = (
-                Exposure(part.frame, channel, depth),
-                (spans["Y"].start, spans["X"].start),
-            )
+            specimen = ~padding.has_fill(plane)
+            place = Exposure(part.frame, channel, depth)
             for slant in self._slants(place) if stripes == "any" else ():
                 np.copyto(plane, slant.removed(plane, corner), where=specimen, casting="unsafe")
             for letter in DIRECTIONS.get(stripes, ()):
@@ -90,9 +88,7 @@ def find_slants(
     height, width = (lengths_of(stack).get(letter, 0) for letter in "YX")
     if min(height, width) < 2 * FEWEST_LINES or height * width > _MOST_SLANTED:
         return None
-    middle = tuple(
-        slice(max(n - _SLANT_SIDE, 0) // 2, min((n + _SLANT_SIDE) // 2, n)) for n in (height, width)
-    )
+    middle = middle_of_plane(stack, _SLANT_SIDE)
     exposures, lead, in_doubt = spread_exposures(stack, channels, _PLANES_TO_TEST), 0, False
     while exposures and abs(lead) <= len(exposures):
         plane = _specimen(stack, exposures.pop(len(exposures) // 2), middle, padding)

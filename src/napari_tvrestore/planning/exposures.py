@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..estimate.patches import spread
+from ..estimate.patches import Window, spread
 from ..kernels.arrays import Array
 from ..stacks import Part, Stack
 
@@ -19,6 +19,12 @@ class Exposure(NamedTuple):
 def lengths_of(stack: Stack) -> dict[str, int]:
     """Of the spatial axes, by their letters."""
     return dict(zip(stack.layout.space_axes, stack.layout.space, strict=True))
+
+
+def middle_of_plane(stack: Stack, side: int) -> Window:
+    """A (y, x) square, or as much of it as there is."""
+    lengths = (lengths_of(stack)[letter] for letter in "YX")
+    return tuple(slice(max(n - side, 0) // 2, min((n + side) // 2, n)) for n in lengths)
 
 
 def spread_exposures(stack: Stack, channels: range, picks: int) -> list[Exposure]:

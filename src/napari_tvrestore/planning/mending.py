@@ -15,7 +15,7 @@ from ..estimate.patches import Window, relative
 from ..estimate.recurrence import EXPOSURES, flutter, recurring
 from ..kernels.arrays import Array
 from ..stacks import Part, Stack
-from .exposures import lengths_of, read_plane, spread_exposures, zyx
+from .exposures import lengths_of, middle_of_plane, read_plane, spread_exposures, zyx
 
 _BLOCK = 256  # The side of the squares of the sensor that are judged at once.
 
@@ -60,8 +60,7 @@ def find_recurring(stack: Stack, channels: range) -> float | None:
     """The value for `Defects.recurring`, if the middle of the sensor has any such pixels."""
     if not _can_judge(stack, channels):
         return None
-    lengths = [lengths_of(stack)[letter] for letter in "YX"]
-    middle = tuple(slice(max(n - _BLOCK, 0) // 2, min((n + _BLOCK) // 2, n)) for n in lengths)
+    middle = middle_of_plane(stack, _BLOCK)
     samples = [_exposures(stack, channel, middle) for channel in channels]
     noise = max(map(flutter, samples))
     return noise if noise and any(recurring(sample, noise).any() for sample in samples) else None
