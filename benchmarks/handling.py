@@ -1,4 +1,4 @@
-"""What labs do to images between the camera and the restoration, for benchmarks/habits.py."""
+"""What labs do to images between the camera and the restoration, for benchmarks/processing.py."""
 
 import io
 from collections.abc import Callable
@@ -20,37 +20,37 @@ class Pair(NamedTuple):
     specimen: Array  # 1 where there is some, and 0 in padding and marks.
 
 
-Habit = Callable[[Pair, Random], Pair]
+Edit = Callable[[Pair, Random], Pair]
 
 
-def moved(move: Callable[[Array], Array]) -> Habit:
+def moved(move: Callable[[Array], Array]) -> Edit:
     return lambda pair, _: Pair(*map(move, pair))
 
 
-def filtered(change: Callable[[Array], Array]) -> Habit:
+def filtered(change: Callable[[Array], Array]) -> Edit:
     return lambda pair, _: Pair(change(pair.noisy), change(pair.clean), pair.specimen)
 
 
-def toned(curve: Callable[[Array, Callable[[float], float]], Array]) -> Habit:
+def toned(curve: Callable[[Array, Callable[[float], float]], Array]) -> Edit:
     """`curve` takes an image, and the quantiles of the noisy one."""
 
-    def habit(pair: Pair, rng: Random) -> Pair:
+    def edit(pair: Pair, rng: Random) -> Pair:
         quantile = partial(np.quantile, pair.noisy[pair.specimen > 0.99])
         return filtered(lambda image: curve(image, quantile))(pair, rng)
 
-    return habit
+    return edit
 
 
-def spoiled(spoil: Callable[[Array, Random], Array]) -> Habit:
+def spoiled(spoil: Callable[[Array, Random], Array]) -> Edit:
     return lambda pair, rng: pair._replace(noisy=spoil(pair.noisy, rng))
 
 
-def covered(cover: Callable[[tuple[int, ...]], Array], value: float) -> Habit:
-    def habit(pair: Pair, _: Random) -> Pair:
+def covered(cover: Callable[[tuple[int, ...]], Array], value: float) -> Edit:
+    def edit(pair: Pair, _: Random) -> Pair:
         where = cover(pair.noisy.shape)
         return Pair(np.where(where, value, pair.noisy), pair.clean, pair.specimen * ~where)
 
-    return habit
+    return edit
 
 
 def _stretch(image: Array, quantile: Callable[[float], float]) -> Array:
@@ -229,7 +229,7 @@ def _lettered(pair: Pair, _: Random) -> Pair:
 
 
 # In the order in which they would befall an image.
-HABITS: dict[str, Habit] = {
+EDITS: dict[str, Edit] = {
     "hot pixels": spoiled(lambda f, rng: np.where(rng.random(f.shape) < 1e-3, 1000, f)),
     "warm pixels": spoiled(_warm_pixels),
     "stuck pixels": spoiled(lambda f, rng: np.where(rng.random(f.shape) < 0.01, 255, f)),

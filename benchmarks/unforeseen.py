@@ -1,10 +1,10 @@
-"""Habits that guided no constant, and no step in training/.
+"""Edits that guided no constant, and no step in training/.
 
 Once one of them has guided a change, move it to handling.py and write another.
 """
 
 import numpy as np
-from handling import Array, Habit, Pair, Random, filtered, moved, spoiled, toned
+from handling import Array, Edit, Pair, Random, filtered, moved, spoiled, toned
 from scipy import ndimage, signal
 from skimage import filters, transform
 
@@ -38,7 +38,7 @@ def _turned_back(image: Array) -> Array:
     return ndimage.rotate(there, -30, reshape=False, order=1, mode="mirror")
 
 
-UNFORESEEN: dict[str, Habit] = {
+UNFORESEEN: dict[str, Edit] = {
     "flipped bits": spoiled(_snow),
     "torn": moved(_torn),
     "shadowed": filtered(_shadowed),

@@ -12,8 +12,7 @@ import numpy as np
 from histories import edited, exposed
 from specimens import Array, Random, specimen
 
-from napari_tvrestore.estimate.cells import SIDE, cell_means, cosines, describe
-from napari_tvrestore.estimate.network import MOST_TRAINED
+from napari_tvrestore.noise.network import MOST_TRAINED, SIDE, cell_means, cosines, describe
 
 SHARD = 4000
 _HISTORIES = 3  # Of each specimen.

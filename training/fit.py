@@ -14,8 +14,16 @@ import jax.numpy as jnp
 import numpy as np
 import optax
 
-from napari_tvrestore.estimate.cells import SIZES, transposed, transposed_cells
-from napari_tvrestore.estimate.network import FEWEST_PATCHES, MOST_TRAINED, ROUNDS, Weights, judge
+from napari_tvrestore.noise.network import (
+    FEWEST_PATCHES,
+    MOST_TRAINED,
+    ROUNDS,
+    SIZES,
+    Weights,
+    judge,
+    transposed,
+    transposed_cells,
+)
 
 Array = jax.Array
 WIDTH, HEADS, BATCH = 96, 3, 64

@@ -20,34 +20,34 @@ def _each(change: Callable[[Array], Array], pair: Array) -> Array:
     return np.array([change(image) for image in pair], np.float32)
 
 
-def _reconstructed(grain: Array, rng: Random) -> Array:
+def _reconstructed(noise: Array, rng: Random) -> Array:
     """White noise as back-projection leaves it in CT, or zero-filling in MRI."""
-    along = np.ix_(*(np.arange(n) / n * spread(rng, 1, 1.2) for n in grain.shape[1:]))
+    along = np.ix_(*(np.arange(n) / n * spread(rng, 1, 1.2) for n in noise.shape[1:]))
     radius = np.hypot(*along) / rng.uniform(0.4, 1.3)
     response = np.cos(np.pi / 2 * np.minimum(radius, 1)) ** rng.uniform(0.2, 2)
     response *= (radius + 0.02) ** rng.choice([0, 0.5, 0.5])
-    return fft.idctn(grain * response / np.sqrt(np.mean(response**2)), axes=_PLANE, norm="ortho")
+    return fft.idctn(noise * response / np.sqrt(np.mean(response**2)), axes=_PLANE, norm="ortho")
 
 
 def exposed(light: Array, rng: Random) -> Array:
     """Its noise is mostly about as strong as the specimen's spread, but may be all but absent."""
     ranges = [(0.15, 3), (0.01, 5), (1e-4, 0.02)]
     sigma = spread(rng, *ranges[rng.choice(3, p=[0.6, 0.33, 0.07])])
-    grain, kind = rng.standard_normal((2, *light.shape), np.float32), rng.random()
+    noise, kind = rng.standard_normal((2, *light.shape), np.float32), rng.random()
     light = light + rng.choice([0.01, spread(rng, 0.03, 10)])
     if kind < 0.15:
-        return light + sigma * grain
+        return light + sigma * noise
     if kind < 0.2:
-        return light + sigma * _reconstructed(grain, rng)
+        return light + sigma * _reconstructed(noise, rng)
     if kind < 0.24:  # A magnitude image.
-        return np.hypot(light + sigma * grain, sigma * rng.standard_normal(grain.shape))
+        return np.hypot(light + sigma * noise, sigma * rng.standard_normal(noise.shape))
     if kind < 0.26:  # Speckle.
-        return light * np.exp(min(sigma / light.mean(), 0.7) * grain)
+        return light * np.exp(min(sigma / light.mean(), 0.7) * noise)
     gain = max(sigma**2 / float(light.mean()), 1e-15 * float(light.max()))
-    counts = rng.poisson(light / gain, grain.shape).astype(np.float32)
+    counts = rng.poisson(light / gain, noise.shape).astype(np.float32)
     if rng.random() < 0.2:  # Each photon gives a pulse of random height.
         counts = rng.gamma(2 * counts + 1e-9, 0.5)
-    return gain * counts + rng.choice([0, 1, 1]) * spread(rng, 0.03, 1.5) * sigma * grain
+    return gain * counts + rng.choice([0, 1, 1]) * spread(rng, 0.03, 1.5) * sigma * noise
 
 
 def _noise(pair: Array) -> float:

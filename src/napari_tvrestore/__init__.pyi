@@ -1,17 +1,17 @@
 from . import psf
 from .api import iterate, restore
-from .estimate.defects import Defects
-from .estimate.padding import Padding
-from .estimate.rules import Discrepancy, Laplace
 from .evidence import Resolution, resolution
 from .files.metadata import Metadata
 from .files.reading import list_images, read_image
 from .files.recipes import load_recipe, save_recipe
+from .masks.bad_pixels import Defects
+from .masks.padding import Padding
 from .model.noise import Camera, Lp
 from .model.operator import ForwardModel
 from .model.psf import CrossChannelPSF
 from .model.regularizers import DirectionalTV, GeneralizedTV
 from .running import Result, Step, WarmStart
+from .selection.rules import Discrepancy, Laplace
 from .settings import Recipe
 from .solvers import IRN, MFISTA, TVIS, Bregman, FTVd, RichardsonLucy
 

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 import napari_tvrestore as tv
 from napari_tvrestore.cli import main
-from napari_tvrestore.estimate.flicker import flicker
+from napari_tvrestore.corrections.flicker import flicker
 
 RNG = np.random.default_rng(0)
 SPECIMEN = 50 + 100 * RNG.random((8, 20, 24))

@@ -11,7 +11,7 @@ from scipy import ndimage, signal
 from skimage.registration import phase_cross_correlation
 
 import napari_tvrestore as tv
-from napari_tvrestore.estimate.haze import is_hazy
+from napari_tvrestore.corrections.haze import is_hazy
 from napari_tvrestore.planning import check, choose
 from napari_tvrestore.solvers import SOLVERS, State
 from napari_tvrestore.solvers.admm import _first_penalties

@@ -3,11 +3,11 @@ import pytest
 from scipy import fft, ndimage, signal
 
 import napari_tvrestore as tv
-from napari_tvrestore.estimate.correlation import NoiseSpectrum
-from napari_tvrestore.estimate.profile import NoiseProfile
 from napari_tvrestore.evidence import regions, resolution
 from napari_tvrestore.evidence.correlation import Rings
 from napari_tvrestore.evidence.halves import split
+from napari_tvrestore.noise.profile import NoiseProfile
+from napari_tvrestore.noise.spectrum import NoiseSpectrum
 from napari_tvrestore.planning import check, choose
 from napari_tvrestore.tiling import exhaust
 

@@ -10,8 +10,8 @@ from scipy import ndimage
 
 import napari_tvrestore as tv
 from napari_tvrestore.cli import main
-from napari_tvrestore.estimate.changes import sensor_of
-from napari_tvrestore.estimate.drift import Landmarks
+from napari_tvrestore.corrections.changes import sensor_of
+from napari_tvrestore.corrections.drift import Landmarks
 from napari_tvrestore.stacks import Stack
 
 SIGMA = 5

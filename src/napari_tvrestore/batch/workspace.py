@@ -10,11 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from ..estimate.patches import Window, relative
 from ..files.atomic import atomic
 from ..files.lazy import LazyArray, extent, raw_array
 from ..kernels.arrays import Array
 from ..running import PixelCounts
+from ..sampling.windows import relative
+from ..stacks import Window
 from ..tiling import Place, Tile, Tiling
 
 VERSION = 1

@@ -5,13 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from ..estimate.patches import Window
 from ..files.lazy import LazyArray
 from ..files.recipe_format import Arguments
 from ..kernels.arrays import Array
 from ..psf.fitting import fitting
 from ..psf.optics import Optics
-from ..stacks import Part, Stack
+from ..stacks import Part, Stack, Window
 
 
 def fit_psf(settings: Arguments, pixels: Any, notes: list[str]) -> Generator[Any, None, None]:

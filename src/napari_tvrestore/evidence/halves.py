@@ -7,15 +7,14 @@ from dataclasses import replace
 import numpy as np
 import scipy
 
-from ..estimate.correlation import WHITE
-from ..estimate.patches import Window
-from ..estimate.profile import NoiseProfile, noise_profile
+from ..corrections.series import Series
 from ..kernels.arrays import Array
 from ..model.problem import fill_holes
+from ..noise.profile import NoiseProfile, noise_profile
+from ..noise.spectrum import WHITE
 from ..planning import Plan
 from ..planning.coupling import AveragedSurvey
-from ..planning.series import Series
-from ..stacks import Part, Stack
+from ..stacks import Part, Stack, Window
 from ..tiling import Piece
 from .regions import as_zyx
 
@@ -98,8 +97,8 @@ def split(image: Array, noise: NoiseProfile, rng: np.random.Generator) -> tuple[
     variance = noise.variance(image.astype(float))
     if noise.spectrum is not WHITE:
         power = noise.spectrum.sampled(image.shape, "ZYX"[-image.ndim :])
-        grain = scipy.fft.idctn(rng.standard_normal(image.shape) * np.sqrt(power), norm="ortho")
-        change = grain * np.sqrt(variance)
+        fresh = scipy.fft.idctn(rng.standard_normal(image.shape) * np.sqrt(power), norm="ortho")
+        change = fresh * np.sqrt(variance)
     else:
         scale = _correction(image, float(variance.mean()))
         gain, variance = noise.gain * scale, variance * scale

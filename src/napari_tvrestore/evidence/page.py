@@ -7,11 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from ..estimate.patches import Window
 from ..kernels.arrays import Array
 from ..planning import Plan
 from ..running import Diagnosis, Job, Run
-from ..stacks import Part, Stack
+from ..stacks import Part, Stack, Window
 from ..tiling import exhaust
 from . import pictures
 from .regions import around, as_zyx, busiest_region

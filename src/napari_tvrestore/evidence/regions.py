@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from ..estimate.patches import Window, covering
 from ..kernels.arrays import Array
 from ..planning import Plan
-from ..stacks import Part
+from ..sampling.windows import covering
+from ..stacks import Part, Window
 
 _MOST_VOXELS = 1 << 20
 _MOST_PLANES = 64

@@ -9,12 +9,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..estimate.patches import Window
 from ..kernels.arrays import Array
 from ..model import checks
 from ..planning import Plan, check, choose
 from ..running import Job, Run
-from ..stacks import Stack
+from ..stacks import Stack, Window
 from ..tiling import Piece, exhaust
 from .correlation import Curve, Rings
 from .halves import averaged_halves, halves, trusted_mask

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from ..estimate.patches import Window
 from ..kernels.arrays import Array
+from ..stacks import Window
 
 _BLOCK = 1 << 22  # Bytes that are read or written at a time.
 

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ..estimate.patches import Window
 from ..kernels.arrays import Array
+from ..stacks import Window
 from .lazy import LazyArray, extent, picked, rearranged
 from .metadata import ImageFile
 from .reading import open_images

@@ -13,8 +13,8 @@ from typing import Any
 
 import numpy as np
 
-from ..estimate.patches import Window
 from ..kernels.arrays import Array
+from ..stacks import Window
 from ..tiling import SURELY_FREE, free_memory, spoken
 from .extras import MissingPackage
 from .formats import ENDINGS, open_file, reader_for

@@ -14,9 +14,9 @@ from typing import Any
 
 import numpy as np
 
-from ..estimate.defects import Defects
-from ..estimate.padding import Padding
 from ..kernels.arrays import Array
+from ..masks.bad_pixels import Defects
+from ..masks.padding import Padding
 from ..model import checks
 from ..model.noise import Camera, Lp
 from ..model.psf import CrossChannelPSF

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..estimate.patches import Window
+from ..stacks import Window
 from .formats import ENDINGS, open_file
 from .formats.assembly import OnDemand, assemble
 from .lazy import LazyArray, by_planes, rearranged

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from ..estimate.patches import Window
 from ..kernels.arrays import Array
+from ..stacks import Window
 from .atomic import atomic
 from .extras import require
 from .layout import named_axes

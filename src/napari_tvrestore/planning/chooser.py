@@ -7,27 +7,27 @@ from functools import cached_property
 
 import numpy as np
 
-from ..estimate.band_limit import mean_power, smoothing_widths
-from ..estimate.cells import SIDE
-from ..estimate.impulses import agrees_with_neighbours
-from ..estimate.local_noise import local_noise
-from ..estimate.patches import Window, as_planes
-from ..estimate.refinement import CHANCE, best_refinement
-from ..estimate.risk import Pilot, Risk, Stein
-from ..estimate.rules import BestGuess, WeightRule
-from ..estimate.search import Path, Prior, Search, Trial, rough_residual, search
-from ..estimate.tiles import Tiles, choose_tiles, trimmed
-from ..estimate.wiener import WINDOW
+from ..corrections.refinement import WINDOW, refined
 from ..kernels.arrays import Array
 from ..kernels.transforms import Shape
 from ..model.noise import GAUSSIAN, IMPULSE, POISSON, Noise, Photons
 from ..model.problem import Problem
 from ..model.regularizers import REGULARIZERS, TV
+from ..noise.impulses import agrees_with_neighbours
+from ..noise.network import SIDE
+from ..noise.probe import monte_carlo_probe
+from ..noise.profile import NoiseProfile
+from ..noise.spectrum import WHITE
+from ..noise.survey import Survey
+from ..sampling.windows import as_planes
+from ..selection.risk import Pilot, Risk, Stein
+from ..selection.rules import BestGuess, WeightRule
+from ..selection.search import Path, Prior, Search, Trial, rough_residual, search
+from ..selection.tiles import Tiles, choose_tiles, mean_power, smoothing_widths, trimmed
 from ..settings import Settings
 from ..solvers import Automatic
-from ..stacks import Pixels, spatial_axes
+from ..stacks import Pixels, Window, spatial_axes
 from .problems import keeps_offsets, pose
-from .survey import Survey
 
 Choosing = Generator[Trial | None, None, Settings]
 
@@ -35,6 +35,14 @@ _REGULARIZERS = (TV, REGULARIZERS["mhotv"])
 # The Poisson model loses weight·R(u) photons, whereas the error is level around its minimum.
 _SPARING_LIGHT = 0.75
 _LIGHT_CHANGE = 0.012  # On the tiles, which leaves room for the whole image to stay within 2%.
+# The filter takes out noise that its pilot has left, but cannot bring back what that has lost.
+# To fit these two again, try a grid of them on `benchmarks/quality.py pairs`.
+_LIGHTER = 0.72
+_STRENGTH = 1.35
+_LIGHTER_IF_CORRELATED = (
+    0.6  # Such noise is rather overrated. From `benchmarks/processing.py alone`.
+)
+CHANCE = 0.03  # Estimated errors that differ by a smaller share may be in either order.
 
 
 class Chooser:
@@ -74,7 +82,7 @@ class Chooser:
     def _smoothing_widths(self, tiles: Tiles) -> tuple[float, ...]:
         (values, shares), profile = tiles, self.survey.profile
         if profile.context:
-            noise = local_noise(values, profile, self._axes).imitation
+            noise = monte_carlo_probe(values, profile, self._axes).values
             return smoothing_widths(values, shares, mean_power(noise, shares))
         variances = np.nanmean(profile.pixel_variances(values).reshape(len(values), -1), axis=1)
         power = shares @ variances * profile.spectrum.sampled(values.shape[1:], self._axes)
@@ -245,3 +253,16 @@ class Chooser:
 def _pixels(observed: Array) -> Pixels:
     known = np.isfinite(observed)
     return Pixels(observed, None if known.all() else known)
+
+
+def best_refinement(
+    problem: Problem, risk: Stein, best: Trial, profile: NoiseProfile
+) -> Generator[Trial | None, None, tuple[Trial, float | None]]:
+    """The trial to refine and the strength, or `best` and None if the filter does harm."""
+    weight = best.weight * (_LIGHTER if profile.spectrum is WHITE else _LIGHTER_IF_CORRELATED)
+    pilot = yield from Path(best.prior, problem, risk, weight).at(weight)
+    answer = problem.units.to_solver(pilot.tiles())
+    strength = round(_STRENGTH * profile.spectrum.plateau, 2)
+    error = risk.error_of_fit(problem, refined(problem, answer, strength))
+    margin = CHANCE * max(abs(best.error), risk.least_error)
+    return (pilot, strength) if error < best.error + margin else (best, None)

@@ -4,11 +4,12 @@ from collections.abc import Generator
 from dataclasses import replace
 from typing import Any
 
-from ..estimate.defects import Defects
-from ..estimate.rules import BestGuess, WeightRule
-from ..estimate.search import Trial
+from ..masks.bad_pixels import Defects
 from ..model.noise import GAUSSIAN, IMPULSE, Noise, Photons
 from ..model.regularizers import REGULARIZERS, TV
+from ..noise.survey import Survey
+from ..selection.rules import BestGuess, WeightRule
+from ..selection.search import Trial
 from ..settings import SETTINGS, Settings, is_auto
 from ..solvers import Automatic
 from .call import Call
@@ -23,7 +24,6 @@ from .plan import Plan
 from .problems import check_solver, keeps_offsets
 from .psfs import has_far_haze, model_of
 from .settling import with_settling, with_tolerance
-from .survey import Survey
 from .tidying import found_clipping, seeks_defects, tidied
 
 

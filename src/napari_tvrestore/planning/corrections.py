@@ -6,11 +6,10 @@ from functools import lru_cache
 
 import numpy as np
 
-from ..estimate.flicker import Lamp, bleaching, flicker
-from ..estimate.patches import Window
+from ..corrections.flicker import Lamp, bleaching, flicker
 from ..kernels.arrays import Array
 from ..settings import Settings
-from ..stacks import Layout, Part, Stack, corrected
+from ..stacks import Layout, Part, Stack, Window, corrected
 from .problems import limits
 
 _LAMP_SIDE = 48  # Planes are binned to about so many pixels a side, to measure the lamp.

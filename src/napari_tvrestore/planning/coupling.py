@@ -4,16 +4,15 @@ from collections.abc import Generator
 from dataclasses import replace
 from functools import cached_property
 
-from ..estimate.changes import finest_power
-from ..estimate.patches import Window
-from ..estimate.profile import NoiseProfile
+from ..corrections.changes import finest_power
+from ..corrections.series import Series
 from ..kernels.arrays import Array
+from ..noise.profile import NoiseProfile
+from ..noise.survey import Survey
 from ..settings import Settings
-from ..stacks import Part, Stack, corrected
+from ..stacks import Part, Stack, Window, corrected
 from .call import Call
-from .series import Series
 from .strength import best_strength
-from .survey import Survey
 
 
 def coupled_in_time(

@@ -8,19 +8,23 @@ prints the scores around these constants.
 import math
 
 import numpy as np
+from scipy import ndimage
 
-from ..estimate.beads import bright_beads
-from ..estimate.tiles import reaches
+from ..kernels.arrays import Array
 from ..model.noise import Photons
+from ..noise.survey import Survey
+from ..selection.tiles import reaches
 from ..settings import Settings
 from ..stacks import Stack
-from .survey import Survey
 
 _FACTOR, _GAIN_POWER = 0.7, 0.8
 _MODEL_ERROR = 0.04  # What a real PSF's error leaves unexplained, of the image's spread.
 _LONGEST_REACH = 12  # Pixels around a bead.
 _FLOOR = 0.1  # Of the weight that this error alone would call for.
-_CLIPPED_FLOOR = 0.6  # Of the weight for the noise alone. From `benchmarks/habits.py blurred`.
+_CLIPPED_FLOOR = 0.6  # Of the weight for the noise alone. From `benchmarks/processing.py blurred`.
+_ABOVE = 3.0  # A bead rises above the specimen by so many times the specimen's own range,
+_PEAK = 2.0  # and the brightest by this many times more.
+_MOST_COVERED = 0.3
 
 
 def without_beads(settings: Settings, survey: Survey, stack: Stack) -> Survey:
@@ -79,3 +83,26 @@ def _mean_and_spread(survey: Survey) -> tuple[float, float]:
     middle, bright = np.quantile(values, [0.5, 0.95])
     values = np.minimum(values, bright + 5 * (bright - middle))
     return float(values.mean()), float(values.std())
+
+
+def bright_beads(planes: Array, reach: int) -> Array | None:
+    """A mask over (..., y, x) planes that covers each bead and `reach` pixels around it.
+
+    None if there are none, or if they are all that there is to see.
+    """
+    known = np.isfinite(planes)
+    if not known.any():
+        return None
+    filled = np.where(known, planes, np.median(planes[known])).astype(float)
+    smooth = ndimage.uniform_filter(filled, 3, axes=(-2, -1))
+    dark, bright = np.quantile(smooth[known], [0.1, 0.9])
+    height = (1 + _ABOVE) * (bright - dark)
+    if not smooth.max() - dark > _PEAK * height:
+        return None
+    beads = ndimage.maximum_filter(smooth > dark + height, 2 * reach + 1, axes=(-2, -1))
+    rest = known & ~beads
+    if beads.mean() > _MOST_COVERED or not rest.any():
+        return None
+    # In pure noise, smoothing leaves an eighth of the variance that it removes.
+    has_specimen = smooth[rest].var() > (filled - smooth)[rest].var()
+    return np.asarray(beads) if has_specimen else None

@@ -9,13 +9,19 @@ from typing import Literal
 
 import numpy as np
 
-from ..estimate.padding import Padding
-from ..estimate.patches import Window
-from ..estimate.slants import Slant, could_be_specimen, slants
-from ..estimate.stripes import FEWEST_LINES, Lines, row_stripes
+from ..corrections.lines import FEWEST_LINES, Lines, row_stripes
+from ..corrections.slants import Slant, could_be_specimen, slants
 from ..kernels.arrays import Array
-from ..stacks import Part, Stack
-from .exposures import Exposure, lengths_of, middle_of_plane, read_plane, spread_exposures, zyx
+from ..masks.padding import Padding
+from ..sampling.planes import (
+    Exposure,
+    lengths_of,
+    middle_of_plane,
+    read_plane,
+    spread_exposures,
+    zyx,
+)
+from ..stacks import Part, Stack, Window
 
 DIRECTIONS = {"rows": ("Y",), "columns": ("X",), "both": ("Y", "X")}
 _MOST_PIXELS = 1 << 22  # Of a plane. Of a larger one, bands across the lines are read.

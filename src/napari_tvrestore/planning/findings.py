@@ -2,11 +2,11 @@
 
 import math
 
-from ..estimate.profile import NoiseProfile
 from ..model.noise import Camera
+from ..noise.profile import NoiseProfile
+from ..noise.survey import Survey
 from ..settings import Settings
 from .summary import described, figure
-from .survey import Survey
 
 _NOTABLE = 0.15  # A correlation between neighbours.
 _STRIPES = {"rows": "row", "columns": "column", "both": "row and column", "any": "slanting"}

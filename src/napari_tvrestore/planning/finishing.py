@@ -4,11 +4,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..estimate.patches import as_planes
-from ..estimate.wiener import WINDOW, refined
+from ..corrections.refinement import WINDOW, refined
 from ..kernels.arrays import Array
 from ..kernels.transforms import Shape
 from ..model.problem import UNBOUNDED, Problem
+from ..sampling.windows import as_planes
 from ..settings import Settings
 from ..stacks import Pixels, spatial_axes
 

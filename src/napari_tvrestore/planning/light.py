@@ -7,20 +7,20 @@ from typing import Any
 
 import numpy as np
 
-from ..estimate.background import flat_background, is_light
-from ..estimate.flicker import FEWEST_PLANES, flicker
-from ..estimate.haze import Haze, binned_kernel, measure_haze
-from ..estimate.rules import BestGuess
+from ..corrections.background import flat_background, is_light
+from ..corrections.flicker import FEWEST_PLANES, flicker
+from ..corrections.haze import Haze, binned_kernel, measure_haze
 from ..kernels.arrays import Array
 from ..model.noise import Photons
+from ..noise.survey import Survey
 from ..psf.optics import Optics
+from ..sampling.planes import lengths_of
+from ..selection.rules import BestGuess
 from ..settings import Settings, is_auto
 from ..solvers import Automatic
 from ..stacks import Layout, Stack
 from .corrections import binned_planes
-from .exposures import lengths_of
 from .psfs import has_haze, narrowed
-from .survey import Survey
 
 # The binned stack that the haze is measured on has this share of the voxels, within these limits.
 _BINNED_SHARE, _FEWEST_VOXELS, _MOST_VOXELS = 1 / 400, 16_000, 500_000

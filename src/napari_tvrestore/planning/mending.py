@@ -9,13 +9,13 @@ from itertools import product
 
 import numpy as np
 
-from ..estimate.defects import middle_neighbours
-from ..estimate.padding import Padding
-from ..estimate.patches import Window, relative
-from ..estimate.recurrence import EXPOSURES, flutter, recurring
+from ..corrections.bad_pixels import EXPOSURES, recurring, temporal_noise
 from ..kernels.arrays import Array
-from ..stacks import Part, Stack
-from .exposures import lengths_of, middle_of_plane, read_plane, spread_exposures, zyx
+from ..masks.bad_pixels import middle_neighbours
+from ..masks.padding import Padding
+from ..sampling.planes import lengths_of, middle_of_plane, read_plane, spread_exposures, zyx
+from ..sampling.windows import relative
+from ..stacks import Part, Stack, Window
 
 _BLOCK = 256  # The side of the squares of the sensor that are judged at once.
 
@@ -62,7 +62,7 @@ def find_recurring(stack: Stack, channels: range) -> float | None:
         return None
     middle = middle_of_plane(stack, _BLOCK)
     samples = [_exposures(stack, channel, middle) for channel in channels]
-    noise = max(map(flutter, samples))
+    noise = max(map(temporal_noise, samples))
     return noise if noise and any(recurring(sample, noise).any() for sample in samples) else None
 
 

@@ -6,15 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from ..estimate.patches import Window
-from ..estimate.profile import NoiseProfile
 from ..model.problem import Problem
+from ..noise.profile import NoiseProfile
+from ..noise.survey import Survey
 from ..settings import Recipe, checked, recipe_of
-from ..stacks import Part, Stack
+from ..stacks import Part, Stack, Window
 from . import summary
 from .call import Call
 from .problems import LatestBlur, check_solver, pose
-from .survey import Survey
 
 
 @dataclass(frozen=True, eq=False)

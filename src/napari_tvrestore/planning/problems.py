@@ -5,8 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from ..estimate.noise import problem_noise_level
-from ..estimate.patches import as_planes
 from ..kernels.arrays import Array
 from ..kernels.differences import Edge
 from ..kernels.transforms import Shape
@@ -16,7 +14,9 @@ from ..model.operator import ForwardModel, OperatorBlur
 from ..model.problem import UNBOUNDED, Problem
 from ..model.psf import CrossChannelPSF
 from ..model.units import Units
+from ..noise.level import problem_noise_level
 from ..psf.shapes import gaussian
+from ..sampling.windows import as_planes
 from ..settings import Settings, same
 from ..solvers import SOLVERS, Solver
 from ..stacks import Pixels, spatial_axes

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..estimate.haze import is_hazy
+from ..corrections.haze import is_hazy
 from ..kernels.arrays import Array
 from ..model.memo import remembered
 from ..model.operator import ForwardModel, is_linear_operator

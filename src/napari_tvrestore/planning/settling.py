@@ -6,11 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..estimate.rules import BestGuess
 from ..model.noise import GAUSSIAN, Photons
 from ..model.problem import UNBOUNDED
+from ..noise.survey import Survey
+from ..selection.rules import BestGuess
 from ..settings import Settings, is_auto
-from .survey import Survey
 
 
 def with_settling(wanted: Settings, settings: Settings, survey: Survey) -> Settings:

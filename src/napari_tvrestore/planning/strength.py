@@ -6,12 +6,13 @@ from collections.abc import Generator, Iterator
 import numpy as np
 from scipy import fft
 
-from ..estimate.changes import finest_power, smoothed
-from ..estimate.correlation import WHITE
-from ..estimate.patches import Window, as_planes
+from ..corrections.changes import finest_power, smoothed
+from ..corrections.series import Frame, Series
 from ..kernels.arrays import Array
-from .series import Frame, Series
-from .survey import Survey
+from ..noise.spectrum import WHITE
+from ..noise.survey import Survey
+from ..sampling.windows import as_planes
+from ..stacks import Window
 
 _STRENGTHS = (0, 1, 2, 3, 4, 6, 8)
 _WORTHWHILE = 0.002  # The fall in error that pays for more frames, in variances of the noise.

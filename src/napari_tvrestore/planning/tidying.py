@@ -4,10 +4,11 @@ import math
 from dataclasses import replace
 from typing import Any
 
-from ..estimate.defects import Defects
-from ..estimate.padding import find_padding
-from ..estimate.rules import BestGuess
+from ..masks.bad_pixels import Defects
+from ..masks.padding import find_padding
 from ..model.problem import UNBOUNDED
+from ..noise.survey import Survey
+from ..selection.rules import BestGuess
 from ..settings import Settings, is_auto
 from ..solvers import Automatic
 from ..stacks import Stack, corrected
@@ -15,7 +16,6 @@ from .call import Call
 from .destriping import Destriping, find_slants, find_stripes
 from .mending import Mending, find_recurring
 from .problems import keeps_offsets
-from .survey import Survey
 
 
 def is_hands_off(wanted: Settings) -> bool:

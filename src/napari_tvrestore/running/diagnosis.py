@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 from skimage import metrics
 
-from ..estimate.patches import as_planes, spread
-from ..estimate.profile import NoiseProfile
 from ..kernels.arrays import Array
 from ..model.problem import Problem
+from ..noise.profile import NoiseProfile
 from ..planning import Plan
+from ..sampling.windows import as_planes, spread
 from ..stacks import Layout, Part
 
 _MOST_PLANES = 16  # For SSIM, which is slow.

@@ -5,11 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..estimate.patches import Window
 from ..model.noise import POISSON
 from ..model.problem import Problem
 from ..planning import Plan
-from ..stacks import Part
+from ..stacks import Part, Window
 
 
 class PixelCounts(NamedTuple):

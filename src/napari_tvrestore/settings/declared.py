@@ -11,9 +11,9 @@ from dataclasses import dataclass, field, fields
 from functools import cached_property
 from typing import Any
 
-from ..estimate.defects import Defects
-from ..estimate.padding import Padding
 from ..kernels.arrays import Array
+from ..masks.bad_pixels import Defects
+from ..masks.padding import Padding
 from ..model import checks
 from ..model.blur import BOUNDARIES
 from ..model.noise import NOISE_MODELS, Noise

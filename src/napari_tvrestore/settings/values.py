@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from ..estimate.rules import WEIGHT_RULES, WeightRule
 from ..model import checks
 from ..model.problem import UNBOUNDED
+from ..selection.rules import WEIGHT_RULES, WeightRule
 
 AUTO: Any = "auto"
 Check = Callable[[str, Any], Any]

@@ -26,13 +26,13 @@ def salt_and_pepper(
 
 
 def random_valued(image: Array, trusted: Array) -> Array:
-    """Pixels far from their neighbours' median, with the worst mended before each closer look."""
-    mended = image = fill_holes(image, trusted)
+    """Pixels far from their neighbours' median. The worst are filled in before each new look."""
+    filled = image = fill_holes(image, trusted)
     for threshold in (0.25, 0.15, 0.08, 0.04):
-        typical = ndimage.median_filter(mended, _NARROW[image.ndim])
-        spread = ndimage.median_filter(abs(mended - typical), 3)
+        typical = ndimage.median_filter(filled, _NARROW[image.ndim])
+        spread = ndimage.median_filter(abs(filled - typical), 3)
         found = abs(image - typical) > threshold + 2 * spread
-        mended = np.where(found, typical, image)
+        filled = np.where(found, typical, image)
     return found
 
 

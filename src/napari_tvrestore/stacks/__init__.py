@@ -1,6 +1,6 @@
 """Array layout: what each axis means, and the parts that are restored one by one."""
 
-from .axes import SPATIAL, Layout, plane_by_plane, spatial_axes
+from .axes import SPATIAL, Layout, Window, plane_by_plane, spatial_axes
 from .corrected import Correction, corrected
 from .stack import Part, Pixels, Stack, is_lazy
 
@@ -11,6 +11,7 @@ __all__ = [
     "Part",
     "Pixels",
     "Stack",
+    "Window",
     "corrected",
     "is_lazy",
     "plane_by_plane",

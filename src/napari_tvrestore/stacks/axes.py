@@ -5,6 +5,8 @@ from typing import Any
 
 from ..kernels.arrays import Array
 
+Window = tuple[slice, ...]
+
 SPATIAL = "ZYX"
 _LETTERS = "TCZYXI"
 

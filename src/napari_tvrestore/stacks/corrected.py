@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ..estimate.patches import Window
 from ..kernels.arrays import Array
+from .axes import Window
 from .stack import Part, Stack, fetch
 
 # Changes in place the float pixels of one frame of one channel, in a window on the spatial axes.

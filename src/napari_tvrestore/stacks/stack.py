@@ -5,10 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..estimate.patches import Window
 from ..kernels.arrays import Array
 from ..model import checks
-from .axes import Layout
+from .axes import Layout, Window
 
 _MOST_PARTS = 2_000_000
 

@@ -7,11 +7,10 @@ from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise, product
 
-from ..estimate.patches import Window
 from ..kernels.transforms import Shape
 from ..model.operator import ForwardModel
 from ..planning import Call, Plan, cheapest
-from ..stacks import Layout
+from ..stacks import Layout, Window
 from . import overlap
 from .cost import memory_needed, seconds_needed
 from .memory import spoken

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..estimate.tiles import reaches
 from ..kernels.transforms import Shape
 from ..model import padding
 from ..model.noise import Photons
 from ..planning import Plan, kernels_of, reach
+from ..selection.tiles import reaches
 from ..settings import Settings
 
 _LEAST = 6

@@ -10,13 +10,14 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from ..estimate.patches import Window, relative
-from ..estimate.tiles import trimmed
 from ..kernels import threads
 from ..kernels.arrays import Array
 from ..kernels.transforms import Shape
 from ..planning import Plan
 from ..running import Job, PixelCounts, Run, count_pixels
+from ..sampling.windows import relative
+from ..selection.tiles import trimmed
+from ..stacks import Window
 from .grid import Place, Tiling
 
 _Value = TypeVar("_Value")

@@ -12,9 +12,9 @@ import platformdirs
 from napari.components import ViewerModel
 from psygnal import Signal
 
-from ..estimate.patches import Window
 from ..files.lazy import extent
 from ..files.recipe_format import decode, encode
+from ..stacks import Window
 from .forms.settings import SettingsForm
 from .layers.access import full_resolution
 from .layers.outputs import Outputs

@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 import imagecodecs
 import numpy as np
 
-from ...estimate.patches import Window
 from ...kernels.arrays import Array
+from ...stacks import Window
 from ..extras import require
 from ..lazy import by_planes
 from ..metadata import UNKNOWN, ImageFile, Metadata, known, micrometres, seconds

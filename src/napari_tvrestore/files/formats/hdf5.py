@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from ...estimate.patches import Window
 from ...kernels.arrays import Array
+from ...stacks import Window
 from ..extras import require
 from ..lazy import LazyArray, by_planes
 from ..metadata import UNKNOWN, ImageFile, Metadata, known, micrometres, plain_axes

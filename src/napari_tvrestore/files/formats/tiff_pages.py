@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 import tifffile
 
-from ...estimate.patches import Window
 from ...kernels.arrays import Array
+from ...stacks import Window
 from ..lazy import LazyArray, by_planes, raw_array
 
 TRUNCATED = "it is truncated: pixels that its header promises are missing"

@@ -10,8 +10,8 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from ...estimate.patches import Window
 from ...kernels.arrays import Array
+from ...stacks import Window
 from ..extras import require
 from ..lazy import LazyArray, by_planes
 from ..metadata import ImageFile, Metadata, known, micrometres, seconds

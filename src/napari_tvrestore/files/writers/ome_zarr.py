@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ...estimate.patches import Window
 from ...kernels.arrays import Array
+from ...stacks import Window
 from .. import carried
 from ..extras import require
 from ..formats.ome_zarr import RECIPE

@@ -1,4 +1,4 @@
-"""The controls for what is mended besides noise and blur. Their help is that of `restore`."""
+"""The controls for what is corrected besides noise and blur. Their help is that of `restore`."""
 
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -31,7 +31,7 @@ _CONTROLS = {
         "Make up for the light lost during a widefield stack.",
     ),
     "couple_time": (
-        "Share frames",
+        "Temporal averaging",
         [_SWITCH[2], _SWITCH[1]],
         "Average each frame with its neighbours in time, wherever nothing has moved.",
     ),

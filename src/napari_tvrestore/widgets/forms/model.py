@@ -104,7 +104,7 @@ class ModelForm:
         self._defects = Choice(
             self._entries("defects", _SWITCH),
             name="defects",
-            label="Mend bad pixels",
+            label="Correct bad pixels",
             tooltip="Find hot, dead and saturated pixels, and fill them in.",
         )
         self.main: list[Any] = [

@@ -8,7 +8,7 @@ from napari.components import ViewerModel
 from napari.layers import Image, Layer, Shapes
 from psygnal import Signal
 
-from ...estimate.rules import WEIGHT_RULES
+from ...selection.rules import WEIGHT_RULES
 from ...settings import Recipe
 from ...solvers import Solver
 from ...stacks import Layout

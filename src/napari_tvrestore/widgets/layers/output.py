@@ -7,9 +7,9 @@ import numpy as np
 from napari.layers import Image
 from scipy.linalg import block_diag
 
-from ...estimate.patches import Window
 from ...files.lazy import with_alpha
 from ...files.metadata import Metadata
+from ...stacks import Window
 from .access import full_resolution
 from .calibration import remembered
 from .exposure import Limits, exposure_of_result, noticeably_apart

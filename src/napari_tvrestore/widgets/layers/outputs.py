@@ -8,9 +8,9 @@ import numpy as np
 from napari.components import ViewerModel
 from napari.layers import Image, Layer
 
-from ...estimate.patches import Window
 from ...files.metadata import Metadata
 from ...kernels.arrays import Array
+from ...stacks import Window
 from .access import full_resolution
 from .opening import channel_of
 from .output import COVERING, OutputLayer, lookalike

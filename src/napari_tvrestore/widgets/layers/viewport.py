@@ -7,8 +7,8 @@ import numpy as np
 from napari.components import ViewerModel
 from napari.layers import Image, Shapes
 
-from ...estimate.patches import Window
 from ...files.lazy import extent
+from ...stacks import Window
 from .access import full_resolution
 
 LIVE_PIXELS = 512 * 512  # More than this no longer follows a slider.

@@ -29,7 +29,7 @@ class DiagnoseTool:
         self._residual = CheckBox(
             name="residual",
             text="Show what was removed",
-            tooltip="The residual, in units of the noise. It should be even grain within ±3: "
+            tooltip="The residual, in units of the noise. It should be featureless, within ±3: "
             "any structure in it was lost.",
         )
         self._history = CheckBox(

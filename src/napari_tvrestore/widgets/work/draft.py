@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from ...estimate.patches import Window
-from ...estimate.rules import BestGuess
 from ...files.lazy import extent
 from ...planning import Call, Chooser, cheapest, choose
+from ...selection.rules import BestGuess
 from ...solvers import Automatic
+from ...stacks import Window
 from ...tiling import Piece
 from .messages import Picture
 from .request import Extras

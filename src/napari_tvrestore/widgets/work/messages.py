@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
-from ...estimate.patches import Window
 from ...kernels.arrays import Array
 from ...running import Quality, Record
 from ...settings import Recipe
+from ...stacks import Window
 from .streaming import Message
 
 

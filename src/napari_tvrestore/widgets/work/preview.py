@@ -8,12 +8,12 @@ import math
 from contextlib import suppress
 from dataclasses import replace
 
-from ...estimate.patches import Window
 from ...files.lazy import extent
 from ...kernels.transforms import Shape
 from ...planning import Plan
 from ...planning.psfs import has_haze
 from ...running import WarmStart
+from ...stacks import Window
 from ...tiling import Piece, grid_of, overlap
 from .request import Extras, Request
 from .session import Session

@@ -4,8 +4,8 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from ...estimate.rules import WeightRule
 from ...planning import Call, check
+from ...selection.rules import WeightRule
 from ...settings import SETTINGS, is_auto
 
 # The findings that still hold with another PSF.

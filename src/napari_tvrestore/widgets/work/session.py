@@ -3,10 +3,10 @@
 from collections.abc import Callable, Generator
 from typing import Any
 
-from ...estimate.patches import Window
 from ...kernels.arrays import Array
 from ...planning import Call, Plan, choose
 from ...running import WarmStart
+from ...stacks import Window
 from ...tiling import Piece
 from .messages import Advance, Planned
 from .progress import Progress

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from ...estimate.patches import Window
 from ...kernels.arrays import Array
 from ...planning import Plan
 from ...running import Diagnosis, History, Job, Run, Step, quality
+from ...stacks import Window
 from ...tiling import Piece
 from .messages import Advance, Finished, Picture
 from .progress import Progress

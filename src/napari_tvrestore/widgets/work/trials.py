@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from ...estimate.patches import Window
 from ...evidence import measure
 from ...kernels.arrays import Array
 from ...model.noise import GAUSSIAN
@@ -15,6 +14,7 @@ from ...planning import Chooser, Plan, check, choose
 from ...planning.psfs import has_haze
 from ...running import WarmStart
 from ...solvers import SOLVERS, Solver
+from ...stacks import Window
 from .preview import piece_for
 from .request import Extras, Request, found_in
 from .session import Session

@@ -14,7 +14,6 @@ import numpy as np
 from ...batch.driver import full_disk
 from ...batch.stages import check_disk
 from ...batch.workspace import Workspace
-from ...estimate.patches import Window
 from ...files.layout import named_axes
 from ...files.lazy import rearranged
 from ...files.metadata import Metadata
@@ -23,6 +22,7 @@ from ...files.recipe_format import encode
 from ...files.writing import writing
 from ...planning import Plan
 from ...running import PixelCounts
+from ...stacks import Window
 from ...tiling import (
     SURELY_FREE,
     Tiling,

@@ -1,0 +1,1 @@
+"""What is corrected besides noise and blur."""

@@ -1,1 +1,0 @@
-"""Noise and weight from the data."""

@@ -1,0 +1,1 @@
+"""Local tests for pixels that are no measurement of the specimen. A recipe stores them."""

@@ -1,0 +1,1 @@
+"""Windows, planes and patches that stand for a large image."""

@@ -1,0 +1,1 @@
+"""Choosing a weight: formulas, estimates of the error, and the search."""
