@@ -1,4 +1,4 @@
-"""Recipes as JSON. Decoding builds only the classes listed here, so a recipe can run no code."""
+"""Recipes as JSON."""
 
 import base64
 import difflib
@@ -15,16 +15,11 @@ from typing import Any
 import numpy as np
 
 from ..kernels.arrays import Array
-from ..masks.bad_pixels import Defects
-from ..masks.padding import Padding
 from ..model import checks
-from ..model.noise import Camera, Lp
 from ..model.psf import CrossChannelPSF
-from ..model.regularizers import DirectionalTV, GeneralizedTV
-from ..psf.base import GaussianModel, PSFModel
-from ..psf.optics import Optics
+from ..psf.base import PSFModel
 from ..settings import SETTINGS
-from ..solvers import SOLVERS
+from .recipe_types import type_name, type_named
 
 FORMAT, VERSION = "napari-tvrestore recipe", 2
 # The settings whose flags take what `encode_argument` gives. The others depend on the file.
@@ -32,20 +27,6 @@ FLAGS = tuple(name for name in SETTINGS if name not in ("psf", "axes", "spacing"
 _MOST_VALUES = 1 << 28
 _MOST_LEVELS = 16  # Of lists and objects within one another.
 _READABLE_VALUES = 125  # Arrays up to this size are written as plain numbers.
-
-_TYPES: dict[str, type] = {
-    "lp": Lp,
-    "camera": Camera,
-    "defects": Defects,
-    "padding": Padding,
-    "directional-tv": DirectionalTV,
-    "generalized-tv": GeneralizedTV,
-    "optics": Optics,
-    "gaussian": GaussianModel,
-    "cross-channel": CrossChannelPSF,
-    **{name: type(solver) for name, solver in SOLVERS.items()},
-}
-_TYPE_NAMES = {kind: name for name, kind in _TYPES.items()}
 
 
 class Arguments(dict[str, Any]):
@@ -90,9 +71,9 @@ def _plain(value: Any) -> Any:
         return {"type": "array", "shape": list(value.shape), "float32": packed.decode()}
     if isinstance(value, list | tuple):
         return list(map(_plain, value))
-    if type(value) in _TYPE_NAMES:
+    if is_dataclass(value) and (name := type_name(value)):
         options = {entry.name: _plain(getattr(value, entry.name)) for entry in fields(value)}
-        return {"type": _TYPE_NAMES[type(value)]} | options
+        return {"type": name} | options
     if is_dataclass(value):
         raise ValueError(f"A recipe is data, so it cannot hold a {type(value).__name__}.")
     return value.item() if isinstance(value, np.generic) else value
@@ -227,12 +208,13 @@ def _value(value: Any) -> Any:
 def _object(value: dict[str, Any]) -> Any:
     options = dict(value)
     name = _word(options.pop("type", "array" if value.keys() & {"values", "float32"} else None))
-    if checks.one_of("type", name, (*_TYPES, "array")) == "array":
+    if name == "array":
         return _array(value)
-    names = {entry.name.lower(): entry.name for entry in fields(_TYPES[name])}
+    kind = type_named(name)
+    names = {entry.name.lower(): entry.name for entry in fields(kind)}
     for key in options:
         _check_known(key, names)
-    return _TYPES[name](**{names[key]: _value(option) for key, option in options.items()})
+    return kind(**{names[key]: _value(option) for key, option in options.items()})
 
 
 def _array(value: dict[str, Any]) -> Array:
