@@ -84,6 +84,9 @@ def has_random_impulses(patches: Array) -> bool:
         return False
     if any(_is_clipped_noise(abs(patches - end) / (high - low)) for end in (low, high)):
         return False
+    # Impulses take all values alike. Amplified photons thin out toward the top of the range.
+    if np.mean(abs(centre[lone] - (high + low) / 2) > 0.35 * (high - low)) < 0.08:
+        return False
     tall = heights[lone]
     if len(np.unique(tall)) < 16 or np.median(tall) <= 0.25 * (high - low):
         return False

@@ -19,6 +19,7 @@ from .spikes import sharpness
 NARROW_SPOTS = 16.0  # See `Defects.halo`.
 _TAIL = 2.5  # The least by which a tail of noise thins out over two steps of the threshold.
 _BLOCK = 64  # Pixels.
+_SKEWED = 1.0  # As one photon in each pixel is.
 
 
 def cautious(defects: Defects, patches: Array) -> Defects:
@@ -89,6 +90,10 @@ def are_photons(patches: Array, lone: Array) -> bool:
     light = _BLOCK * np.sum(levels - np.quantile(levels, 0.05))
     if np.mean(heights[lone] < 0) > 0.05 or not np.nansum(heights) > 0.02 * light:
         return False
+    # They are only the tallest of many, if the noise is still skewed without them.
+    second, third = (np.mean((blocks - levels[:, None]) ** n, axis=1, where=rest) for n in (2, 3))
+    if np.median(third / (second**1.5 + 1e-300)) > _SKEWED:
+        return True
     # The peaks of shot noise in bright parts follow the specimen too, but hold little light.
     counts = np.sum(heights > np.nansum(heights**2) / np.nansum(heights) / 3, axis=1)
     root = math.sqrt(len(counts))

@@ -16,6 +16,7 @@ from .profile import NoiseProfile
 from .spectrum import WHITE
 from .spikes import Variance, spike_variances
 
+_CHANCE = 1.15  # By so much two samples of the same noise may differ in power.
 _SPIKY = 6  # A kurtosis. That of Gaussian noise is 3.
 
 
@@ -30,12 +31,20 @@ class Probe(NamedTuple):
 def monte_carlo_probe(tiles: Array, profile: NoiseProfile, axes: str) -> Probe:
     """At a spike, the probe is as strong as the spike."""
     noise = _ordinary_noise(tiles, profile, axes)
-    if not profile.spiky:
-        return noise
-    spikes = spike_variances(as_planes(tiles, axes), profile.variance)
-    planes = as_planes(noise.values, axes)
-    np.copysign(np.maximum(abs(planes), np.sqrt(spikes)), planes, out=planes)
-    return noise._replace(in_spikes=float(spikes.sum() / (np.sum(planes**2, dtype=float) or 1)))
+    data, planes = as_planes(tiles, axes), as_planes(noise.values, axes)
+    if profile.spiky:
+        spikes = spike_variances(data, profile.variance)
+        np.copysign(np.maximum(abs(planes), np.sqrt(spikes)), planes, out=planes)
+        noise = noise._replace(in_spikes=float(spikes.sum() / (np.sum(planes**2) or 1)))
+    # No tile has more noise than detail. A probe that did would reward any amount of smoothing.
+    seen, claimed = (_detail(np.where(np.isnan(data), np.nan, a)) for a in (data, planes))
+    planes *= np.sqrt(np.minimum(_CHANCE * seen / (claimed + 1e-300), 1))[:, None, None, None]
+    return noise
+
+
+def _detail(planes: Array) -> Array:
+    """The power in each tile's second differences, within its planes."""
+    return np.asarray(sum(np.nansum(np.diff(planes, 2, a) ** 2, axis=(1, 2, 3)) for a in (2, 3)))
 
 
 def _ordinary_noise(tiles: Array, profile: NoiseProfile, axes: str) -> Probe:
@@ -89,11 +98,12 @@ def _by_patches(planes: Array, context: Context, variance: Variance) -> Array | 
     )
     powers = from_cells(measured.noise[_stand_ins(patches, measured)])
     probes, guesses = _seamless(powers, windows, planes.shape), patches * np.nan
-    probes[whole] *= _envelopes(_filtered(known, shares**2), measured.spectrum.width)
+    envelopes = _envelopes(_filtered(known, shares**2), measured.spectrum.width)
     # Spots were hidden, but the noise of their own light counts.
+    hidden = np.maximum(variance(spotted) - variance(known), 0)
     least = 0.1 * variance(measured.levels).mean() or 1
-    brighter = variance(spotted) / np.maximum(variance(known), least)
-    probes[whole] *= np.sqrt(np.maximum(brighter, 1))
+    ordinary = np.maximum(measured.variances, least)[:, None, None]
+    probes[whole] *= np.sqrt(envelopes**2 + hidden / ordinary)
     guesses[whole] = _filtered(known, shares)
     found = np.empty((2, *planes.shape))
     for window, probe, guess in zip(windows, probes, guesses, strict=True):
