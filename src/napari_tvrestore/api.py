@@ -5,13 +5,14 @@ import math
 import textwrap
 import warnings
 from collections.abc import Generator
-from typing import Any
+from typing import Any, Unpack
 
 from numpy.typing import ArrayLike
 
-from .planning import check, check_early, choose
-from .running import Job, Result, Run, Step, WarmStart
+from .planning import Plan, check, check_early, choose
+from .running import Job, Result, Run, Step, WarmStart, with_verdict
 from .settings import SETTINGS
+from .settings.arguments import SettingArguments
 from .stacks import is_lazy
 from .tiling import (
     SURELY_FREE,
@@ -24,6 +25,7 @@ from .tiling import (
     tiled_result,
     tiling_for,
 )
+from .verdict import is_automatic, review
 
 
 def restore(
@@ -33,11 +35,12 @@ def restore(
     mask: ArrayLike | None = None,
     start: ArrayLike | WarmStart | None = None,
     memory: int | str | None = None,
-    **settings: Any,
+    **settings: Unpack[SettingArguments],
 ) -> Result:
     """Denoise or deconvolve an image by minimising F(K·u; image) + weight·R(u).
 
-    Everything is in the image's own intensity units, and the input is never written to.
+    Everything is in the image's own intensity units, and the input is never written to. With an
+    automatic weight the result is checked at once, and safer choices are tried if it fails.
 
     Parameters
     ----------
@@ -74,6 +77,21 @@ def restore(
     if limit:
         check_limit(call, limit)
     plan = exhaust(choose(call))
+    result = _solved(plan, start, limit)
+    if result.converged is None or not is_automatic(plan):
+        return result
+    verdict, retry = review(plan, result.image, converged=result.converged)
+    if retry is not None:
+        del result
+        result = _solved(plan := exhaust(choose(retry)), None, limit)
+        verdict = review(plan, result.image, converged=False).verdict
+    if retry is not None or verdict == "failed":
+        _warn([verdict.explanation])
+    return with_verdict(result, verdict)
+
+
+def _solved(plan: Plan, start: Any, limit: int | None) -> Result:
+    image = plan.source.image
     lazy = is_lazy(image) and getattr(image, "chunks", None) is not None and start is None
     lazy &= plan.result_layout is plan.stack.layout
     tiling, need = None, memory_needed(plan, plan.result_layout.space)
@@ -85,24 +103,32 @@ def restore(
         tiling = tiling_for(plan, limit := limit or default_limit())
     if tiling is None or not (lazy or need > (limit or 0)):
         job = Job(plan)
-        _warn(job.notes)
+        _warn(job.notes, depth=2)
         return Run(job, start).finish()
     if start is not None:
         raise ValueError("start cannot go with tiles; leave it out, or allow more memory.")
     check_early(plan)
-    _warn(plan.notes + tiling.notes)
+    _warn(plan.notes + tiling.notes, depth=2)
     if lazy:
         return lazy_result(plan, tiling)
     result, counts = tiled_result(plan, tiling)
-    _warn(counts.notes())
+    _warn(counts.notes(), depth=2)
     return result
 
 
-def iterate(image: ArrayLike, psf: Any = None, **options: Any) -> Generator[Step, None, None]:
+def iterate(
+    image: ArrayLike,
+    psf: Any = None,
+    *,
+    mask: ArrayLike | None = None,
+    start: ArrayLike | WarmStart | None = None,
+    **settings: Unpack[SettingArguments],
+) -> Generator[Step, None, None]:
     """Restore an image one iteration at a time. The arguments are those of `restore`.
 
     It works in memory and in one piece, so it takes no `memory`. The last step's image is the
-    one `restore` returns. Leaving the loop frees the solver.
+    one `restore` returns: if automatic choices fail their check, the steps of a second attempt
+    follow. Leaving the loop frees the solver.
 
     Examples
     --------
@@ -110,15 +136,28 @@ def iterate(image: ArrayLike, psf: Any = None, **options: Any) -> Generator[Step
     >>> [step.iteration for step in tv.iterate(np.eye(8), weight=0.1, tol=0, max_iter=3)]
     [1, 2, 3]
     """
-    start = options.pop("start", None)
-    job = Job(exhaust(choose(check(image, psf, **options))))
+    job = Job(exhaust(choose(check(image, psf, mask=mask, **settings))))
     _warn(job.notes)
-    return Run(job, start).steps()
+    return _steps(Run(job, start))
 
 
-def _warn(notes: list[str]) -> None:
+def _steps(run: Run) -> Generator[Step, None, None]:
+    try:
+        yield from run.steps()
+        if not is_automatic(plan := run.plan):
+            return
+        result = run.result()
+    finally:
+        del run
+    verdict, retry = review(plan, result.image, converged=bool(result.converged))
+    if retry is not None:
+        _warn([f"{verdict.explanation} A second attempt follows, with safer choices."])
+        yield from Run(Job(exhaust(choose(retry)))).steps()
+
+
+def _warn(notes: list[str], depth: int = 1) -> None:
     for note in notes:
-        warnings.warn(note, stacklevel=3)
+        warnings.warn(note, stacklevel=2 + depth)
 
 
 def _spell_out_settings(function: Any) -> None:

@@ -11,8 +11,8 @@ from scipy import ndimage, signal
 from skimage.registration import phase_cross_correlation
 
 import napari_tvrestore as tv
-from napari_tvrestore.corrections.haze import is_hazy
 from napari_tvrestore.planning import check, choose
+from napari_tvrestore.psf.cone import is_hazy
 from napari_tvrestore.solvers import SOLVERS, State
 from napari_tvrestore.solvers.admm import _first_penalties
 from napari_tvrestore.tiling import exhaust, overlap

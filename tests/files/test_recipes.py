@@ -111,7 +111,7 @@ def test_a_recipe_as_editors_save_it(tmp_path, encoding):
         ({"psf": {"type": "optics", "na": 1.2}}, "wavelength"),
         ({"psf": {"type": "array", "shape": [10**6] * 3, "float32": ""}}, "too large"),
         ({"psf": {"type": "array", "shape": [3], "float32": "AAAA"}}, 'field "psf"'),
-        ({"version": 3}, "needs a newer"),
+        ({"version": 4}, "needs a newer"),
         ('{"weight": ' + "[" * 400 + "]" * 400 + "}", "nested too deeply"),
         ('{"psf": ' + "[" * 100_000, "nested too deeply"),
         ([1], '"format"'),

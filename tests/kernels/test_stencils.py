@@ -5,8 +5,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import napari_tvrestore as tv
-from napari_tvrestore.kernels.differences import Edge
 from napari_tvrestore.kernels.norms import Norm
+from napari_tvrestore.kernels.operators import Edge
 from napari_tvrestore.kernels.stencils import Stencils
 from napari_tvrestore.kernels.transforms import Cosine, Fourier
 from napari_tvrestore.model.regularizers import REGULARIZERS

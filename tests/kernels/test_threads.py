@@ -6,8 +6,8 @@ import pytest
 
 import napari_tvrestore as tv
 from napari_tvrestore.kernels import denoise, threads
-from napari_tvrestore.kernels.differences import Edge
 from napari_tvrestore.kernels.norms import Norm
+from napari_tvrestore.kernels.operators import Edge
 from napari_tvrestore.kernels.stencils import Stencils
 from napari_tvrestore.model.regularizers import REGULARIZERS
 

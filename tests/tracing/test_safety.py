@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 from napari_tvrestore.kernels import pointwise, spectra
-from napari_tvrestore.kernels.differences import Edge
 from napari_tvrestore.kernels.norms import Norm
+from napari_tvrestore.kernels.operators import Edge
 from napari_tvrestore.kernels.stencils import Stencils
 from napari_tvrestore.model.regularizers import TV
 from napari_tvrestore.tracing import across, compiler, kernel

@@ -9,6 +9,7 @@ from functools import partial
 from typing import Any
 
 from ..tiling import Place
+from ..verdict import Verdict
 from . import stages
 from .listing import Item
 from .order import Order
@@ -26,11 +27,19 @@ class Entry:
     message: str = ""
     notes: list[str] = field(default_factory=list)
     recipe: str | None = None
+    verdict: Verdict | None = None
+    retry: stages.Retry | None = None
     seconds: float = 0.0
     tiles: int = 0
     left: int = 0  # Tiles.
     reused: int = 0  # Tiles that an earlier start finished.
     work: float = 0.0  # Guessed seconds for each tile.
+
+    @property
+    def outcome(self) -> str:
+        """The state, and the verdict unless it is good."""
+        words = {"doubtful": " but doubtful", "failed": " but failed its check"}
+        return self.state + words.get(self.verdict or "", "")
 
     @property
     def settled(self) -> bool:
@@ -90,7 +99,7 @@ class Batch:
 
     @property
     def tally(self) -> str:
-        counts = Counter(entry.state for entry in self.entries)
+        counts = Counter(entry.outcome for entry in self.entries)
         return ", ".join(f"{count} {state}" for state, count in counts.items()) + "."
 
     def _stage(self, number: int, step: str | Place, limit: int) -> Stage:
@@ -99,8 +108,9 @@ class Batch:
             return partial(stages.restore, entry.item, step, self._order.mask)
         if step == _FINISH:
             return partial(stages.finish, entry.item, self._order)
-        entry.state, self._began[number] = "running", time.monotonic()
-        return partial(stages.prepare, entry.item, self._order, limit, **self._options)
+        entry.state = "running"
+        self._began.setdefault(number, time.monotonic())
+        return partial(stages.prepare, entry.item, self._order, limit, entry.retry, **self._options)
 
     def _advance(self, number: int, step: str | Place, value: Any) -> None:
         entry = self.entries[number]
@@ -108,9 +118,14 @@ class Batch:
         if isinstance(value, Exception):
             entry.state, entry.message = "failed", _explained(value)
             self._ready = deque(task for task in self._ready if task[0] != number)
+        elif isinstance(value, stages.Retry):
+            entry.retry = value
+            self._ready.appendleft((number, _PREPARE))
         elif step == _FINISH:
+            entry.verdict = value.verdict
             entry.state, entry.notes, entry.recipe = "restored", value.notes, value.recipe
             entry.message = f"{value.summary} Took {value.iterations} iteration(s)."
+            entry.message += f" Check: {value.verdict}."
             entry.message += f" Resumed after {entry.reused} tile(s)." * bool(entry.reused)
         elif step == _PREPARE and value.todo is None:
             entry.state = "done before"

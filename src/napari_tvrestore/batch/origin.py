@@ -41,6 +41,7 @@ def origin_of(
         "asked": {
             name: hashlib.sha256(json.dumps(document[name]).encode()).hexdigest()[:12]
             for name in (*settings, "dtype", "mask")
+            if name != "revisions"  # They follow from the rest.
             if document.get(name) is not None or name in ("band_limit", "defects")
         },
     }

@@ -36,6 +36,7 @@ from ..tiling import (
     spoken_duration,
     tiling_for,
 )
+from ..verdict import Judge, Verdict, retriable, second_attempt
 from .listing import Item, protect
 from .order import Order
 from .origin import Origin, difference, origin_of
@@ -59,10 +60,18 @@ class Report(NamedTuple):
     summary: str
     notes: list[str]
     recipe: str
+    verdict: Verdict
+
+
+class Retry(NamedTuple):
+    """The automatic choices for these channels failed their check."""
+
+    channels: list[int]
+    reasons: tuple[str, ...]
 
 
 def prepare(
-    item: Item, order: Order, limit: int, *, skip_done: bool, dry: bool
+    item: Item, order: Order, limit: int, retry: Retry | None, *, skip_done: bool, dry: bool
 ) -> Generator[Any, None, Prepared]:
     """Make the automatic choices and cut the tiles, or find that an earlier start did."""
     writer_for(item.output)
@@ -83,7 +92,9 @@ def prepare(
         if not dry:
             workspace.discard()
         return Prepared(None)
-    if _can_resume(workspace, origin, settings, order.overwrite):
+    if retry is not None:
+        call = second_attempt(call, *retry)
+    elif _can_resume(workspace, origin, settings, order.overwrite):
         plan, tiling = _plan(item, workspace, order.mask), workspace.tiling
         if order.memory and (need := memory_needed(plan, tiling.block)) > order.memory:
             raise ValueError(
@@ -105,6 +116,9 @@ def prepare(
             origin=origin,
             recipe=encode(plan.recipe, calibrated=settings.calibrated),
             summary=plan.summary,
+            failure=call.failure,
+            retriable=retriable(plan),
+            unexplained=Judge(plan).unexplained_haze,
             notes=notes,
         )
     return _prepared(plan, tiling, list(tiling), notes)
@@ -117,7 +131,7 @@ def restore(item: Item, place: Place, mask: Path | None = None) -> Generator[Non
         workspace.put(place, (yield from restore_tile(plan, workspace.tiling, place)))
 
 
-def finish(item: Item, order: Order) -> Generator[None, None, Report]:
+def finish(item: Item, order: Order) -> Generator[None, None, Report | Retry]:
     file, workspace = open_source(item.place), Workspace(item.output)
     job, (iterations, converged, counts) = workspace.job, workspace.report()
     if not counts.usable:
@@ -126,8 +140,14 @@ def finish(item: Item, order: Order) -> Generator[None, None, Report]:
     _, metadata, _ = replace(order, psf=None).for_image(file.metadata)
     if settings["tol"] != 0 and not converged:
         notes.append(f"Stopped at the limit of {iterations} iterations, short of the minimum.")
+    image, judge = workspace.image(), Judge(_plan(item, workspace, order.mask))
+    # The recipe does not say how it came about. Work from an earlier release does not either.
+    judge.first_attempt, judge.unexplained_haze = job.get("failure", ""), job.get("unexplained", [])
+    verdict = judge.verdict(faults := judge.faults(image))
+    if converged and (channels := judge.failed(faults, job.get("retriable", []))):
+        return Retry(channels, verdict.reasons)
+    notes += [verdict.explanation] * (verdict != "good")
     recipe = encode(settings, calibrated=settings.calibrated, notes=notes, origin=job["origin"])
-    image = workspace.image()
     conversion = Conversion(
         with_alpha(image, file.lazy()) if metadata.has_alpha else image, order.dtype
     )
@@ -139,7 +159,7 @@ def finish(item: Item, order: Order) -> Generator[None, None, Report]:
         scratch=workspace.folder,
     )
     workspace.discard()
-    return Report(iterations, job["summary"], notes + conversion.notes, recipe)
+    return Report(iterations, job["summary"], notes + conversion.notes, recipe, verdict)
 
 
 def _prepared(plan: Plan, tiling: Tiling, todo: list[Place], notes: list[str]) -> Prepared:

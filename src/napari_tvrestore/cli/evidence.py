@@ -15,6 +15,7 @@ from ..files.reading import open_image, open_source
 from ..files.recipes import load_recipe
 from ..planning import Plan, check, choose
 from ..tiling import exhaust
+from ..verdict import Judge
 from .streams import printable
 
 
@@ -62,7 +63,8 @@ def _evidence(options: argparse.Namespace, entry: Entry) -> list[str]:
         restored,
         found,
         title=entry.item.label,
-        remarks=[entry.message, *entry.notes],
+        verdict=entry.verdict or Judge(plan)(restored),
+        remarks=[entry.message, *(note for note in entry.notes if not note.startswith("Check:"))],
         channel_names=names,
         unit=unit,
     )

@@ -117,7 +117,7 @@ def _print_table(batch: Batch, *, quiet: bool) -> None:
         source, output = str(item.source.parent / item.label), str(item.output)
         for text in [entry.message] if entry.state == "failed" else entry.notes:
             print(printable(f"{source}: {text}"), file=sys.stderr)
-        state = entry.state if entry.settled else "unfinished"
+        state = entry.outcome if entry.settled else "unfinished"
         shown = "" if state == "failed" else output
         rows.append((source, state, f"{entry.seconds:.1f}", shown, entry.message))
     if not quiet:

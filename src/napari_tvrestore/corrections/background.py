@@ -1,41 +1,83 @@
-"""The intensity at which there is no light from the specimen."""
+"""The intensity at which there is no light from the specimen: a floor for the result."""
+
+import math
+from collections.abc import Iterator
 
 import numpy as np
 from scipy import ndimage
 
 from ..kernels.arrays import Array
+from ..noise.survey import Survey
+from ..settings import Settings, is_auto, limits
+from .base import Adapt, Correction, Detecting, Detection, Evidence, Subject, figure
+from .haze import haze_of
+from .light import baseline_of, frames_of, shows_light
 
 _WINDOW = 5  # Pixels that are averaged along each axis of a plane, to see through the noise.
 _FEWEST_LEVELS = 1000
 _FLAT_SHARE = 0.1  # So much of an image at its darkest level is empty, not a dark detail.
 
 
-def is_light(planes: Array, noise: float) -> bool:
-    """Whether these could be intensities, unlike CT numbers or a phase map. `noise` is its σ."""
-    levels = _levels(planes)
-    return bool(levels.size) and np.quantile(levels, 0.002) > -noise
+class Background(Correction):
+    name = "background"
+
+    def detect(self, subject: Subject) -> Detecting:
+        low, high = subject.settings.bounds
+        if is_auto(subject.wanted.background) and not (low == -math.inf and shows_light(subject)):
+            return Detection()
+        haze, frames = (yield from haze_of(subject)), frames_of(subject)
+        level = float(haze.background if haze else _of_empty_parts(subject))
+        dark = frames.darkness(frames.reference)
+        if level >= high or (dark.contradicts(level) and level == 0):
+            return Detection()
+        level = dark.level if dark.contradicts(level) else level
+        return Detection(level, {"darkest level": dark.level}, others=baseline_of(subject))
+
+    def adapt(self, subject: Subject) -> Adapt | None:
+        return None if subject.settings.baseline is None else frames_of(subject).settings_for
+
+    def describe(self, settings: Settings, evidence: Evidence) -> str | None:
+        if settings.background is None:
+            return None
+        level = float(np.mean(settings.background))
+        if settings.baseline is None or level <= 0:
+            return f"kept the result above a background of {figure(level)}"
+        return f"kept the result above each frame's background (about {figure(level)})"
+
+    def notes(self, subject: Subject) -> Iterator[str]:
+        settings, frames = subject.settings, frames_of(subject)
+        for frame in frames.sample if math.isfinite(limits(settings)[0]) else ():
+            floor, dark = limits(frames.settings_for(settings, frame))[0], frames.darkness(frame)
+            if dark.contradicts(floor):
+                source = "the noise model" if settings.background is None else "background"
+                source = "bounds" if floor == settings.bounds[0] else source
+                yield (
+                    f"Parts of the image lie at {figure(dark.level)}, below the floor of "
+                    f"{figure(floor)} from {source}, so they come out flat: lower the floor, or "
+                    "leave it out."
+                )
+                return
+
+
+def _of_empty_parts(subject: Subject) -> float:
+    """Or else 0, for elsewhere the sharp image may go well below the blurred one."""
+    survey = subject.survey
+    if not survey.profile.measured or len(survey.channels) > 1:
+        return 0.0
+    if survey.stack.layout.frames:
+        survey = Survey(survey.stack, survey.channels, survey.padding, frames_of(subject).reference)
+    return flat_background(survey.planes, subject.survey.profile.level) or 0.0
 
 
 def flat_background(planes: Array, noise: float) -> float | None:
-    """The level of the empty parts, if there are any and nothing is darker.
-
-    Elsewhere the sharp image may go well below the blurred one, so nothing can be said.
-    """
-    levels = _levels(planes)
-    if levels.size < _FEWEST_LEVELS:
-        return None
-    darkest, dark, edge = np.quantile(levels, [0.0005, _FLAT_SHARE / 2, _FLAT_SHARE])
-    spread = noise / _WINDOW
-    # Noise alone puts these quantiles at most two of its σ apart.
-    return float(dark) if edge - darkest <= 2.5 * spread else None
-
-
-def _levels(planes: Array) -> Array:
-    """Local means of (..., y, x) planes, wherever no pixel is missing (NaN)."""
+    """The level of the empty parts of these planes, if there are any and nothing is darker."""
     known = np.isfinite(planes)
     means, missing = (
         ndimage.uniform_filter(array, _WINDOW, axes=(-2, -1))
         for array in (np.where(known, planes, 0).astype(float), (~known).astype(np.float32))
     )
-    whole = missing < 1e-3
-    return np.asarray(means[whole] if whole.any() else planes[known])
+    if (levels := means[missing < 1e-3]).size < _FEWEST_LEVELS:
+        return None
+    darkest, dark, edge = np.quantile(levels, [0.0005, _FLAT_SHARE / 2, _FLAT_SHARE])
+    # Noise alone puts these quantiles at most two of its σ apart.
+    return float(dark) if edge - darkest <= 2.5 * noise / _WINDOW else None

@@ -6,7 +6,7 @@ objective tells models apart. `benchmarks/widefield.py fit` checks the threshold
 """
 
 import math
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Iterator
 from dataclasses import dataclass, replace
 from itertools import islice
 from typing import NamedTuple
@@ -14,22 +14,27 @@ from typing import NamedTuple
 import numpy as np
 
 from ..kernels.arrays import Array
-from ..kernels.transforms import Shape
 from ..model.blur import Blur, PaddedBlur
-from ..model.noise import GAUSSIAN
+from ..model.noise import GAUSSIAN, Photons
 from ..model.problem import Problem
 from ..model.regularizers import REGULARIZERS
 from ..model.units import Units
+from ..psf.cone import binned_kernel
+from ..psf.optics import Optics
+from ..sampling.planes import binned_planes
+from ..settings import Settings, has_haze, is_sought, narrowed
 from ..solvers import State
 from ..solvers.admm import admm
-from .flicker import bleaching, decline
+from ..stacks import Part
+from .base import Correction, Detecting, Detection, Evidence, Subject
+from .flicker import Flicker, bleaching, decline, flicker, is_stack
+from .light import frames_of, shows_light
 
-_ITERATIONS = 30
+_ITERATIONS, _TO_CONFIRM = 30, 150
 _WEIGHT = 3e-4  # Of the mean light: little more than keeps the problem well posed.
 _APERTURES = (0.92, 0.84, 0.76, 0.68, 0.6)  # The last only confirms a minimum before it.
-_CLEARLY_BETTER = (
-    0.5  # A narrower cone always fits a little better, so it must halve the objective.
-)
+# A narrower cone always fits a little better, so it must halve the objective.
+_CLEARLY_BETTER = 0.5
 _GOOD_FIT = 0.08  # Of the stack's variation. Aberrations alone leave about half as much.
 _LEAST_TILT = 0.004  # Of the residual from the first plane to the last, over the mean light.
 _LEAST_LOSS, _TRIAL_LOSS, _MOST_LOSS = 0.05, 0.3, 0.8
@@ -38,6 +43,10 @@ _LEAST_LOSS, _TRIAL_LOSS, _MOST_LOSS = 0.05, 0.3, 0.8
 _DEPTHS = (3.0, 1.0, 0.35, 0.12)
 _NO_WORSE = 1.5
 _EMPTY = 0.1  # If this share of the voxels is within as much of the darkest, they are empty.
+# The binned stack has this share of the voxels, within these limits.
+_BINNED_SHARE, _FEWEST_VOXELS, _MOST_VOXELS = 1 / 400, 16_000, 500_000
+_FEWEST_BINS = 8  # Along each axis of a plane.
+_POOR_FIT = 0.3  # With the right PSF, sparse spots leave up to 0.25, and cells far less.
 
 
 class _Fit(NamedTuple):
@@ -49,39 +58,105 @@ class Haze(NamedTuple):
     aperture: float | None
     bleaching: float | None
     background: float
-    misfit: float  # The share of the stack's variation that neither specimen nor noise explains.
+    misfit: float  # The share of its variation that neither specimen nor noise explains, if large.
+
+    @property
+    def is_unexplained(self) -> bool:
+        return self.misfit > _POOR_FIT
 
 
-def is_hazy(kernel: Array, depth_axis: int) -> bool:
-    """Whether light spreads with defocus but does not fade, as in a widefield microscope."""
-    planes = np.moveaxis(kernel, depth_axis, 0)
-    if len(planes) < 7:
-        return False
-    middle = len(planes) // 2
-    peaks, sums = (
-        (values[middle::-1][: len(planes) - middle] + values[middle:]) / 2
-        for values in (planes.max(axis=(1, 2)), planes.sum(axis=(1, 2)))
+class Aperture(Correction):
+    """The objective may fill less of its aperture than is written on it."""
+
+    name = "aperture"
+
+    def obstacle(self, subject: Subject) -> str | None:
+        can_fit = isinstance(subject.model, Optics) and has_haze(subject.settings)
+        is_given = isinstance(subject.wanted.aperture, float)
+        return None if is_given or can_fit else "it is found from a stack and widefield optics"
+
+    def detect(self, subject: Subject) -> Detecting:
+        haze, layout = (yield from haze_of(subject)), subject.stack.layout
+        if not (haze and haze.aperture):
+            return Detection()
+        optics, settings = narrowed(subject.model, haze.aperture), subject.settings
+        kernel = optics.sample(layout.space_axes, settings.spacing, layout.space)
+        return Detection(haze.aperture, others={"psf": kernel.astype(settings.psf.dtype)[None]})
+
+    def describe(self, settings: Settings, evidence: Evidence) -> str | None:
+        return (
+            f"used {settings.aperture:.0%} of the nominal aperture" if settings.aperture else None
+        )
+
+    def notes(self, subject: Subject) -> Iterator[str]:
+        if (haze := subject.memo.get("haze")) and haze.is_unexplained:
+            yield (
+                f"The PSF cannot explain {haze.misfit:.0%} of this stack's haze: check the optics and "
+                "the voxel size, and if the stack was deconvolved before, only denoise it."
+            )
+
+
+def misfit_of(subject: Subject) -> float:
+    return haze.misfit if (haze := subject.memo.get("haze")) else 0.0
+
+
+def haze_of(subject: Subject) -> Generator[None, None, Haze | None]:
+    """Measured once, for all that is sought. None if the stack shows too little."""
+    if "haze" not in subject.memo:
+        is_told = subject.wanted.bleaching is True
+        shows_haze = has_haze(subject.settings) and is_stack(subject)
+        shows_haze = shows_haze and len(subject.survey.channels) == 1
+        is_usable = shows_haze and (is_told or shows_light(subject))
+        subject.memo["haze"] = (yield from _of_stack(subject)) if is_usable else None
+    return subject.memo["haze"]
+
+
+def _of_stack(subject: Subject) -> Generator[None, None, Haze | None]:
+    wanted, settings, layout = subject.wanted, subject.settings, subject.stack.layout
+    order = np.argsort([letter != "Z" for letter in layout.space_axes], kind="stable")
+    shape = [layout.space[axis] for axis in order]
+    voxel = [(settings.spacing or (1.0,) * 3)[axis] for axis in order]
+    thickness, factor = _bin_sizes(shape)
+    if factor < 1:
+        return None
+    part, padding = Part(frames_of(subject).reference, subject.survey.channels), settings.padding
+    planes = binned_planes(subject.stack, part, factor, padding.find if padding else None)
+    if np.isfinite(planes).mean() < 0.25:
+        return None
+    if is_sought("flicker", wanted) and Flicker().detect(subject).value:
+        planes = flicker(planes, float(np.nanmin(planes))).undone(planes)
+    binned = planes[: len(planes) // thickness * thickness]
+    binned = binned.reshape(-1, thickness, *planes.shape[1:]).mean(axis=1)
+
+    def kernel(aperture: float) -> Array:
+        if aperture == 1:
+            return binned_kernel(settings.psf[0].transpose(order), (thickness, factor, factor))
+        fine = min(factor, 2)
+        sizes = (voxel[0], *(size * factor / fine for size in voxel[1:]))
+        extent = (shape[0], *(fine * length for length in binned.shape[1:]))
+        sampled = narrowed(subject.model, aperture).sample("ZYX", sizes, extent)
+        return binned_kernel(sampled, (thickness, fine, fine))
+
+    variance = subject.survey.profile.variance(np.nanmean(binned))
+    return (
+        yield from measure_haze(
+            binned,
+            (voxel[0] * thickness, voxel[1] * factor, voxel[2] * factor),
+            kernel,
+            lowest=max(settings.noise.darkest, 0) if isinstance(settings.noise, Photons) else 0.0,
+            noise=math.sqrt(variance / thickness) / factor,
+            fit_aperture=is_sought("aperture", wanted) and isinstance(subject.model, Optics),
+            fit_bleaching=is_sought("bleaching", wanted),
+        )
     )
-    far = 3 * len(sums) // 4
-    # Where the focus has gone, its light must still be there.
-    blurred = min([far, *np.flatnonzero(peaks < 0.15 * peaks[0])])
-    if peaks[far] > 0.25 * peaks[0] or sums[blurred] < 0.55 * sums[0]:
-        return False
-    # Further out, the kernel's sides may cut the cone off, but it dims as the distance squared.
-    ends = planes[[middle - far, middle + far]]
-    rim = [ends.take([0, -1], axis).mean() for axis in (1, 2)]
-    is_cut_off = max(rim) > 0.1 * peaks[far] and sums[far] > 0.17 * sums[far // 2]
-    return bool(sums[far] > 0.3 * sums[0] or is_cut_off)
 
 
-def binned_kernel(kernel: Array, factors: Shape) -> Array:
-    """The blur between voxels that are `factors` times as large."""
-    for length, factor in zip(kernel.shape, factors, strict=True):
-        half = math.ceil(length // 2 / factor)
-        offsets = (np.arange(length) - length // 2) / factor
-        shares = np.maximum(1 - abs(offsets[:, None] - np.arange(-half, half + 1)), 0)
-        kernel = np.tensordot(kernel, shares.astype(kernel.dtype), (0, 0))
-    return kernel
+def _bin_sizes(shape: list[int]) -> tuple[int, int]:
+    """For a (z, y, x) stack: the planes in a bin, and the pixels on its side."""
+    budget = min(max(_BINNED_SHARE * math.prod(shape), _FEWEST_VOXELS), _MOST_VOXELS)
+    thickness = 1 if shape[0] < 16 else max(2, shape[0] // 32)
+    factor = max(round(math.sqrt(math.prod(shape) / thickness / budget)), 2)
+    return thickness, min(factor, min(shape[1:]) // _FEWEST_BINS)
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,7 +169,7 @@ class _Model:
     background: float
     loss: float = 0.0
 
-    def fit(self) -> Generator[None, None, _Fit]:
+    def fit(self, iterations: int = _ITERATIONS) -> Generator[None, None, _Fit]:
         stack = bleaching(self.stack, self.background, self.loss).undone(self.stack)
         known = np.isfinite(stack)
         units, light = Units.of(stack[known]), np.nanmean(self.stack) - np.nanmin(self.stack)
@@ -110,7 +185,7 @@ class _Model:
             units=units,
         )
         state = State(problem.first_guess())
-        for _ in islice(admm(problem, state, 0), _ITERATIONS):
+        for _ in islice(admm(problem, state, 0), iterations):
             yield
         residual = problem.residual(state.image)[0].mean(axis=(1, 2)) * units.scale
         tilt = np.polyfit(np.linspace(0, 1, len(residual)), residual, 1)[0]
@@ -139,6 +214,9 @@ def measure_haze(
     def misfit(fit: _Fit) -> float:
         return math.sqrt(2 * fit.objective / np.isfinite(stack).sum())
 
+    def unexplained(fit: _Fit) -> float:
+        return math.sqrt(max(misfit(fit) ** 2 - noise**2, 0)) / float(np.nanstd(stack))
+
     if np.nanstd(stack) <= 1e-9 * abs(np.nanmean(stack)):
         return Haze(None, None, max(float(np.nanmin(stack)), lowest), 0.0)
     model, fit = yield from _with_background(_Model(stack, spacing, blur(1), lowest))
@@ -146,8 +224,10 @@ def measure_haze(
     if fit_aperture and misfit(fit) > _GOOD_FIT * np.nanstd(stack):
         aperture, model, fit = yield from _with_aperture(model, fit, blur)
     loss = (yield from _bleaching(model, fit)) if fit_bleaching else None
-    unexplained = math.sqrt(max(misfit(fit) ** 2 - noise**2, 0))
-    return Haze(aperture, loss, model.background, unexplained / float(np.nanstd(stack)))
+    if unexplained(fit) <= _POOR_FIT:
+        return Haze(aperture, loss, model.background, 0.0)
+    # Sparse spots take longer to fit.
+    return Haze(aperture, loss, model.background, unexplained((yield from model.fit(_TO_CONFIRM))))
 
 
 def _with_aperture(

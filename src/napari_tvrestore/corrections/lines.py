@@ -4,8 +4,9 @@ The steps from one line to the next are averaged along the line. What the specim
 add to that average is known from averages with alternating signs, in which stripes cancel. A
 Wiener filter keeps the excess. Medians keep a few true edges across the image from counting.
 
-The thresholds were set so that none of the unstriped cases in benchmarks/processing.py and
-benchmarks/quality.py has stripes. Run both after changing one.
+A kymograph or a muscle has lines too. But optics blur them, whereas a camera's offsets are as
+strong from one line to the next as at any longer period. With `sharp`, only that much counts as
+evidence, and only that much is removed. Run benchmarks/harm.py after changing a threshold.
 """
 
 import math
@@ -26,6 +27,10 @@ _FAINTEST = 0.02  # Of the mean step between lines. Fainter stripes do no harm.
 _PEAK = 25  # Times the power beside it, for a periodic pattern.
 _STRETCHES = 8  # Of a line, each of which must show it.
 _STANDS_OUT = 12  # Times the median lead of a line over its neighbours. That is 8 σ.
+_BANDS = 8  # Of a large plane.
+# The power of the offsets at periods under 2.7 lines, over that at 3.3 to 8. Lines of σ 0.6 pixels
+# have 0.15.
+_WHITE = 0.38
 _HALO = 0.07  # Of its lead. A line of σ 0.5 pixels lifts its neighbours by 0.16.
 
 
@@ -54,16 +59,26 @@ def _segments(rows: Array) -> Array:
         return np.asarray(cut.sum(axis=2, where=known, dtype=float) / known.sum(axis=2))
 
 
-def row_stripes(plane: Array) -> Lines:
+def bands(count: int, length: int, most: float) -> list[slice]:
+    """The parts of `count` lines of this `length` to measure, so as to read about `most` pixels."""
+    if count * length <= most:
+        return [slice(0, length)]
+    width = min(max(int(most) // count, 256), length) // _BANDS
+    return [
+        slice(s, s + width) for s in np.linspace(0, length - width, _BANDS).astype(int).tolist()
+    ]
+
+
+def row_stripes(plane: Array, *, sharp: bool = False) -> Lines:
     """Of a plane with NaN for untrusted pixels. Transpose it for columns."""
     if min(plane.shape) < FEWEST_LINES:
         return _none(len(plane))
-    lines = _of_many_rows(plane, means := _segments(plane))
+    lines = _of_many_rows(plane, means := _segments(plane), sharp)
     offsets, gains = faulty_rows(means, lines.level)
     if not offsets.any():
         return lines
     faults = Lines(offsets, gains, lines.level, math.inf, clipped_range(plane))
-    rest = _of_many_rows(mended := faults.removed(plane), _segments(mended))
+    rest = _of_many_rows(evened := faults.removed(plane), _segments(evened), sharp)
     offsets = offsets + rest.offsets + rest.gains * (lines.level - rest.level)
     return faults._replace(offsets=offsets, gains=np.maximum(gains + rest.gains, -0.5))
 
@@ -72,7 +87,7 @@ def _none(count: int) -> Lines:
     return Lines(np.zeros(count), np.zeros(count), 0.0, 0.0)
 
 
-def _of_many_rows(plane: Array, means: Array) -> Lines:
+def _of_many_rows(plane: Array, means: Array, sharp: bool) -> Lines:
     known = np.isfinite(steps := np.diff(means, axis=0))
     if not known.any() or not 1e-100 < (scale := float(abs(steps[known]).mean())) < 1e100:
         return _none(len(plane))
@@ -87,12 +102,11 @@ def _of_many_rows(plane: Array, means: Array) -> Lines:
     # A periodic pattern that makes up most of the image is the specimen, such as a grating.
     within = means - _weighted_means(np.nan_to_num(means), np.isfinite(means))[:, None]
     periodic = bool(np.nanvar(within) > 0.1 * np.nanvar(means))
-    offsets, evidence = _excess(steps, weights, periodic=periodic)
+    offsets, evidence = _excess(steps, weights, periodic, sharp)
     steps = steps - np.diff(offsets)[:, None]
     with np.errstate(invalid="ignore", divide="ignore"):
-        gains, gain_evidence = _excess(
-            np.nan_to_num(steps / contrast), weights * contrast**2, periodic=periodic
-        )
+        relative = np.nan_to_num(steps / contrast)
+    gains, gain_evidence = _excess(relative, weights * contrast**2, periodic, sharp)
     gains = np.clip(gains, -0.5, 0.5) * (gain_evidence > 1)
     evidence *= offsets.std() > _FAINTEST and _runs_throughout(plane / scale, offsets)
     return Lines(offsets * scale, gains, level, evidence, clipped_range(plane))
@@ -119,7 +133,7 @@ def _weights(steps: Array, known: Array) -> tuple[Array, Array]:
     return known / variance, np.sqrt(variance)
 
 
-def _excess(steps: Array, weights: Array, *, periodic: bool) -> tuple[Array, float]:
+def _excess(steps: Array, weights: Array, periodic: bool, sharp: bool) -> tuple[Array, float]:
     """The value of each line that explains what whole lines of `steps` have in common."""
     count = len(steps)
     # A line that is mostly padding says little.
@@ -146,12 +160,22 @@ def _excess(steps: Array, weights: Array, *, periodic: bool) -> tuple[Array, flo
     excess = np.minimum(excess, excess[count // 8 : count // 2].mean()) * response
     beside = np.maximum(seen, expected)
     peaks = periodic & (power > _PEAK * beside) & (np.arange(count) >= max(8, count / 24))
+    finest, is_white = np.s_[count * 3 // 4 :], True
+    if sharp:
+        offsets, chance = (power - expected) / response, 1 + 10 / np.sqrt(live.sum())
+        is_white = offsets[finest].mean() > _WHITE * offsets[count // 4 : count * 3 // 5].mean()
+        is_white &= np.median((power / expected)[finest]) > chance * _SQUARED_MEDIAN
+        excess = np.minimum(excess, 2 * (excess / response)[finest].mean() * response)
+        peaks[: finest.start] = False
+        peaks &= offsets[finest].max() >= offsets[count // 8 :].max()  # Or they are harmonics.
     near_peaks = ndimage.maximum_filter1d(peaks, 9)
     excess = np.where(near_peaks, np.maximum(power - beside, excess), excess)
-    kept = terms[0] * excess / (excess + expected)
+    # Where the specimen has lines of its own, it outweighs the stripes.
+    own = ndimage.uniform_filter1d(power, 7) / 2.5 * ~near_peaks * sharp
+    kept = terms[0] * excess / np.maximum(excess + expected, own)
     values = np.concatenate([[0], np.cumsum(fft.idst(kept, 1, norm="ortho"))])
     ratio = np.median((power / expected)[count // 8 : count * 3 // 4]) / _SQUARED_MEDIAN
-    broad = np.log(max(ratio, 1)) / (0.3 + 12 / np.sqrt(live.sum()))
+    broad = is_white * np.log(max(ratio, 1)) / (0.3 + 12 / np.sqrt(live.sum()))
     return values - values.mean(), float(max(broad, np.max(power / beside * peaks) / (2 * _PEAK)))
 
 

@@ -11,7 +11,10 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
 from ..kernels.arrays import Array
+from ..kernels.transforms import Shape
 from ..model.problem import Problem
+from ..settings import AUTO, Settings
+from .base import Correction, Detection, Evidence, Subject, figure
 
 # On `benchmarks/quality.py pairs`, sides from 32 to 64 do equally well, and a longer hop costs
 # 0.04 dB. To fit them again, change one and run that.
@@ -21,6 +24,33 @@ _OVERLAPS = WINDOW // _HOP
 _SINE = np.sin(np.pi * (np.arange(WINDOW) + 0.5) / WINDOW)
 _TAPER = np.outer(_SINE, _SINE).astype(np.float32)
 _WINDOWS_AT_ONCE = 256  # So that they stay in the cache.
+
+
+class Refinement(Correction):
+    name, revision = "refinement", 2
+
+    def obstacle(self, subject: Subject) -> str | None:
+        if subject.settings.psf is not None:
+            return "it is part of denoising, and would undo a deconvolution"
+        is_flat = sum(length > 1 for length in subject.survey.space) == 2
+        return None if is_flat else "it works on 2-D images only"
+
+    def detect(self, subject: Subject) -> Detection:
+        """The search for the weight settles it."""
+        sides = [length for length in subject.survey.space if length > 1]
+        return Detection(AUTO if min(sides) >= WINDOW else None)
+
+    def reach(self, settings: Settings) -> int:
+        return WINDOW * bool(settings.refinement)
+
+    def refine(self, problem: Problem, answer: Array, settings: Settings, origin: Shape) -> Array:
+        if not settings.refinement or answer.ndim != 3:
+            return answer
+        return refined(problem, answer, settings.refinement, origin[-2:])
+
+    def describe(self, settings: Settings, evidence: Evidence) -> str | None:
+        strength = settings.refinement
+        return f"refined with a Wiener filter of strength {figure(strength)}" if strength else None
 
 
 def refined(

@@ -14,11 +14,9 @@ import numpy as np
 from ..kernels.arrays import Array
 from ..sampling.windows import covering, relative, spread
 from ..settings import Settings
-from ..stacks import Part, Stack, Window
+from ..stacks import Frame, Part, Stack, Window
 from .changes import REACH, Sensor, flashes_in, noise_in, sensor_of, smoothed
 from .drift import WIDTHS, Landmarks, Match, clearest_width, overlap
-
-Frame = tuple[int, ...]
 
 _LANDMARK_SIDES = {1: (1 << 14,), 2: (384, 384), 3: (24, 96, 96)}
 _SAMPLE_SIDES = {1: (1 << 14,), 2: (192, 192), 3: (4, 96, 96)}

@@ -5,7 +5,7 @@ measured as any plane with row stripes is.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -13,12 +13,14 @@ import scipy
 from scipy import fft, ndimage
 
 from ..kernels.arrays import Array
-from .lines import Lines, row_stripes
+from .lines import Lines, bands, row_stripes
+
+# A window on a plane, by its rows and columns, with NaN for untrusted pixels.
+Reader = Callable[[slice, slice], Array]
 
 _MOST_DIRECTIONS = 3
 _STANDS_OUT = 9  # Standard deviations of a ray's power. Fainter rays are not worth measuring.
 _BESIDE = 15  # The side of the square of frequencies that gives the power to be expected.
-_LIGHT_SPAN = 15  # Pixels over which the light is averaged.
 _LONGEST_PERIOD = 40  # Pixels. Beyond it the specimen dominates.
 _PEAK_WIDTH = 9  # Frequencies that hold most of a periodic pattern.
 _TAPS = np.arange(-3, 5)  # Of the Lanczos filter that shifts a column.
@@ -50,19 +52,41 @@ class Slant(NamedTuple):
         return evened.T if self.transposed else evened
 
 
-def slants(plane: Array) -> Iterator[Slant]:
-    """Those beyond doubt, strongest first, in a plane with NaN for untrusted pixels."""
+def slants(read: Reader, shape: tuple[int, int], most: float) -> Iterator[Slant]:
+    """Those beyond doubt, strongest first. It reads about `most` pixels at a time."""
+    found: list[Slant] = []
+
+    def rest(transposed: bool, across: slice, along: slice) -> Array:
+        rows, columns = (along, across) if transposed else (across, along)
+        plane = read(rows, columns)
+        for slant in found:
+            plane = slant.removed(plane, (rows.start, columns.start))
+        return plane.T if transposed else plane
+
+    def strip(transposed: bool) -> Array:
+        """Across the whole plane, for only that gives the slope exactly enough."""
+        count, length = shape[:: -1 if transposed else 1]
+        side = int(min(max(most / length, 128), count))
+        return rest(transposed, slice((count - side) // 2, (count + side) // 2), slice(0, length))
+
     for _ in range(_MOST_DIRECTIONS):
-        if (ray := _strongest_ray(plane)) is None:
+        ray = _strongest_ray(strip(False))
+        if math.prod(shape) > most and (ray is None or ray[0]):
+            ray = (ray := _strongest_ray(strip(True))) and (None if ray[0] else (True, ray[1]))
+        if ray is None:
             return
         transposed, slope = ray
-        rows = plane.T if transposed else plane
-        heads = -slope * np.arange(rows.shape[1])
+        count, length = shape[:: -1 if transposed else 1]
+        heads = -slope * np.arange(length)
         heads -= heads.min()
-        if (lines := row_stripes(_sheared(rows, heads))).evidence <= 1:
+        sheared = [
+            _sheared(rest(transposed, slice(0, count), span), heads[span], heads.max())
+            for span in bands(count, length, most)
+        ]
+        if (lines := row_stripes(np.hstack(sheared))).evidence <= 1:
             return
-        yield (slant := Slant(transposed, lines, heads))
-        plane = slant.removed(plane)
+        found.append(Slant(transposed, lines, heads))
+        yield found[-1]
 
 
 def _strongest_ray(plane: Array) -> tuple[bool, float] | None:
@@ -122,14 +146,14 @@ def _lanczos(fractions: Array) -> Array:
     return np.asarray(weights / weights.sum(axis=0), np.float32)
 
 
-def _sheared(rows: Array, heads: Array) -> Array:
+def _sheared(rows: Array, heads: Array, last: float) -> Array:
     """Each line as a row, with NaN where it is outside the plane."""
-    if not heads.any():
+    if not last:
         return rows
     (height, width), wholes = rows.shape, np.ceil(heads).astype(int)
     padded = np.pad(rows, [(-_TAPS[0], _TAPS[-1]), (0, 0)], constant_values=np.nan)
     shifted = sum(w * padded[tap : tap + height] for tap, w in enumerate(_lanczos(wholes - heads)))
-    sheared = np.full((height + wholes.max(), width), np.nan, rows.dtype)
+    sheared = np.full((height + math.ceil(last), width), np.nan, rows.dtype)
     sheared[wholes + np.arange(height)[:, None], np.arange(width)] = shifted
     return sheared
 
@@ -143,26 +167,3 @@ def _unsheared(values: Array, heads: Array, height: int) -> Array:
     return np.asarray(
         sum(w * padded[tap:][lines] for tap, w in enumerate(_lanczos(heads - wholes)))
     )
-
-
-def could_be_specimen(found: list[Slant], plane: Array) -> bool:
-    """Interference is one faint wave that adds to the light. A lattice or a lit pattern is not."""
-    if len(waves := [slant for slant in found if slant.is_oblique and slant.is_periodic]) != 1:
-        return bool(waves)
-    rest = (wave := waves[0]).removed(plane)
-    noise = min(np.nanmedian(abs(lines[3:] - lines[:-3])) for lines in (rest, rest.T))
-    if wave.lines.gains.any() or wave.lines.offsets.std() > noise:
-        return True
-    return _grows_with_the_light(plane - rest, rest)
-
-
-def _grows_with_the_light(pattern: Array, rest: Array) -> bool:
-    """Whether what is left of the pattern in `rest` is too strong in bright places for chance."""
-    light = ndimage.uniform_filter(np.nan_to_num(rest), _LIGHT_SPAN)
-    known = ~ndimage.maximum_filter(np.isnan(rest), _LIGHT_SPAN)
-    if not known.any():
-        return True
-    pattern, left, light = pattern[known], (rest - light)[known], light[known]
-    terms = left * pattern * (light - light.mean())
-    least = max(3 * np.linalg.norm(terms), 0.1 * light.std() * np.sum(pattern**2))
-    return bool(terms.sum() > least)

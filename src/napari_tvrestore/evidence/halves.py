@@ -7,13 +7,13 @@ from dataclasses import replace
 import numpy as np
 import scipy
 
+from ..corrections.averaging import AveragedSurvey
 from ..corrections.series import Series
 from ..kernels.arrays import Array
 from ..model.problem import fill_holes
 from ..noise.profile import NoiseProfile, noise_profile
 from ..noise.spectrum import WHITE
 from ..planning import Plan
-from ..planning.coupling import AveragedSurvey
 from ..stacks import Part, Stack, Window
 from ..tiling import Piece
 from .regions import as_zyx
@@ -55,7 +55,8 @@ def averaged_halves(
     assert isinstance(survey, AveragedSurvey)
     time = whole.stack.layout.axes.index("T")
     count = min(2 * math.ceil(strength) + 1, _MOST_FRAMES, whole.stack.layout.shape[time])
-    uncoupled = replace(whole, stack=survey.frames, surveys=(survey.raw,) * len(whole.surveys))
+    raw_channels = tuple(own._replace(survey=survey.raw) for own in whole.channels)
+    uncoupled = replace(whole, stack=survey.raw.stack, channels=raw_channels)
     index = (*index[:time], slice(0, count), *index[time + 1 :])
     plan = Piece(uncoupled, index, (0,) * len(survey.space)).plan
     layout, first = plan.stack.layout, plan.parts[0]

@@ -12,6 +12,7 @@ from ..planning import Plan
 from ..running import Diagnosis, Job, Run
 from ..stacks import Part, Stack, Window
 from ..tiling import exhaust
+from ..verdict import Verdict
 from . import pictures
 from .regions import around, as_zyx, busiest_region
 from .resolving import Resolution, finished, region_plan
@@ -33,6 +34,8 @@ div {{ display: flex; gap: 1em; break-inside: avoid }} figure {{ flex: 1; margin
 img {{ display: block; width: 100%; max-height: 40em; margin-bottom: 3px;
  image-rendering: pixelated }}
 figcaption, small {{ color: #555; font-size: 12px }}
+.good, .doubtful, .failed {{ padding: 0.5em 1em; border-left: 4px solid #2a7 }}
+.doubtful {{ border-color: #e90 }} .failed {{ border-color: #d22 }}
 th {{ text-align: left; vertical-align: top; padding-right: 2em }}
 </style></head><body>
 <h1>{title}</h1>
@@ -47,6 +50,7 @@ def report(
     resolutions: Sequence[Resolution | str],
     *,
     title: str,
+    verdict: Verdict,
     remarks: Iterable[str] = (),
     channel_names: Sequence[str] = (),
     unit: str = "px",
@@ -55,7 +59,9 @@ def report(
 
     `resolutions` has each channel's, or the reason why it has none. `unit` is the spacing's.
     """
-    body = [f"<p>{escape(text)}</p>" for text in remarks if text]
+    reasons = escape(" ".join([*verdict.reasons, *verdict.advice]))
+    body = [f'<p class="{verdict}"><b>Check: {verdict}.</b> {reasons}</p>']
+    body += [f"<p>{escape(text)}</p>" for text in remarks if text]
     result = Stack(restored, plan.stack.layout.axes, None)
     for channel, found in enumerate(resolutions):
         if len(resolutions) > 1:

@@ -14,6 +14,7 @@ from typing import Any
 
 import numpy as np
 
+from .. import compat
 from ..kernels.arrays import Array
 from ..model import checks
 from ..model.psf import CrossChannelPSF
@@ -21,7 +22,7 @@ from ..psf.base import PSFModel
 from ..settings import SETTINGS
 from .recipe_types import type_name, type_named
 
-FORMAT, VERSION = "napari-tvrestore recipe", 2
+FORMAT, VERSION = "napari-tvrestore recipe", 3
 # The settings whose flags take what `encode_argument` gives. The others depend on the file.
 FLAGS = tuple(name for name in SETTINGS if name not in ("psf", "axes", "spacing"))
 _MOST_VALUES = 1 << 28
@@ -51,6 +52,7 @@ def encode(
     }
     if origin is not None:
         document["origin"] = origin
+    recipe = {**recipe, "revisions": compat.revisions_in(recipe)}
     # The PSF can be long, so it comes last.
     for name in sorted(recipe, key=lambda name: name == "psf"):
         document[name] = _plain(recipe[name])
@@ -97,6 +99,11 @@ def decode(text: str) -> Arguments:
         if name not in ("software", "notes", "origin"):
             _check_known(name, SETTINGS)
             settings[name] = decode_field(name, value)
+    stated = SETTINGS["revisions"].check("revisions", settings.pop("revisions", None)) or ()
+    if old := compat.outdated(stated if version >= 3 else compat.before_version_3(settings)):
+        settings["revisions"] = old
+    elif "baseline" in settings:  # A whole recipe loads as it was saved.
+        settings["revisions"] = None
     return settings
 
 

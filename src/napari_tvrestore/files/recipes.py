@@ -7,7 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from .atomic import atomic
-from .reading import open_image, reader_for
+from .formats import reader_for
+from .reading import open_image
 from .recipe_format import FORMAT, Arguments, decode, encode
 
 _LARGEST_FILE = 1 << 30

@@ -1,16 +1,19 @@
 """Pixels that measure nothing: hot, dead or saturated ones, and salt and pepper."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from math import inf
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import ndimage
 
 from ..kernels.arrays import Array
 from ..model import checks
 from ..solvers.impulses import salt_and_pepper
-from .tracks import tracks
 
-_SIGMAS = 5
+_SIGMAS, _TRACK_SIGMAS = 5, 7
+_TRACK_HALO = 12  # Times the lift of the pixels beside it. A line of σ 0.5 pixels leads by 6 times.
 _STEPS = np.array([(0, -1), (0, 1), (-1, 0), (1, 0), (-1, -1), (-1, 1), (1, -1), (1, 1)])
 
 
@@ -84,7 +87,7 @@ class Defects:
                     lattice = np.s_[y :: self.size, x :: self.size]
                     found[index][lattice][self._spikes(values[lattice])] = True
                 if self.tracks:
-                    found[index] |= tracks(values, self._sigma)
+                    found[index] |= _tracks(values, self._sigma)
             if self.ceiling is not None:
                 found[index][_saturated(plane, self.ceiling)] = True
             if self.extremes is not None:
@@ -131,6 +134,24 @@ def middle_neighbours(plane: Array, where: tuple[Array, ...]) -> Array:
     ranked = np.sort(_neighbours(plane, where, _STEPS), axis=0)  # NaN sorts last.
     middle = np.maximum(np.isfinite(ranked).sum(axis=0) - 1, 0) // 2
     return np.asarray(ranked[middle, np.arange(len(middle))])
+
+
+@np.errstate(invalid="ignore", over="ignore")
+def _tracks(planes: Array, sigma: Callable[[Array], Array]) -> Array:
+    """Bright lines one pixel wide in (..., y, x) planes. No optics draw a line so thin."""
+    if min(planes.shape[-2:]) < 3:
+        return np.zeros(planes.shape, bool)
+    half_heights = np.full(planes.shape, np.inf)
+    for axis in (-2, -1):
+        rows, out = planes.swapaxes(axis, -1), half_heights.swapaxes(axis, -1)
+        padded = np.pad(rows, [(0, 0)] * (rows.ndim - 1) + [(2, 2)], "reflect")
+        far, before, own, after, further = np.moveaxis(sliding_window_view(padded, 5, -1), -1, 0)
+        halo = np.maximum(before + after - far - further, 0) / 2
+        beside = np.max([before, after, np.minimum(far, further)], axis=0)  # Two may be dead.
+        is_thin = own - beside > _TRACK_SIGMAS * sigma(beside) + _TRACK_HALO * halo
+        np.copyto(out, (own + beside) / 2, where=is_thin)
+    # At a bend, a track is two pixels wide both ways.
+    return np.asarray(planes > ndimage.minimum_filter(half_heights, 3, axes=(-2, -1)))
 
 
 def _saturated(plane: Array, ceiling: float) -> tuple[Array, ...]:

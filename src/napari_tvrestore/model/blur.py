@@ -14,8 +14,8 @@ import numpy as np
 
 from ..kernels import spectra
 from ..kernels.arrays import Array, aligned_empty, copy
-from ..kernels.differences import Edge
 from ..kernels.fft import fast_length
+from ..kernels.operators import Edge
 from ..kernels.transforms import Basis, Cosine, Fourier, Shape
 from . import padding
 

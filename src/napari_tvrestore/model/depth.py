@@ -13,7 +13,7 @@ import numpy as np
 
 from ..kernels import fft
 from ..kernels.arrays import Array, aligned_empty, zeros
-from ..kernels.differences import Edge
+from ..kernels.operators import Edge
 from ..kernels.transforms import Shape
 from . import padding
 from .blur import Blur, PaddedBlur, mixed

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..kernels.arrays import Array
-from ..kernels.differences import Edge
+from ..kernels.operators import Edge
 from ..kernels.transforms import Shape
 from . import checks
 from .blur import Blur

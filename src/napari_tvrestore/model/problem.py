@@ -8,8 +8,8 @@ import numpy as np
 from scipy import ndimage
 
 from ..kernels.arrays import Array
-from ..kernels.differences import Edge
 from ..kernels.norms import Norm
+from ..kernels.operators import Edge
 from ..kernels.pointwise import difference, dot, total
 from ..kernels.stencils import ALL_SLABS, Stencils
 from .blur import Blur

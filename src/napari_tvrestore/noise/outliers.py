@@ -7,14 +7,9 @@ import math
 from dataclasses import replace
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
-from scipy import ndimage
 
 from ..kernels.arrays import Array
 from ..masks.bad_pixels import Defects, halos
-from ..sampling.windows import filled
-from .spectrum import NoiseSpectrum
-from .spikes import sharpness
 
 NARROW_SPOTS = 16.0  # See `Defects.halo`.
 _TAIL = 2.5  # The least by which a tail of noise thins out over two steps of the threshold.
@@ -25,7 +20,7 @@ _SKEWED = 1.0  # As one photon in each pixel is.
 def cautious(defects: Defects, patches: Array) -> Defects:
     """`defects`, made strict enough to spare the noise's own tail and the narrowest true spots."""
     plane = patches.reshape(-1, patches.shape[2])
-    counts = [int(_scaled(defects, factor).find(plane).sum()) for factor in (0.5, 0.75)]
+    counts = [int(scaled(defects, factor).find(plane).sum()) for factor in (0.5, 0.75)]
     factor, found = 1.0, defects.find(plane)
     # Follow the fall in number toward the threshold. Defects are what it does not account for.
     while found.any() and factor < 4:
@@ -36,7 +31,7 @@ def cautious(defects: Defects, patches: Array) -> Defects:
         if is_apart or second * fall / (1 - fall) < 0.1 * counts[-1]:
             break
         factor += 0.25
-        found = _scaled(defects, factor).find(plane)
+        found = scaled(defects, factor).find(plane)
     if found.any() and patches.shape[1] > 1:
         leads, levels = halos(plane, found)
         variances = (defects.variance or 0) + defects.gain * np.maximum(levels - defects.dark, 0)
@@ -44,27 +39,7 @@ def cautious(defects: Defects, patches: Array) -> Defects:
         scores = scores[np.isfinite(scores)]
         if scores.size and (scores.mean() > 0.7 + 0.8 / scores.size or scores.max() > 3.7):
             defects = replace(defects, halo=NARROW_SPOTS)
-    return _scaled(defects, factor)
-
-
-def interpolated(defects: Defects, patches: Array, spectrum: NoiseSpectrum) -> Defects | None:
-    """A test for hot pixels that were interpolated with the image, if there are any.
-
-    They went through the same filter as the noise, and through no optics. So they are no wider
-    than the noise's correlation, whereas a true spot is.
-    """
-    patches = filled(patches)
-    wide = replace(defects, size=2 + (spectrum.width > 0.55) + (spectrum.width > 0.9), halo=4.0)
-    reach = wide.size + 1
-    summits = wide.find(patches)
-    summits &= patches == ndimage.maximum_filter(patches, 2 * reach + 1, axes=(1, 2))
-    if summits.sum() < 4 or are_photons(patches, summits):
-        return None
-    windows = sliding_window_view(patches, (2 * reach + 1,) * 2, axis=(1, 2))
-    if not len(peaks := windows[summits[:, reach:-reach, reach:-reach]]):
-        return None
-    peaks = peaks - np.median(peaks, axis=(1, 2), keepdims=True)
-    return wide if np.median(sharpness(peaks, spectrum), axis=1).min() >= 1 else None
+    return scaled(defects, factor)
 
 
 def are_photons(patches: Array, lone: Array) -> bool:
@@ -90,9 +65,10 @@ def are_photons(patches: Array, lone: Array) -> bool:
     light = _BLOCK * np.sum(levels - np.quantile(levels, 0.05))
     if np.mean(heights[lone] < 0) > 0.05 or not np.nansum(heights) > 0.02 * light:
         return False
-    # They are only the tallest of many, if the noise is still skewed without them.
+    # They are the tail of the noise if they thin out, and it is still skewed without them.
+    thins_out = np.mean(heights[lone] > 0.6 * np.quantile(heights[lone], 0.99)) < 0.25
     second, third = (np.mean((blocks - levels[:, None]) ** n, axis=1, where=rest) for n in (2, 3))
-    if np.median(third / (second**1.5 + 1e-300)) > _SKEWED:
+    if thins_out and np.median(third / (second**1.5 + 1e-300)) > _SKEWED:
         return True
     # The peaks of shot noise in bright parts follow the specimen too, but hold little light.
     counts = np.sum(heights > np.nansum(heights**2) / np.nansum(heights) / 3, axis=1)
@@ -107,7 +83,7 @@ def are_photons(patches: Array, lone: Array) -> bool:
     return bool(together > (0 if uneven else 4))
 
 
-def _scaled(defects: Defects, factor: float) -> Defects:
+def scaled(defects: Defects, factor: float) -> Defects:
     """With its threshold multiplied by `factor`."""
     variance = (defects.variance or 0.0) * factor**2
     return replace(defects, variance=variance, gain=defects.gain * factor**2)

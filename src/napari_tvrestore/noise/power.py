@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..kernels.arrays import Array
-from ..sampling.windows import filled, flat_patches
+from ..sampling.windows import binned, filled, flat_patches
 from .mean_variance import VarianceLine
 from .network import (
     FEWEST_PATCHES,
@@ -92,6 +92,10 @@ class Context(NamedTuple):
     spectrum: NoiseSpectrum
     photons: bool  # Whether lone peaks are noise, however wide.
 
+    def transposed(self) -> "Context":
+        patches, binning = self.patches.swapaxes(1, 2), self.binning[::-1]
+        return Context(patches, binning, self.spectrum.transposed(), self.photons)
+
     def shown(self, patches: Array) -> Array:
         """Whole patches, as their noise is to be measured."""
         return patches if self.photons else without_spots(patches, self.spectrum)
@@ -105,21 +109,12 @@ def context_of(planes: Array, patches: Array, spectrum: NoiseSpectrum, *, photon
         rows, columns = (factor * (1 + (share > _TOO_SMOOTH)) for factor, share in shared)
         if (rows, columns) == binning:
             break
-        if (
-            measured := noise_power(coarser := flat_patches(binned(planes, (rows, columns))))
-        ) is None:
+        coarser = flat_patches(binned(planes, (rows, columns)))
+        if (measured := noise_power(coarser)) is None:
             break
         patches, binning, spectrum = coarser, (rows, columns), measured.spectrum
     context = Context(filled(patches), binning, spectrum, photons)
     return context._replace(patches=context.shown(context.patches))
-
-
-def binned(planes: Array, binning: Binning) -> Array:
-    """(count, plane, y, x) regions, less any rows and columns that are left over."""
-    (rows, columns), (height, width) = binning, np.floor_divide(planes.shape[2:], binning)
-    cut = planes[..., : height * rows, : width * columns]
-    blocks = cut.reshape(*cut.shape[:2], height, rows, width, columns)
-    return np.asarray(blocks.mean(axis=(3, 5), dtype=float))
 
 
 class VarianceCurve(NamedTuple):

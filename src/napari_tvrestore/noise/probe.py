@@ -8,10 +8,10 @@ from scipy import fft, ndimage
 
 from ..kernels.arrays import Array
 from ..kernels.transforms import Shape
-from ..sampling.windows import as_planes, covering, filled, is_fillable
+from ..sampling.windows import as_planes, binned, covering, filled, is_fillable
 from ..stacks import Window
 from .network import RADIUS, SIDE, from_cells
-from .power import UNBINNED, Context, NoisePower, binned, noise_power
+from .power import UNBINNED, Context, NoisePower, noise_power
 from .profile import NoiseProfile
 from .spectrum import WHITE
 from .spikes import Variance, spike_variances

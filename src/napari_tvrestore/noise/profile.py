@@ -8,7 +8,6 @@ from scipy import ndimage
 
 from ..kernels.arrays import Array
 from ..masks.bad_pixels import Defects
-from ..masks.tracks import has_tracks
 from ..model.noise import GAUSSIAN, IMPULSE, Camera, Noise
 from ..sampling.windows import flat_patches, smallest_step
 from ..solvers.impulses import random_valued
@@ -17,7 +16,7 @@ from .clipping import UNCLIPPED, clipped_range, saturates_cleanly
 from .impulses import has_random_impulses, salt_and_pepper_values, stuck_values
 from .level import noise_level
 from .mean_variance import VarianceLine, variance_line
-from .outliers import NARROW_SPOTS, are_photons, cautious, interpolated
+from .outliers import NARROW_SPOTS, are_photons, cautious
 from .power import Context, VarianceCurve, context_of
 from .spectrum import WHITE, NoiseSpectrum, across_planes
 from .spikes import has_spikes
@@ -44,6 +43,7 @@ class NoiseProfile:
     extremes: tuple[float, float] | None = None  # Of salt and pepper.
     clipping: tuple[float, float] = UNCLIPPED
     clipped_share: float = 0.0
+    saturated: float = 0.0  # The part of that share which is at the top.
     counts_photons: bool = False  # Whether the pile at the lowest value is just pixels without one.
     photons: bool = False  # Whether lone bright pixels are the signal.
     spiky: bool = False  # Whether they are noise instead, even if too faint to be defects.
@@ -59,6 +59,15 @@ class NoiseProfile:
     @property
     def is_clipped(self) -> bool:
         return self.clipped_share > 0.02 and not self.counts_photons
+
+    @property
+    def level(self) -> float:
+        """The noise's σ in the dim parts."""
+        return math.sqrt(self.variance(np.array(self.background)))
+
+    def transposed(self) -> "NoiseProfile":
+        context = self.context and self.context.transposed()
+        return replace(self, spectrum=self.spectrum.transposed(), context=context)
 
     def variance(self, intensity: Array) -> Array:
         """Where the noise-free image has this intensity."""
@@ -138,6 +147,7 @@ def _profile(planes: Array, patches: Array) -> NoiseProfile:
         context=profile.curve and context_of(planes, sound, profile.spectrum, photons=photons),
         clipping=(low, high),
         clipped_share=float(np.mean((values <= low) | (values >= high))),
+        saturated=float(np.mean(values >= high)),
         counts_photons=bool(step**2 > 0.25 * profile.variance(np.array(values.min() + step))),
         ceiling=high if high < math.inf and saturates_cleanly(patches, high) else None,
         photons=photons,
@@ -188,12 +198,7 @@ def _outliers(profile: NoiseProfile, patches: Array, step: float) -> Defects | N
         least = float(np.max(curve.variances - profile.gain * light))
     if profile.ambiguous:  # The texture may be the specimen's, so a defect must stand out of that.
         least = max(least, float(np.nanvar(patches)))
-    defects = Defects(least := max(least, step**2), profile.gain, profile.background)
-    wide = profile.spectrum.width and interpolated(defects, patches, profile.spectrum)
-    if wide:
-        return wide
-    struck = has_tracks(patches, lambda level: np.sqrt(np.maximum(profile.variance(level), least)))
-    return replace(cautious(defects, patches), tracks=struck)
+    return cautious(Defects(max(least, step**2), profile.gain, profile.background), patches)
 
 
 def _camera(line: VarianceLine, values: Array) -> Camera:

@@ -46,6 +46,9 @@ class NoiseSpectrum:
         shared = max(self.neighbours[1:])
         return float(0.5 / np.sqrt(-np.log(shared))) if shared > 0.1 else 0.0
 
+    def transposed(self) -> "NoiseSpectrum":
+        return self if self is WHITE else NoiseSpectrum(self.in_plane.T, self.across_planes)
+
     def in_depth(self, depth: int) -> Array:
         """In the cosine basis along so many planes."""
         power = np.ones(depth)

@@ -1,15 +1,16 @@
 """A bounded sample of one channel, from which the automatic choices are made."""
 
 import math
+from copy import copy
 from functools import cached_property
 
 import numpy as np
 
 from ..kernels.arrays import Array
-from ..masks.bad_pixels import Defects
 from ..masks.padding import Padding
+from ..sampling.orientation import Orientation, orientation_of
 from ..sampling.windows import as_planes, covering, spread
-from ..stacks import Part, Stack, Window
+from ..stacks import Frame, Part, Stack, Window
 from .profile import NoiseProfile, noise_profile
 
 _MOST_VOXELS = 1 << 21
@@ -22,31 +23,52 @@ class Survey:
     """Reads on first use, and the same pixels whether the image is in memory or not.
 
     `windows` says where each region lies. They are spread over all frames, so that a time series
-    gets one set of choices.
+    gets one set of choices, unless `only` names one.
     """
 
-    def __init__(self, stack: Stack, channels: range) -> None:
-        self._stack, self.channels, self.space = stack, channels, stack.layout.space
-        self._counts: dict[Defects, int] = {}
-        self._padding: Padding | None = None
-        self.padded_share = 0.0  # Of the pixels that were read.
-        self.recurring: float | None = None  # See `Defects`. They are gone from its pixels.
-        self.has_pattern = False  # Whether slanting stripes were kept, being in doubt.
-        self.space_axes = stack.layout.space_axes
+    def __init__(
+        self, stack: Stack, channels: range, padding: Padding | None = None, only: Frame = ()
+    ) -> None:
+        self.stack, self.channels, self.padding, self._only = stack, channels, padding, only
+        self.space, self.space_axes = stack.layout.space, stack.layout.space_axes
+
+    def of(self, stack: Stack) -> "Survey":
+        """The same places in an edited image."""
+        return Survey(stack, self.channels, self.padding)
+
+    def rescaled(self, stack: Stack) -> "Survey":
+        """The same places after an edit that hardly changes the noise."""
+        survey = copy(self)
+        survey.stack = stack
+        survey.__dict__.pop("regions", None)
+        return survey
 
     def without(self, padding: Padding | None) -> "Survey":
         """A survey to which the `padding` is missing. It takes over any pixels that were read."""
         if padding is None:
             return self
-        survey = Survey(self._stack, self.channels)
-        survey._padding = padding
+        survey = Survey(self.stack, self.channels, padding)
         if "regions" in self.__dict__:
             survey.regions = survey._blanked(self.__dict__.pop("regions"))
         return survey
 
+    def hiding(self, mask: Array) -> "Survey":
+        """A survey to which these pixels of `planes` are missing."""
+        survey = self.of(self.stack)
+        survey.regions = self.regions.copy()
+        survey.planes[mask] = np.nan
+        return survey
+
+    def upright(self) -> "Survey":
+        """Turned by its `orientation`. Only its pixels and its profile are of use."""
+        survey, turn = self.of(self.stack), self.orientation
+        survey.regions, survey.space = turn.of_images(self.regions), turn.of_axes(self.space)
+        survey.profile = self.profile.transposed() if turn.is_transposed else self.profile
+        return survey
+
     @cached_property
     def windows(self) -> list[tuple[Part, Window]]:
-        layout, channels, size = self._stack.layout, self.channels, self.space
+        layout, channels, size = self.stack.layout, self.channels, self.space
         if math.prod(size) * len(channels) > _MOST_VOXELS:
             side = _SIDES[sum(length > 1 for length in size)]
             size = tuple(
@@ -55,12 +77,17 @@ class Survey:
             )
         picks = min(max(_MOST_VOXELS // (math.prod(size) * len(channels)), 1), _MOST_REGIONS)
         # Stepping through frames and places separately keeps one from hiding the other.
-        places, frames = covering(layout.space, size, picks), math.prod(layout.frames)
+        places, frames = (
+            covering(layout.space, size, picks),
+            1 if self._only else math.prod(layout.frames),
+        )
         count = min(picks, frames * len(places))
         times = spread(frames, count)
         return [
             (
-                Part(tuple(map(int, np.unravel_index(frame, layout.frames))), channels),
+                Part(
+                    self._only or tuple(map(int, np.unravel_index(frame, layout.frames))), channels
+                ),
                 places[pick % len(places)],
             )
             for pick in range(count)
@@ -71,20 +98,19 @@ class Survey:
     def complete(self) -> bool:
         """Whether it holds every pixel."""
         whole = tuple(slice(0, length) for length in self.space)
-        frames = math.prod(self._stack.layout.frames)
+        frames = math.prod(self.stack.layout.frames)
         return len(self.windows) == frames and self.windows[0][1] == whole
 
     @cached_property
     def regions(self) -> Array:
         """(region × channel, *space), with NaN for untrusted pixels."""
-        regions = [self._stack.read(*place).observed() for place in self.windows]
+        regions = [self.stack.read(*place).observed() for place in self.windows]
         return self._blanked(np.concatenate(regions))
 
     def _blanked(self, regions: Array) -> Array:
-        if self._padding is not None:
-            planes = as_planes(regions, self._stack.layout.space_axes)
-            planes[found := self._padding.find(planes)] = np.nan
-            self.padded_share = float(found.mean())
+        if self.padding is not None:
+            planes = as_planes(regions, self.space_axes)
+            planes[self.padding.find(planes)] = np.nan
         return regions
 
     @cached_property
@@ -108,7 +134,7 @@ class Survey:
 
     @property
     def planes(self) -> Array:
-        return as_planes(self.regions, self._stack.layout.space_axes)
+        return as_planes(self.regions, self.space_axes)
 
     @property
     def plane_axes(self) -> list[str]:
@@ -118,19 +144,15 @@ class Survey:
         return sorted(lengths, key=lambda axis: (lengths[axis] > 1, axis != "Z" or is_flat))
 
     @cached_property
+    def orientation(self) -> Orientation:
+        return orientation_of(self.regions, self.space_axes)
+
+    @cached_property
     def profile(self) -> NoiseProfile:
-        return noise_profile(self.planes)
+        turn = self.orientation
+        upright = noise_profile(as_planes(turn.of_images(self.regions), self.space_axes))
+        return upright.transposed() if turn.is_transposed else upright
 
     @property
     def was_read(self) -> bool:
         return "profile" in self.__dict__
-
-    def defects(self, *, deblurring: bool) -> Defects | None:
-        """None also if the whole image was seen and has none."""
-        defects = self.profile.defects(deblurring=deblurring)
-        return None if defects and self.complete and not self.count(defects) else defects
-
-    def count(self, defects: Defects) -> int:
-        if defects not in self._counts:
-            self._counts[defects] = int(defects.find(self.planes).sum())
-        return self._counts[defects]

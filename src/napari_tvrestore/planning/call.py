@@ -9,10 +9,10 @@ import numpy as np
 from ..model.operator import ForwardModel
 from ..model.psf import CrossChannelPSF, check_size
 from ..psf.depth import varying
-from ..settings import SETTINGS, Settings, checked, is_auto
+from ..settings import SETTINGS, Settings, checked, has_far_haze, is_auto, narrowed
 from ..solvers import Automatic, Solver
 from ..stacks import SPATIAL, Layout, Part, Stack
-from .psfs import has_far_haze, has_models, kernels_for, model_of, narrowed, psf_of
+from .psfs import has_models, kernels_for, model_of, psf_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +28,7 @@ class Call:
     settings: tuple[Settings, ...]
     given_psf: Any
     notes: list[str]
+    failure: str = ""  # Why the first attempt failed, if this is the second.
 
     @cached_property
     def parts(self) -> list[Part]:

@@ -21,13 +21,13 @@ from ..noise.spectrum import WHITE
 from ..noise.survey import Survey
 from ..sampling.windows import as_planes
 from ..selection.risk import Pilot, Risk, Stein
-from ..selection.rules import BestGuess, WeightRule
+from ..selection.rules import Formula, WeightRule
 from ..selection.search import Path, Prior, Search, Trial, rough_residual, search
 from ..selection.tiles import Tiles, choose_tiles, mean_power, smoothing_widths, trimmed
-from ..settings import Settings
+from ..settings import Settings, keeps_offsets
 from ..solvers import Automatic
 from ..stacks import Pixels, Window, spatial_axes
-from .problems import keeps_offsets, pose
+from .problems import pose
 
 Choosing = Generator[Trial | None, None, Settings]
 
@@ -39,9 +39,8 @@ _LIGHT_CHANGE = 0.012  # On the tiles, which leaves room for the whole image to 
 # To fit these two again, try a grid of them on `benchmarks/quality.py pairs`.
 _LIGHTER = 0.72
 _STRENGTH = 1.35
-_LIGHTER_IF_CORRELATED = (
-    0.6  # Such noise is rather overrated. From `benchmarks/processing.py alone`.
-)
+# Such noise is rather overrated. From `benchmarks/processing.py alone`.
+_LIGHTER_IF_CORRELATED = 0.6
 CHANCE = 0.03  # Estimated errors that differ by a smaller share may be in either order.
 
 
@@ -191,7 +190,7 @@ class Chooser:
         survey, settings, count = self.survey, self.settings, len(self._channels)
         if survey.regions.shape[1:] != survey.space:
             settings = self._within(survey.windows[0][1])
-        boost = settings.solver.oversmoothing if isinstance(rule, BestGuess) else 1
+        boost = settings.solver.oversmoothing if isinstance(rule, Formula) else 1
         regions, weights = survey.regions.reshape(-1, count, *survey.regions.shape[1:]), []
         usable = regions[np.isfinite(regions).reshape(len(regions), -1).any(axis=1)]
         drawn = np.unique(np.linspace(0, len(usable), 7)[1::2].astype(int))

@@ -2,31 +2,51 @@
 
 from dataclasses import dataclass, field, replace
 from itertools import repeat
-from typing import Any
+from operator import add
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..corrections import Adapt, Correction, Finding
 from ..model.problem import Problem
 from ..noise.profile import NoiseProfile
 from ..noise.survey import Survey
-from ..settings import Recipe, checked, recipe_of
-from ..stacks import Part, Stack, Window
-from . import summary
+from ..reporting import summary
+from ..settings import Recipe, Settings, checked, recipe_of
+from ..stacks import Frame, Part, Stack, Window
 from .call import Call
 from .problems import LatestBlur, check_solver, pose
 
 
-@dataclass(frozen=True, eq=False)
-class Plan(Call):
-    """No setting is "auto". `surveys`, `findings` and `doubts` have an entry for each channel."""
+class Channel(NamedTuple):
+    """What was learned of one, or of all that are restored with it."""
 
-    surveys: tuple[Survey, ...]
-    findings: tuple[str, ...]  # What the survey found, in words.
-    doubts: tuple[str, ...]  # Sentences on poor evidence, and on what to try.
-    source: Stack  # The image before any correction.
+    survey: Survey
+    findings: tuple[Finding, ...] = ()
+    adaptations: tuple[Adapt, ...] = ()
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Plan(Call):
+    """No setting is "auto", and its `stack` is corrected as it is read."""
+
+    channels: tuple[Channel, ...]
+    corrections: tuple[Correction, ...]
+    asked: Call  # With the image before any correction.
+    calibrated: Stack  # With only those that set what the intensities mean.
     blurs: LatestBlur = field(default_factory=LatestBlur)
-    origin: tuple[int, ...] | None = None  # Of its pixels, if they are part of a larger image.
+    # Where its pixels and its frames lie, if they are part of a larger image.
+    origin: tuple[int, ...] | None = None
+    first_frame: Frame | None = None
     is_cut: bool = False  # Whether they are less than whole frames.
+
+    @property
+    def source(self) -> Stack:
+        return self.asked.stack
+
+    @property
+    def surveys(self) -> list[Survey]:
+        return [channel.survey for channel in self.channels]
 
     @property
     def tol(self) -> float:
@@ -42,28 +62,46 @@ class Plan(Call):
         return recipe_of(self.settings, self.given_psf)
 
     @property
+    def findings(self) -> tuple[Finding, ...]:
+        return tuple(f for group in self.groups for f in self.channels[group.start].findings)
+
+    @property
     def summary(self) -> str:
-        """What was found and chosen, for each channel that differs, and any doubts."""
-        firsts = [group.start for group in self.groups]
-        return summary.sentences(
-            [(self.findings[c], self.settings[c], self.doubts[c]) for c in firsts]
+        return summary.by_channel(
+            [
+                " ".join([summary.deeds(self.settings[c], found), *summary.advice(found)])
+                for c in (group.start for group in self.groups)
+                for found in [self.channels[c].findings]
+            ]
         )
+
+    @property
+    def details(self) -> str:
+        own = ((self.settings[group.start], self.channels[group.start]) for group in self.groups)
+        return summary.by_channel([summary.details(s, c.findings, c.survey) for s, c in own])
+
+    def settings_for(self, part: Part) -> Settings:
+        frame = tuple(map(add, part.frame, self.first_frame or repeat(0)))
+        settings = self.settings[part.channels.start]
+        for adapt in self.channels[part.channels.start].adaptations:
+            settings = adapt(settings, frame)
+        return settings
 
     def problem(self, part: Part) -> Problem:
         """The third stage. Raises ValueError if the solver cannot take it."""
-        settings = self.settings[part.channels.start]
+        settings = self.settings_for(part)
         problem = pose(self.stack.read(part), settings, self.blurs)
         if not settings.skip:
             check_solver(settings.solver, problem)
         if self.is_cut and settings.boundary == "padded":
-            mean, spread = self.surveys[part.channels.start].moments
+            mean, spread = self.channels[part.channels.start].survey.moments
             moments = problem.units.level(mean), spread / problem.units.scale
             problem = replace(problem, whole_moments=moments)
         return problem
 
     def noise_profile(self, channel: int) -> NoiseProfile:
-        profile = self.surveys[channel].profile
-        self.surveys[channel].release()
+        profile = (survey := self.channels[channel].survey).profile
+        survey.release()
         return profile
 
     def changed(self, **settings: Any) -> "Plan":
@@ -76,7 +114,7 @@ class Plan(Call):
 
     def within(self, index: Window) -> "Plan":
         """For the pixels at `index`, which it reads into memory."""
-        stack, (_, channels, window) = self.stack.within(index), self.stack.layout.split(index)
+        stack, (frames, channels, window) = self.stack.within(index), self.stack.layout.split(index)
         solver = self.solver.within(window, self.stack.layout.space)
         return replace(
             self,
@@ -90,14 +128,11 @@ class Plan(Call):
                 )
                 for own in self.settings[channels]
             ),
-            surveys=self.surveys[channels],
-            findings=self.findings[channels],
-            doubts=self.doubts[channels],
+            channels=self.channels[channels],
             blurs=LatestBlur(),
             is_cut=self.is_cut or stack.layout.space != self.stack.layout.space,
-            origin=tuple(
-                w.start + o for w, o in zip(window, self.origin or repeat(0), strict=False)
-            ),
+            origin=tuple(map(add, (span.start for span in window), self.origin or repeat(0))),
+            first_frame=tuple(map(add, (f.start for f in frames), self.first_frame or repeat(0))),
         )
 
     def with_psfs(self, change: Any) -> "Plan":

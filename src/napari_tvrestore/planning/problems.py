@@ -6,21 +6,18 @@ from typing import Any
 import numpy as np
 
 from ..kernels.arrays import Array
-from ..kernels.differences import Edge
+from ..kernels.operators import Edge
 from ..kernels.transforms import Shape
 from ..model.blur import Blur, make_blur
 from ..model.noise import Photons
 from ..model.operator import ForwardModel, OperatorBlur
-from ..model.problem import UNBOUNDED, Problem
-from ..model.psf import CrossChannelPSF
+from ..model.problem import Problem
 from ..model.units import Units
 from ..noise.level import problem_noise_level
-from ..psf.shapes import gaussian
 from ..sampling.windows import as_planes
-from ..settings import Settings, same
+from ..settings import Settings, keeps_offsets, kernels_of, limits, same, smoothed_planes
 from ..solvers import SOLVERS, Solver
 from ..stacks import Pixels, spatial_axes
-from .psfs import smoothed_planes
 
 
 class LatestBlur:
@@ -75,38 +72,6 @@ def check_solver(solver: Solver, problem: Problem) -> None:
         f"solver={solver.name!r} cannot take {objection}. "
         + (f"Use {way_out}." if able else "No solver takes this combination.")
     )
-
-
-def limits(settings: Settings) -> tuple[float, float]:
-    """The bounds, raised to where there is no light."""
-    if settings.skip:
-        return UNBOUNDED
-    (low, high), noise = settings.bounds, settings.noise
-    if isinstance(settings.background, float | np.ndarray):
-        low = max(low, float(np.mean(settings.background, dtype=float)))
-        if high < low:
-            raise ValueError(f"bounds lie below the background of {low:g}; raise them.")
-    if not isinstance(noise, Photons):
-        return low, high
-    if high < noise.darkest:
-        raise ValueError(
-            f"bounds lie below {noise.darkest:g}, but {noise.name} noise needs an image of at "
-            "least that."
-        )
-    return max(low, noise.darkest), high
-
-
-def kernels_of(settings: Settings) -> Array | None:
-    """The kernels of K: those of the PSF, or the Gaussian of a band limit."""
-    if settings.band_limit:
-        return gaussian(settings.band_limit)[np.newaxis]
-    psf = settings.psf
-    return psf if isinstance(psf, np.ndarray) else getattr(psf, "kernels", None)
-
-
-def keeps_offsets(settings: Settings) -> bool:
-    """Whether K leaves a constant image as it is."""
-    return not isinstance(settings.psf, CrossChannelPSF | ForwardModel)
 
 
 def _trusted(pixels: Pixels, settings: Settings) -> Array | None:

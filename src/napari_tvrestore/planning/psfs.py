@@ -1,24 +1,18 @@
 """The `psf` argument: checked against the image, and turned into each channel's kernels."""
 
 import math
-from dataclasses import replace
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
-from ..corrections.haze import is_hazy
 from ..kernels.arrays import Array
-from ..model.memo import remembered
 from ..model.operator import ForwardModel, is_linear_operator
 from ..model.psf import CrossChannelPSF, compact, normalised, stack_kernels
 from ..psf.base import PSFModel
 from ..psf.optics import Optics
-from ..settings import Settings, check_one_per_channel, rank
-from ..stacks import Layout, spatial_axes
-
-_LARGE_PSF, _HUGE_PSF = 1 << 14, 1 << 18  # Voxels.
-_FEWEST_PLANES = 8
+from ..settings import check_one_per_channel, rank
+from ..stacks import Layout
 
 PSF = Array | tuple[Array | None, ...] | CrossChannelPSF | ForwardModel | None
 
@@ -55,45 +49,6 @@ def _sampled(psf: Any, layout: Layout, spacing: tuple[float, ...] | None) -> tup
         return psf, []
     kernels, notes = zip(*(_sampled(entry, layout, spacing) for entry in psf), strict=True)
     return kernels, next(filter(None, notes), [])
-
-
-def has_haze(settings: Settings) -> bool:
-    """Whether this is a stack with a widefield PSF."""
-    axes, psf = spatial_axes(settings.axes), settings.psf
-    return len(axes) == 3 and isinstance(psf, np.ndarray) and _is_hazy(psf, axes.index("Z"))
-
-
-@remembered
-def _is_hazy(kernels: Array, depth_axis: int) -> bool:
-    return is_hazy(kernels[0], depth_axis)
-
-
-def smoothed_planes(settings: Settings, space: tuple[int, ...]) -> int | None:
-    """The planes of the grid that the regularizer covers, if it leaves any out.
-
-    Those beyond a widefield stack send only haze, and staying above the background restrains them
-    enough. Otherwise they could explain away the stack's detail. Stored recipes depend on this.
-    """
-    is_stack = spatial_axes(settings.axes)[0] == "Z" and min(space) >= _FEWEST_PLANES
-    is_held = settings.boundary == "padded" and isinstance(settings.background, float | np.ndarray)
-    return space[0] if is_stack and is_held and has_haze(settings) else None
-
-
-def has_far_haze(settings: Settings) -> bool:
-    """Whether the PSF is so large that neither a search's tiles nor the free boundary hold it."""
-    if not isinstance(settings.psf, np.ndarray) or settings.psf.ndim != 4:
-        return False
-    size = settings.psf[0].size
-    return size > _HUGE_PSF or (size > _LARGE_PSF and has_haze(settings))
-
-
-def narrowed(model: Any, aperture: float | None) -> Any:
-    """Optics that use only this share of their numerical aperture."""
-    if not isinstance(aperture, float):
-        return model
-    if not isinstance(model, Optics):
-        raise ValueError("aperture needs a PSF from optics; with any other, turn it off.")
-    return replace(model, na=aperture * model.na)
 
 
 def model_of(psf: Any, channel: int) -> Any:

@@ -12,8 +12,8 @@ import numpy as np
 from scipy import ndimage
 
 from ..kernels.arrays import Array
-from ..kernels.differences import Edge
 from ..kernels.fft import fast_length
+from ..kernels.operators import Edge
 from ..model.blur import Blur, PeriodicBlur
 from ..model.noise import POISSON
 from ..model.problem import Problem

@@ -2,7 +2,7 @@
 
 from .diagnosis import Diagnosis, History, Quality, quality
 from .job import Job, PixelCounts, count_pixels
-from .results import Record, Result, Step
+from .results import Record, Result, Step, result_of, with_verdict
 from .run import Run
 from .warm_start import WarmStart
 
@@ -19,4 +19,6 @@ __all__ = [
     "WarmStart",
     "count_pixels",
     "quality",
+    "result_of",
+    "with_verdict",
 ]

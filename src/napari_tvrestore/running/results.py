@@ -1,12 +1,17 @@
 """What `restore` returns and `iterate` yields."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+from ..corrections import Finding
 from ..kernels.arrays import Array
+from ..planning import Plan
 from ..settings import Recipe
+from ..verdict import Judge, Verdict
+
+_UNCHECKED = Verdict("doubtful", ["It did not come from `restore`, so it was not checked."])
 
 
 class Record(NamedTuple):
@@ -40,10 +45,17 @@ class Result:
     recipe : Recipe
         Every setting, with each "auto" replaced by what was chosen.
     summary : str
-        What was found and chosen, in plain words.
+        What was done, and what you may want to do, in plain words.
     iterates : ndarray or None
         For Bregman iteration, every outer iterate, along a new first axis. A frame or channel
         that stopped early repeats its last.
+    findings : tuple of Finding
+        Each correction that acted or is suggested, and each note, with its evidence.
+    details : str
+        The measured and fitted values behind the choices.
+    verdict : Verdict
+        "good", "doubtful" or "failed", with reasons and advice. If the weight was given or the
+        image is lazy, it is computed when first read, from both images as they are then.
 
     Examples
     --------
@@ -61,6 +73,36 @@ class Result:
     recipe: Recipe = field(repr=False)
     summary: str = field(repr=False)
     iterates: Array | None = field(default=None, repr=False)
+    findings: tuple[Finding, ...] = field(default=(), repr=False)
+    details: str = field(default="", repr=False)
+    _check: Judge | Verdict = field(default=_UNCHECKED, repr=False)
+
+    @cached_property
+    def verdict(self) -> Verdict:
+        return self._check if isinstance(self._check, Verdict) else self._check(self.image)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """The check needs the input, which must not travel with the result."""
+        return self.__dict__ | {"_check": self.verdict}
+
+
+def result_of(plan: Plan, image: Array, judge: Judge | None = None, **progress: Any) -> Result:
+    recipe = plan.recipe
+    return Result(
+        image=image,
+        weight=recipe.weight,
+        recipe=recipe,
+        summary=plan.summary,
+        findings=plan.findings,
+        details=plan.details,
+        _check=judge or Judge(plan),
+        **progress,
+    )
+
+
+def with_verdict(result: Result, verdict: Verdict) -> Result:
+    summary = result.summary + f" {verdict.explanation}" * (verdict != "good")
+    return replace(result, summary=summary, _check=verdict)
 
 
 class Step:

@@ -9,15 +9,16 @@ from typing import Any
 
 import numpy as np
 
+from ..corrections import Given
 from ..kernels.arrays import Array, drop_spares, recycling
 from ..model.problem import Problem
-from ..planning import keep_given, limits, refined_answer
+from ..settings import limits
 from ..solvers import Automatic, Iterate, Solver, State
 from ..solvers.base import Iterates
 from ..solvers.settling import default_iterates
 from ..stacks import Part
 from .job import Job
-from .results import Record, Result, Step
+from .results import Record, Result, Step, result_of
 from .warm_start import checked_start, first_state
 
 
@@ -60,15 +61,12 @@ class Run:
         return self.result()
 
     def result(self) -> Result:
-        recipe = self.plan.recipe
-        return Result(
-            image=self._output,
-            weight=recipe.weight,
+        return result_of(
+            self.plan,
+            self._output,
             iterations=max(record.iteration for record in self.history),
             converged=self._converged,
             history=tuple(self.history),
-            recipe=recipe,
-            summary=self.plan.summary,
             iterates=np.array(self.kept) if self.kept else None,
         )
 
@@ -137,8 +135,9 @@ class Run:
 
     def _write(self, part: Part, problem: Problem, estimate: Array, image: Array) -> None:
         out = part.of(self._layout.arrange(image))
-        settings = self.plan.settings[part.channels.start]
-        answer = refined_answer(problem, estimate, settings, self.plan.origin)
+        settings, answer = self.plan.settings_for(part), problem.answer(estimate)
+        for correction in self.plan.corrections:
+            answer = correction.refine(problem, answer, settings, self.plan.origin or (0, 0))
         problem.units.to_user(answer.reshape(out.shape), out)
         if _is_trivial(problem):
             # The answer is the input itself, to its last digit.
@@ -146,7 +145,9 @@ class Run:
             np.copyto(out, part.of(self._input), where=trusted)
         if problem.bounded:
             np.clip(out, *limits(settings), out=out)
-        keep_given(out, partial(self.job.stack.read, part), settings)
+        given = Given(self.job.stack, part, settings)
+        for correction in reversed(self.plan.corrections):
+            correction.finish(out, given, settings)
 
 
 def _is_trivial(problem: Problem) -> bool:

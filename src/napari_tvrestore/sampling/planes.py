@@ -1,13 +1,14 @@
 """Reading single planes of a stack, each as the sensor took it."""
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from ..kernels.arrays import Array
 from ..stacks import Part, Stack, Window
-from .windows import spread
+from .windows import binned, spread
 
 
 class Exposure(NamedTuple):
@@ -58,3 +59,26 @@ def zyx(pixels: Array, axes: str) -> Array:
     if "Z" not in axes:
         pixels, axes = pixels[np.newaxis], "Z" + axes
     return pixels.transpose([axes.index(letter) for letter in "ZYX"])
+
+
+def binned_planes(
+    stack: Stack, part: Part, factor: int, padded: Callable[[Array], Array] | None
+) -> Array:
+    """One channel as (z, y, x) means of `factor` pixels a side, read plane by plane.
+
+    A bin is NaN if any of its pixels is `padded`, or if most are untrusted.
+    """
+    space, depth, planes = stack.layout.space, stack.layout.space_axes.index("Z"), []
+    for index in range(space[depth]):
+        window = [slice(0, length) for length in space]
+        window[depth] = slice(index, index + 1)
+        plane = stack.read(part, tuple(window)).observed()[0].take(0, depth)
+        known = np.isfinite(plane)
+        if known.all() and not padded:
+            planes.append(binned(plane, (factor, factor)))
+            continue
+        sums, shares = (binned(a, (factor, factor)) for a in (np.where(known, plane, 0), known))
+        if padded:
+            shares[binned(padded(plane), (factor, factor)) > 0] = 0
+        planes.append(sums / np.where(shares > 0.5, shares, np.nan))
+    return np.array(planes)

@@ -93,3 +93,12 @@ def representative(activity: Array, picks: int) -> tuple[Array, Array]:
 def smallest_step(values: Array, span: float) -> float:
     """Between the distinct ones among a sample of finite `values`: their quantisation."""
     return float(np.diff(np.unique(values[:: values.size // 4096 + 1])).min(initial=span))
+
+
+def binned(planes: Array, factors: tuple[int, int]) -> Array:
+    """Means over blocks of (..., y, x) planes, less any rows and columns that are left over."""
+    rows, columns = map(min, factors, planes.shape[-2:])
+    height, width = planes.shape[-2] // rows, planes.shape[-1] // columns
+    cut = planes[..., : height * rows, : width * columns]
+    blocks = cut.reshape(*cut.shape[:-2], height, rows, width, columns)
+    return np.asarray(blocks.mean(axis=-3, dtype=float).mean(axis=-1))

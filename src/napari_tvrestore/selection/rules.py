@@ -37,14 +37,21 @@ class WeightRule:
 
 
 @dataclass(frozen=True)
-class BestGuess(WeightRule):
-    """Stands for weight="auto". Where no search is possible, it falls back on a formula."""
+class Formula(WeightRule):
+    """Less exact than a search, but it cannot go far astray."""
 
-    name: ClassVar[str] = "auto"
+    name: ClassVar[str] = "formula"
 
     def weight(self, problem: Problem) -> Weighing:
         yield
         return automatic_weight(problem)
+
+
+@dataclass(frozen=True)
+class BestGuess(Formula):
+    """Stands for weight="auto". Where no search is possible, it falls back on the formula."""
+
+    name: ClassVar[str] = "auto"
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,17 @@
-"""What a caller can ask for, and the recipe that records it."""
+"""What a caller can ask for, what "auto" means, and the recipe that records it all."""
 
 from .declared import SETTINGS, Settings, check_one_per_channel, checked
-from .recipe import Recipe, recipe_of
+from .derived import (
+    has_far_haze,
+    has_haze,
+    keeps_offsets,
+    kernels_of,
+    limits,
+    narrowed,
+    smoothed_planes,
+)
+from .policy import is_sought
+from .recipe import Recipe, recipe_of, settings_of
 from .values import AUTO, is_auto, rank, same
 
 __all__ = [
@@ -11,8 +21,17 @@ __all__ = [
     "Settings",
     "check_one_per_channel",
     "checked",
+    "has_far_haze",
+    "has_haze",
     "is_auto",
+    "is_sought",
+    "keeps_offsets",
+    "kernels_of",
+    "limits",
+    "narrowed",
     "rank",
     "recipe_of",
     "same",
+    "settings_of",
+    "smoothed_planes",
 ]

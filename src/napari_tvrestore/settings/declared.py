@@ -6,6 +6,7 @@ derive from `Settings`.
 
 # ruff: noqa: RUF009  (`setting` makes a dataclass field)
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields
 from functools import cached_property
@@ -17,6 +18,7 @@ from ..masks.padding import Padding
 from ..model import checks
 from ..model.blur import BOUNDARIES
 from ..model.noise import NOISE_MODELS, Noise
+from ..model.problem import UNBOUNDED
 from ..model.regularizers import REGULARIZERS, Regularizer
 from ..psf.depth import DepthPSF, checked_direction
 from ..solvers import SOLVERS, Solver
@@ -41,6 +43,15 @@ class Setting:
     names: Mapping[str, Any] = field(default_factory=dict)  # Values that a recipe gives by name.
     takes_image: bool = False  # Whether its flag may name a file.
     record: Callable[[Any], Any] = lambda value: value
+    auto_with: tuple[str, ...] = ()  # What else must be left to us, or "auto" means off.
+    of_the_image: bool = False  # Whether what was found for it holds with any PSF.
+
+    @cached_property
+    def off(self) -> Any:
+        return self.check("off", None)
+
+    def is_off(self, value: Any) -> bool:
+        return value is None or value is False or (isinstance(value, tuple) and value == UNBOUNDED)
 
     @cached_property
     def checked_default(self) -> Any:
@@ -51,6 +62,11 @@ class Setting:
 
 
 def setting(default: Any, kind: str, help: str, check: values.Check, **details: Any) -> Any:
+    if others := [f"the {other}" for other in details.get("auto_with", ()) if other != "psf"]:
+        listed = " and ".join(filter(None, [", ".join(others[:-1]), others[-1]]))
+        only = " only in a deconvolution, and" * ("psf" in details["auto_with"])
+        verb = "are" if others[1:] else "is"
+        help += f' "auto" looks for it{only} only if {listed} {verb} "auto" too.'
     declaration = Setting(default, kind, help, check, **details)
     return field(default=default, metadata={"setting": declaration})
 
@@ -78,14 +94,17 @@ class Settings:
         values.named(NOISE_MODELS, Noise),
         per_channel=is_list,
         names=NOISE_MODELS,
+        of_the_image=True,
     )
     regularizer: Regularizer = setting(
         AUTO,
         '"auto", a name, DirectionalTV or GeneralizedTV',
-        f'R: {", ".join(REGULARIZERS)}. With a weight that is given, "auto" is tv.',
+        f"R: {', '.join(REGULARIZERS)}. Where it is not looked for, it is tv.",
         values.named(REGULARIZERS, Regularizer),
         per_channel=is_list,
         names=REGULARIZERS,
+        auto_with=("weight", "solver"),
+        of_the_image=True,
     )
     weight: float = setting(
         AUTO,
@@ -98,16 +117,19 @@ class Settings:
         AUTO,
         '"auto", bool, float or one float for each spatial axis',
         "Denoise by deconvolving a Gaussian of this width in pixels and blurring back. True "
-        'estimates the width. "auto" tries it only if the regularizer and the weight are "auto".',
+        "estimates the width.",
         values.widths,
         per_channel=values.is_list_of_widths,
+        auto_with=("regularizer", "weight", "solver"),
+        of_the_image=True,
     )
     defects: Defects | None = setting(
         AUTO,
         '"auto", bool or Defects',
-        'Whether to find hot, dead and saturated pixels and leave them out. "auto" does so only '
-        'if the noise and the solver are "auto" too.',
+        "Whether to find hot, dead and saturated pixels and leave them out.",
         values.switch(Defects),
+        auto_with=("noise", "solver"),
+        of_the_image=True,
         per_channel=is_list,
     )
     axes: str = setting(
@@ -166,27 +188,33 @@ class Settings:
         AUTO,
         '"auto", bool or Padding',
         "Whether to find what is not specimen, such as borders of zeros and burnt-in marks. It is "
-        'left out of the fit and comes back unchanged. "auto" does so only if the solver is '
-        '"auto", and the noise or the weight is too.',
+        "left out of the fit and comes back unchanged.",
         values.switch(Padding),
+        auto_with=("solver", "noise or weight"),
+        of_the_image=True,
         per_channel=is_list,
     )
     stripes: str | None = setting(
         AUTO,
-        '{"auto", "rows", "columns", "both", "any"} or bool',
+        '{"auto", "rows", "columns", "both", "any", "camera-rows", …} or bool',
         "Which lines of each plane have offsets or gains of their own, to be measured and removed. "
-        '"any" looks at every angle in each plane. True finds out, and "auto" does so only if the '
-        'noise and the solver are "auto" too.',
-        values.switch_or_one_of(("rows", "columns", "both", "any")),
+        '"any" looks at every angle. These can erase a specimen of parallel lines. With "camera-" '
+        'in front, a direction removes only what is sharper than optics allow, and "auto" does no '
+        "more than that. True finds the direction.",
+        values.switch_or_one_of(
+            ("rows", "columns", "both", "any", "camera-rows", "camera-columns", "camera-both")
+        ),
+        auto_with=("noise", "solver"),
+        of_the_image=True,
         per_channel=is_list,
     )
     clipping: tuple[float, float] = setting(
         AUTO,
         '"auto", bool or (low, high)',
         "Where the image's values were cut off. A denoised result is clipped to that range too, "
-        'unless the image exceeds it. True finds it, and "auto" does so only if the noise and the '
-        'solver are "auto" too.',
+        "unless the image exceeds it. True finds it.",
         values.switched_interval,
+        auto_with=("noise", "solver"),
         per_channel=values.is_list_of_intervals,
         record=values.plain_interval,
     )
@@ -194,18 +222,18 @@ class Settings:
         AUTO,
         '"auto", False or float',
         "The strength of a Wiener filter that follows the denoising of a 2-D image, and gives back "
-        'fine texture. Larger is smoother. "auto" tries it only if the noise, the regularizer and '
-        'the weight are "auto".',
+        "fine texture. Larger is smoother.",
         values.strength,
+        auto_with=("noise", "regularizer", "weight", "solver"),
         per_channel=is_list,
     )
     background: float | Array | None = setting(
         AUTO,
         '"auto", bool, float or array',
         "The intensity where there is no specimen. The result keeps it, and never goes below it. "
-        "An image of it is first levelled to its mean. True estimates it, and "
-        '"auto" does so for a deconvolution of intensities, if the noise is "auto" too.',
+        "An image of it is first levelled to its mean. True estimates it.",
         values.either(values.switch(), values.intensities),
+        auto_with=("psf", "noise"),
         per_channel=values.is_list_of_images,
         takes_image=True,
     )
@@ -230,26 +258,27 @@ class Settings:
         AUTO,
         '"auto" or bool',
         "Whether to even out sudden changes of brightness between the planes of each stack. "
-        '"auto" does so with a widefield PSF, if the noise is "auto" too.',
+        "Only a widefield stack can prove that it has them.",
         values.switch(),
+        auto_with=("psf", "noise"),
         per_channel=is_list,
     )
     bleaching: float | None = setting(
         AUTO,
         '"auto", bool or float',
         "The share of the light that is lost between the first plane and the last, which is made "
-        'up for. True estimates it, and "auto" does so with a widefield PSF, if the noise is '
-        '"auto" too.',
+        "up for. True estimates it, which takes a widefield PSF.",
         values.either(values.switch(), values.within(0, 0.95)),
+        auto_with=("psf", "noise"),
         per_channel=is_list,
     )
     aperture: float | None = setting(
         AUTO,
         '"auto", bool or float',
         "The share of its numerical aperture that the objective really fills. True lowers it if "
-        'the haze of a widefield stack clearly calls for that, and "auto" does so if the noise '
-        'is "auto" too.',
+        "the haze of a widefield stack clearly calls for that.",
         values.either(values.switch(), values.within(0.1, 1)),
+        auto_with=("psf", "noise"),
         per_channel=is_list,
     )
     skip: bool = setting(
@@ -281,10 +310,27 @@ class Settings:
         '"auto", bool or (low, high)',
         "Unless `tol` is given, deconvolve under the free boundary by fixed steps that suit this "
         "range of intensities, until the picture has settled. Tiles then agree with the whole. "
-        'True finds the range, and "auto" does so only if the noise and the weight are "auto" too.',
+        "True finds the range.",
         values.switched_interval,
+        auto_with=("noise", "weight"),
         per_channel=values.is_list_of_intervals,
         record=values.plain_interval,
+    )
+    baseline: float | None = setting(
+        None,
+        "float, optional",
+        "The darkest level of the frame on which `background` and the camera's offset were "
+        "estimated. With it, that background follows each frame's own darkest level, and neither "
+        "floor is kept where the data lie below it. Without it, both are taken as they are.",
+        optional(values.within(-math.inf, math.inf)),
+        per_channel=is_list,
+        of_the_image=True,
+    )
+    revisions: tuple[str, ...] | None = setting(
+        None,
+        "sequence of str, optional",
+        'Earlier revisions of corrections, such as "flicker@1". Loading an old recipe sets them.',
+        optional(values.words),
     )
 
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import make_dataclass
 from typing import Any
 
-from .declared import SETTINGS, Setting, Settings
+from .declared import SETTINGS, Setting, Settings, checked
 from .values import same
 
 _Fields: Any = make_dataclass(
@@ -54,6 +54,13 @@ def recipe_of(channels: Sequence[Settings], psf: Any) -> Recipe:
             alike = not others or all(same(first, value) for value in others)
             fields[name] = first if alike else (first, *others)
     return Recipe(**fields)
+
+
+def settings_of(recipe: Mapping[str, Any], channels: int) -> list[Settings]:
+    """The reverse of `recipe_of`, with the PSF as it was given."""
+    each = {n: checked(n, v, channels, together=False) for n, v in recipe.items()}
+    off = {n: s.off for n, s in SETTINGS.items() if s.auto_with and n != "regularizer"}
+    return [Settings(**off | {n: v[c] for n, v in each.items()}) for c in range(channels)]
 
 
 def _recorded(setting: Setting, value: Any) -> Any:

@@ -13,6 +13,7 @@ from ..model.problem import UNBOUNDED
 from ..selection.rules import WEIGHT_RULES, WeightRule
 
 AUTO: Any = "auto"
+_MOST_ANISOTROPY = 1e12
 Check = Callable[[str, Any], Any]
 
 
@@ -129,10 +130,23 @@ def letters(name: str, value: Any) -> str:
     return value
 
 
+def words(name: str, value: Any) -> tuple[str, ...] | None:
+    each = (value,) if isinstance(value, str) else value
+    if not (isinstance(each, list | tuple) and all(isinstance(word, str) for word in each)):
+        raise ValueError(f"{name} must be a sequence of strings, not {value!r}.")
+    return tuple(each) or None
+
+
 def sizes(name: str, value: Any) -> tuple[float, ...]:
     if rank(value) != 1:
         raise ValueError(f"{name}={value!r} must give one voxel size for each spatial axis.")
-    return tuple(checks.number(name, size, above=True) for size in value)
+    voxel = tuple(checks.number(name, size, above=True) for size in value)
+    if voxel and max(voxel) > _MOST_ANISOTROPY * min(voxel):
+        raise ValueError(
+            f"{name}={value!r} has sizes that differ by over the limit of {_MOST_ANISOTROPY:g} "
+            "times; give them all in one unit."
+        )
+    return voxel
 
 
 def interval(name: str, value: Any) -> tuple[float, float]:

@@ -1,12 +1,13 @@
 """Array layout: what each axis means, and the parts that are restored one by one."""
 
 from .axes import SPATIAL, Layout, Window, plane_by_plane, spatial_axes
-from .corrected import Correction, corrected
+from .corrected import Edit, Frame, corrected
 from .stack import Part, Pixels, Stack, is_lazy
 
 __all__ = [
     "SPATIAL",
-    "Correction",
+    "Edit",
+    "Frame",
     "Layout",
     "Part",
     "Pixels",

@@ -1,25 +1,29 @@
 """An image that is corrected as it is read, so that a large one needs no second copy."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from ..kernels.arrays import Array
 from .axes import Window
-from .stack import Part, Stack, fetch
+from .stack import Stack, fetch
 
+Frame = tuple[int, ...]
 # Changes in place the float pixels of one frame of one channel, in a window on the spatial axes.
-Correction = Callable[[Array, Part, Window], None]
+Edit = Callable[[Array, Frame, Window], object]
 
 
-def corrected(stack: Stack, correction: Correction) -> Stack:
-    return Stack(_CorrectedImage(stack, correction), stack.layout.axes, stack.mask)
+def corrected(stack: Stack, edits: Mapping[int, Sequence[Edit]]) -> Stack:
+    """With the edits of each channel applied in their order."""
+    if not any(edits.values()):
+        return stack
+    return Stack(_CorrectedImage(stack, edits), stack.layout.axes, stack.mask)
 
 
 class _CorrectedImage:
-    def __init__(self, stack: Stack, correction: Correction) -> None:
-        self._image, self._layout, self._correction = stack.image, stack.layout, correction
+    def __init__(self, stack: Stack, edits: Mapping[int, Sequence[Edit]]) -> None:
+        self._image, self._layout, self._edits = stack.image, stack.layout, edits
         self.shape, self.dtype = stack.layout.shape, stack.result_dtype
 
     def __getitem__(self, index: Any) -> Array:
@@ -31,8 +35,8 @@ class _CorrectedImage:
         arranged = self._layout.arrange(np.asarray(block))
         for place in np.ndindex(arranged.shape[: len(frames) + 1]):
             *frame, channel = (i + s.start for i, s in zip(place, (*frames, channels), strict=True))
-            part = Part(tuple(frame), range(channel, channel + 1))
-            self._correction(arranged[place], part, window)
+            for edit in self._edits.get(channel, ()):
+                edit(arranged[place], tuple(frame), window)
         return block
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:

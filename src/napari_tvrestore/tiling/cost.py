@@ -8,8 +8,8 @@ from ..kernels.transforms import Shape
 from ..model import padding
 from ..model.noise import GAUSSIAN
 from ..model.regularizers import TV, TV_ANISO, Regularizer
-from ..planning import Call, keeps_offsets, kernels_of, smoothed_planes
-from ..settings import Settings
+from ..planning import Call
+from ..settings import Settings, keeps_offsets, kernels_of, smoothed_planes
 from ..solvers import IRN, Automatic
 
 # Typical of two cores. An estimate from these is good to a factor of about three.

@@ -8,9 +8,9 @@ import numpy as np
 from ..kernels.transforms import Shape
 from ..model import padding
 from ..model.noise import Photons
-from ..planning import Plan, kernels_of, reach
+from ..planning import Plan
 from ..selection.tiles import reaches
-from ..settings import Settings
+from ..settings import Settings, kernels_of
 
 _LEAST = 6
 _SMOOTHING_REACH = 300  # Pixels, for a weight as large as the image's range.
@@ -66,8 +66,9 @@ def _margins(plan: Plan, group: range) -> list[int]:
     smoothing = _SMOOTHING_REACH * strength
     if settings.regularizer.degree > 1:
         smoothing = min(smoothing, 8 * math.sqrt(strength))
+    reach = max(correction.reach(settings) for correction in plan.corrections)
     return [
-        math.ceil(min(blur + (_LEAST + smoothing) * min(spacing) / size + reach(settings), length))
+        math.ceil(min(blur + (_LEAST + smoothing) * min(spacing) / size + reach, length))
         for blur, size, length in zip(blurs, spacing, space, strict=True)
     ]
 

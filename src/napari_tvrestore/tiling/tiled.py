@@ -7,10 +7,13 @@ import numpy as np
 
 from ..kernels.arrays import Array
 from ..planning import Plan
-from ..running import PixelCounts, Result
+from ..running import PixelCounts, Result, result_of
+from ..verdict import Judge
 from .grid import Place, Tiling
 from .memory import free_memory, spoken
 from .pieces import ONE_TILE, exhaust, restore_tile, worker_threads
+
+_LAZY_FRAMES = 4  # Each frame that is checked must be restored for it.
 
 
 def lazy_result(plan: Plan, tiling: Tiling) -> Result:
@@ -25,7 +28,8 @@ def lazy_result(plan: Plan, tiling: Tiling) -> Result:
         dtype=dtype,
         meta=np.empty((0,) * len(tiling.shape), dtype),
     )
-    return Result(image, plan.recipe.weight, 0, None, (), plan.recipe, plan.summary)
+    judge = Judge(plan, _LAZY_FRAMES)
+    return result_of(plan, image, judge, iterations=0, converged=None, history=())
 
 
 def tiled_result(plan: Plan, tiling: Tiling) -> tuple[Result, PixelCounts]:
@@ -42,8 +46,7 @@ def tiled_result(plan: Plan, tiling: Tiling) -> tuple[Result, PixelCounts]:
         image[tiling.index(place)] = tile.values
         iterations, converged = max(iterations, tile.iterations), converged and tile.converged
         counts = counts.plus(tile.counts)
-    recipe = plan.recipe
-    return Result(image, recipe.weight, iterations, converged, (), recipe, plan.summary), counts
+    return result_of(plan, image, iterations=iterations, converged=converged, history=()), counts
 
 
 class _Solver:

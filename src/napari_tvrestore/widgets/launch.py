@@ -7,7 +7,7 @@ from typing import Any
 import napari
 from qtpy.QtWidgets import QApplication
 
-from ..files.reading import reader_for
+from ..files.formats import reader_for
 from .reading import widefield_sample
 
 PLUGIN = "napari-tvrestore"

@@ -1,7 +1,7 @@
 """Starting a solver widget's work, and showing what comes of it."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -218,7 +218,7 @@ class Restoration:
 
     def _finish(self, outcome: Finished) -> None:
         assert self._plan is not None
-        self.recipe = self._encoded(self._plan.recipe)
+        self.recipe = self._encoded(self._plan.recipe, outcome.stored_notes)
         self._show(outcome.image, outcome.region, self.recipe)
         for kind, image in ((HISTORY, outcome.history), (RESIDUAL, outcome.residual)):
             if image is not None:
@@ -230,15 +230,17 @@ class Restoration:
         facts = outcome, self._plan, self.channel_names
         self.status.estimate.visible &= outcome.region is not None
         self.status.explain(details(*facts), notes(*facts))
+        if outcome.verdict not in (None, "good") and not self.live:
+            self.status.fold.heading.setChecked(True)
 
     def _show(self, image: Any, region: Window | None, recipe: str | None = None) -> None:
         if region is None:
             self.outputs.remove(PREVIEW)
         self.outputs.show(RESULT if region is None else PREVIEW, image, region, recipe)
 
-    def _encoded(self, recipe: Any) -> str:
+    def _encoded(self, recipe: Any, notes: Sequence[str] = ()) -> str:
         assert self._plan is not None
-        return encode(recipe, calibrated=self._place.calibrated, notes=self._plan.notes)
+        return encode(recipe, calibrated=self._place.calibrated, notes=[*self._plan.notes, *notes])
 
     def _settled(self) -> None:
         if not self.live:

@@ -23,6 +23,7 @@ from ..qt.status import Status
 from ..restoration import Restoration
 from ..tools.compare import CompareTool
 from ..tools.diagnose import DiagnoseTool
+from ..tools.findings import FindingsTool
 from ..tools.fit import FitTool
 from ..tools.keeping import KeepTool
 from ..tools.opening import OpenTool
@@ -50,7 +51,7 @@ class SolverWidget(Dock):
         self._work = work = Restoration(self._viewer, self._form, self._status, suffix)
         self._recipes = RecipeTool(work, self.load_recipe)
         diagnose = DiagnoseTool(work, self._changed)
-        self._fit = FitTool(work)
+        self._fit, self._findings = FitTool(work), FindingsTool(work, self._switched)
         self._compare, self._psf_view = CompareTool(work), PSFView(self._form)
         self._opening, self._keeping = (
             OpenTool(self._viewer, self._form, self._status),
@@ -127,7 +128,8 @@ class SolverWidget(Dock):
         form, status = self._form, self._status
         self._expose([*form.controls, form.input.remark, form.input.to_view, form.preview_area])
         self._expose([*actions, scrubber, form.warning, *status.widgets])
-        for tool in (*self._tools, self._opening, self._keeping, self._psf_view, self._fit):
+        others = self._opening, self._keeping, self._psf_view, self._fit, self._findings
+        for tool in (*self._tools, *others):
             self._expose(tool.controls)
         self.extend(
             [
@@ -139,7 +141,8 @@ class SolverWidget(Dock):
         )
         geometry, *folds = form.folds
         folds += [tool.fold for tool in self._tools]
-        self._append_scrolling([status.fold, geometry, self._psf_view.fold, *folds])
+        outcome = status.fold, self._findings.fold
+        self._append_scrolling([*outcome, geometry, self._psf_view.fold, *folds])
         self._opening.accept_drops(self.native)
 
     def _connect(self) -> None:
@@ -239,6 +242,7 @@ class SolverWidget(Dock):
         self._status.starting("Open an image to begin." if self.image.value is None else "Ready.")
         self._status.explain()
         self._status.foresee("")
+        self._findings.clear()
         self._refresh()
 
     def _blur_chosen(self) -> None:
@@ -259,6 +263,10 @@ class SolverWidget(Dock):
         self._refresh()
         self._form.revise()
         self._changed()
+
+    def _switched(self) -> None:
+        self._form.revise()
+        self._work.update()
 
     def _changed(self) -> None:
         if self.live.value and not self._quiet:

@@ -15,13 +15,15 @@ from ..qt.controls import Choice, Numbers
 
 _SWITCH = [("Automatic", AUTO), ("On", "on"), ("Off", "off")]
 _LINES = [("Rows", "rows"), ("Columns", "columns"), ("Both", "both"), ("At any angle", "any")]
+_CAMERA = [(f"{label}, if sharp", f"camera-{value}") for label, value in _LINES[:3]]
 _LEVEL = "level"
 # For each setting: its label, its entries, and its tooltip.
 _CONTROLS = {
     "stripes": (
         "Stripes",
-        [_SWITCH[0], *_LINES, _SWITCH[2]],
-        "Even out lines that the camera or the scanner made brighter than their neighbours.",
+        [_SWITCH[0], *_CAMERA, *_LINES, _SWITCH[2]],
+        "Even out lines that the camera or the scanner made brighter than their neighbours. Only "
+        "what is sharper than optics allow is safe to remove from a specimen of parallel lines.",
     ),
     "padding": ("Keep padding", _SWITCH, "Leave blank borders and burnt-in marks as they are."),
     "flicker": ("Lamp flicker", _SWITCH, "Even out jumps in brightness between planes."),

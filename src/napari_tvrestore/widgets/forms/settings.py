@@ -10,12 +10,13 @@ from psygnal import Signal
 
 from ...selection.rules import WEIGHT_RULES
 from ...settings import Recipe
+from ...settings.policy import for_any_psf, found_in
 from ...solvers import Solver
 from ...stacks import Layout
 from ...tiling import in_bytes
 from ..layers.roles import RESULT, kind_of, layer_choices
 from ..qt.controls import Choice, Fold, Typed, as_tuple, group, warning_label
-from ..work.request import OF_THE_IMAGE, Request, found_in
+from ..work.request import Request, Switch
 from .blur import BlurForm
 from .channels import ChannelTable
 from .corrections import CorrectionsForm
@@ -35,6 +36,7 @@ class SettingsForm:
         self.viewer, self.solver = viewer, solver
         self.revision = 0
         self.found: dict[str, Any] = {}
+        self.overrides: dict[Switch, Any] = {}
         self._found_for: tuple[Any, ...] = ()
         self._channels_for: tuple[Any, ...] = ()
         self.input = InputForm(viewer)
@@ -65,6 +67,8 @@ class SettingsForm:
         self.channels.wavelength_typed.connect(self._wavelength_typed)
         self.blur.psf.changed.connect(self._blur_chosen)
         self._arrange()
+        for control in (*self.corrections.widgets, *self.model.main):
+            control.changed.connect(lambda _, name=control.name: self._control_used(name))
 
     def _arrange(self) -> None:
         geometry, expert = self.input.geometry, [*self.model.expert, self._memory]
@@ -122,20 +126,23 @@ class SettingsForm:
     # What a run has found
 
     def adopt(self, recipe: Recipe) -> None:
-        self.found = self.found | found_in(
-            recipe, self.model.arguments() | self.corrections.arguments()
-        )
+        found = found_in(recipe, self.model.arguments() | self.corrections.arguments())
+        switched = {switch.setting for switch in self.overrides}  # They may be switched back.
+        self.found = self.found | {n: value for n, value in found.items() if n not in switched}
         self._found_for = self._grouping()
         self.strength.adopt(recipe.weight)
 
     def forget_findings(self) -> None:
-        self.found = {}
+        self.found, self.overrides = {}, {}
+
+    def _control_used(self, setting: str) -> None:
+        self.overrides = {s: value for s, value in self.overrides.items() if s.setting != setting}
 
     def _grouping(self) -> tuple[Any, ...]:
         return self.input.solved_axes, self.channels.value, self.model.coupled.value
 
     def _blur_chosen(self) -> None:
-        self.found = {name: value for name, value in self.found.items() if name in OF_THE_IMAGE}
+        self.found = for_any_psf(self.found)
 
     # Following the image
 
@@ -154,8 +161,9 @@ class SettingsForm:
         header = self.input.header()
         stated = any("na" in channel for channel in header.optics) and self.input.voxel
         is_stack = all(header.length(letter) > 1 for letter in "ZYX")
+        is_raw = not header.deconvolved_by
         self.blur.psf.value = (
-            "optics" if stated and is_stack and self.blur.optics.is_complete else None
+            "optics" if stated and is_stack and is_raw and self.blur.optics.is_complete else None
         )
 
     @property
@@ -205,6 +213,8 @@ class SettingsForm:
             return "The image is its own PSF. A PSF is the image of a single point of light."
         if kind_of(image) == RESULT or self.input.header().recipe:
             return "This image is already restored. Choose the raw one."
+        if psf is not None and (note := self.input.header().deconvolution_note):
+            return note
         return self.blur.optics.doubt if psf == "optics" else ""
 
     # Reading the controls
@@ -243,4 +253,5 @@ class SettingsForm:
             return loaded | load_corrections() | arguments, notes
 
         memory = in_bytes(self._memory.value) if self._memory.value else None
-        return Request(load, self.revision, self.wanted_weight(), self.found, memory)
+        weight, overrides = self.wanted_weight(), dict(self.overrides)
+        return Request(load, self.revision, weight, self.found, memory, overrides)

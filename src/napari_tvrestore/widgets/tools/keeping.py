@@ -10,9 +10,9 @@ from qtpy.QtWidgets import QApplication, QFileDialog
 
 from ...files.recipe_format import decode
 from ...files.writing import names_an_image, writing
+from ...reporting.methods_text import methods_paragraph
 from ..layers.calibration import recipe_of
 from ..layers.roles import RESULT, origin_of
-from ..methods_text import methods_paragraph
 from ..qt.controls import group
 from ..qt.runner import Runner
 from ..restoration import Restoration

@@ -15,7 +15,7 @@ from ...psf import geometry
 from ..forms.settings import SettingsForm
 from ..qt.controls import Choice, Fold, group, plain_label
 from ..qt.runner import Runner
-from ..work.session import Request
+from ..work.request import Request
 from ..work.streaming import Failed, Message, Messages, Switches
 
 _SIDE, _GAP = 136, 6  # Pixels.

@@ -3,10 +3,14 @@
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
+from ...corrections import Finding
 from ...kernels.arrays import Array
+from ...planning import Plan
+from ...reporting import summary
 from ...running import Quality, Record
 from ...settings import Recipe
 from ...stacks import Window
+from ...verdict import Verdict
 from .streaming import Message
 
 
@@ -25,9 +29,18 @@ class Planned(Message):
     outlives_task: ClassVar[bool] = True
     revision: int
     recipe: Recipe
-    summary: str
     notes: list[str]
-    doubts: tuple[str, ...]  # For each channel. The summary has them too.
+    findings: tuple[Finding, ...]
+    accounts: dict[int, str]  # What was done and measured, by the first channel of each group.
+
+    @classmethod
+    def of(cls, plan: Plan, revision: int) -> "Planned":
+        accounts = {}
+        for first in (group.start for group in plan.groups):
+            (survey, findings, _), settings = plan.channels[first], plan.settings[first]
+            texts = summary.deeds(settings, findings), summary.details(settings, findings, survey)
+            accounts[first] = " ".join(texts).strip()
+        return cls(revision, plan.recipe, plan.notes, plan.findings, accounts)
 
 
 @dataclass(frozen=True)
@@ -62,4 +75,11 @@ class Finished(Message):
     iterates: Array | None = None  # Bregman's outer steps.
     history: Array | None = None
     residual: Array | None = None
+    verdict: Verdict | None = None  # A preview has none.
     quality: tuple[Quality, Quality] | None = None  # Of the input and of the result.
+
+    @property
+    def stored_notes(self) -> list[str]:
+        """For the recipe that goes with the image, so that a doubt travels with it."""
+        doubts = [self.verdict.explanation] if self.verdict and self.verdict.reasons else []
+        return [*self.notes, *doubts] if self.region is None else []

@@ -11,8 +11,8 @@ from dataclasses import replace
 from ...files.lazy import extent
 from ...kernels.transforms import Shape
 from ...planning import Plan
-from ...planning.psfs import has_haze
 from ...running import WarmStart
+from ...settings import has_haze
 from ...stacks import Window
 from ...tiling import Piece, grid_of, overlap
 from .request import Extras, Request

@@ -2,16 +2,20 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 from ...planning import Call, check
 from ...selection.rules import WeightRule
-from ...settings import SETTINGS, is_auto
+from ...settings import SETTINGS
+from ...settings.policy import still_valid
+from ...stacks import Layout
 
-# The findings that still hold with another PSF.
-OF_THE_IMAGE = ("noise", "regularizer", "band_limit", "defects", "padding", "stripes")
-# These are given, or follow from the other arguments without a look at the image.
-_NEVER_FOUND = ("psf", "weight", "axes", "spacing", "solver", "skip", "boundary", "tol", "max_iter")
+
+class Switch(NamedTuple):
+    """One setting of one channel."""
+
+    setting: str
+    channel: int
 
 
 @dataclass(frozen=True)
@@ -19,7 +23,8 @@ class Request:
     """The controls at one moment. `revision` changes with all of them but the weight.
 
     `load` may be slow, and gives the arguments of `restore` and notes on them. `found` holds an
-    earlier run's automatic choices, which a weight that is given refers to.
+    earlier run's automatic choices, which a weight that is given refers to. `overrides` are the
+    corrections that the user has switched.
     """
 
     load: Callable[[], tuple[dict[str, Any], list[str]]]
@@ -27,6 +32,7 @@ class Request:
     weight: Any
     found: Mapping[str, Any] = field(default_factory=dict)
     memory: int | None = None
+    overrides: Mapping[Switch, Any] = field(default_factory=dict)
 
     @property
     def searches(self) -> bool:
@@ -40,9 +46,21 @@ class Request:
         if isinstance(weight, WeightRule):
             weight = weight.knowing(getattr(arguments["solver"], "sigma", None))
         elif not self.searches:
-            arguments |= _still_valid(self.found, arguments)
+            arguments |= still_valid(self.found, arguments)
+        for switch, value in self.overrides.items():
+            arguments[switch.setting] = _overridden(arguments, switch, value)
         call = check(**arguments, weight=weight)
         return replace(call, notes=notes + call.notes)
+
+
+def _overridden(arguments: Mapping[str, Any], switch: Switch, value: Any) -> Any:
+    setting = SETTINGS[switch.setting]
+    count = Layout(arguments["axes"], tuple(arguments["image"].shape)).channels
+    if count == 1 or arguments.get("couple_channels"):
+        return value
+    given = arguments.get(switch.setting, setting.default)
+    each = given if setting.is_per_channel(given) else [given] * count
+    return [value if channel == switch.channel else own for channel, own in enumerate(each)]
 
 
 @dataclass(frozen=True)
@@ -58,23 +76,3 @@ def skipped_in(recipe: Mapping[str, Any]) -> list[int]:
     """The channels that a recipe leaves as they are."""
     flags = recipe.get("skip")
     return [c for c, skip in enumerate(flags if isinstance(flags, tuple) else ()) if skip]
-
-
-def found_in(recipe: Mapping[str, Any], given: Mapping[str, Any] | None = None) -> dict[str, Any]:
-    """What the recipe holds for the settings that the `given` arguments left open."""
-    names = [name for name in SETTINGS if name not in _NEVER_FOUND]
-    return {name: recipe[name] for name in names if _is_open(name, given or {})}
-
-
-def _is_open(name: str, given: Mapping[str, Any]) -> bool:
-    value, default = given.get(name, SETTINGS[name].default), SETTINGS[name].default
-    return is_auto(value) or (value is None and default is None)
-
-
-def _still_valid(found: Mapping[str, Any], given: Mapping[str, Any]) -> dict[str, Any]:
-    names = {name for name in found if _is_open(name, given)}
-    if given["psf"] is not None or "regularizer" not in names:
-        names -= {"band_limit", "refinement"}
-    if "noise" not in names or getattr(given["regularizer"], "degree", 1) != 1:
-        names -= {"noise", "defects", "background"}
-    return {name: found[name] for name in names}

@@ -1,6 +1,7 @@
 """What a worker keeps from one request to the next."""
 
 from collections.abc import Callable, Generator
+from dataclasses import replace
 from typing import Any
 
 from ...kernels.arrays import Array
@@ -38,9 +39,11 @@ def _choosing(
 
 def _reweighed(plan: Plan, weight: Any) -> Plan:
     each = [own.weight for own in plan.changed(weight=weight).settings]
-    return plan.changed(
+    plan = plan.changed(
         weight=[0.0 if own.skip else w for own, w in zip(plan.settings, each, strict=True)]
     )
+    # The weight is now the user's, and so no second attempt may replace it.
+    return replace(plan, asked=replace(plan.asked, settings=plan.settings, failure=""))
 
 
 class Session:
@@ -69,5 +72,13 @@ class Session:
         else:
             plan = yield from _choosing(request.call(), progress or Progress(), meanwhile)
             self._planned, self.region = (request.revision, plan), None
-        yield Planned(request.revision, plan.recipe, plan.summary, plan.notes, plan.doubts)
+        yield Planned.of(plan, request.revision)
         return plan
+
+    def replan(
+        self, request: Request, retry: Call, progress: Progress
+    ) -> Generator[Message | None, None, Plan]:
+        """With safer choices, in place of those that failed."""
+        self._planned = request.revision, (yield from _choosing(retry, progress, None))
+        self.warm, self.region = WarmStart(), None
+        return (yield from self.plan(request))

@@ -11,12 +11,13 @@ from ...evidence import measure
 from ...kernels.arrays import Array
 from ...model.noise import GAUSSIAN
 from ...planning import Chooser, Plan, check, choose
-from ...planning.psfs import has_haze
 from ...running import WarmStart
+from ...settings import has_haze
+from ...settings.policy import found_in
 from ...solvers import SOLVERS, Solver
 from ...stacks import Window
 from .preview import piece_for
-from .request import Extras, Request, found_in
+from .request import Extras, Request, Switch
 from .session import Session
 from .solving import Solve
 from .streaming import Message, Messages, Switches, silently
@@ -33,6 +34,15 @@ class SweepPoint(Message):
     residual: float  # Root mean square, in units of the noise.
     roughness: float
     weight: Any = None  # If that is what varies: one, or one for each channel.
+
+
+@dataclass(frozen=True)
+class Tried(Message):
+    """The result with a correction, or the difference that it makes in units of the noise."""
+
+    image: Array
+    region: Window
+    is_difference: bool
 
 
 @dataclass(frozen=True)
@@ -104,6 +114,31 @@ def sweep_setting(
         plan = yield from silently(choose(call))
         solve = Solve(plan, piece_for(plan, region)[0], warm, Extras(), diagnose=True)
         yield (yield from _point(value, solve, switches))
+
+
+def try_switch(
+    session: Session,
+    request: Request,
+    region: Window,
+    switch: Switch,
+    value: Any,
+    is_difference: bool,
+    switches: Switches,
+) -> Messages:
+    """With another value for one setting, and all other choices as they were."""
+    base = yield from session.plan(request)
+    kept = {name: own for name, own in request.found.items() if name == switch.setting}
+    found = found_in(base.recipe) | (kept if switch in request.overrides else {})
+    plain = replace(request, weight=base.recipe.weight, found=found)
+    others = {key: own for key, own in request.overrides.items() if key != switch}
+    images = []
+    for overrides in [others | {switch: value}, *[others] * is_difference]:
+        plan = yield from silently(choose(replace(plain, overrides=overrides).call()))
+        solve = Solve(plan, piece_for(plan, region)[0], None, Extras())
+        images.append((yield from silently(solve.run(switches))).image)
+    if is_difference:
+        images = [(images[0] - images[1]) / (base.noise_profile(switch.channel).level or 1)]
+    yield Tried(images[0], region, is_difference)
 
 
 def _point(value: float, solve: Solve, switches: Switches) -> Any:

@@ -33,8 +33,9 @@ from ...tiling import (
     spoken_duration,
     tiling_for,
 )
+from ...verdict import review
 from .draft import draft
-from .messages import Finished, Forecast, Picture
+from .messages import Advance, Finished, Forecast, Picture
 from .progress import Progress, time_left
 from .request import Extras, Request
 from .session import Session
@@ -89,28 +90,42 @@ def restore_whole(
     started, progress = switches.clock(), Progress(switches.clock)
     meanwhile = partial(draft, view=view, switches=switches) if forecast else None
     plan = yield from session.plan(request, progress, meanwhile)
-    way = route(plan, request.memory)
-    if forecast and not switches.cancelled.is_set():
-        yield way.forecast
-    if way.in_pieces:
-        outcome = yield from _in_pieces(plan, way, place, switches)
-        if extras.residual or extras.history or extras.reference is not None:
-            note = "For a stack this large, the diagnostics come only with a preview."
-            outcome = replace(outcome, notes=(*outcome.notes, note))
-    else:
-        solve = Solve(plan, None, session.warm, extras)
-        notes = solve.job.notes[len(plan.notes) :]
-        outcome = replace((yield from solve.run(switches, progress)), notes=tuple(notes))
+    while True:
+        way = route(plan, request.memory)
+        if forecast and not switches.cancelled.is_set():
+            yield way.forecast
+        if way.in_pieces:
+            outcome = yield from _in_pieces(plan, way, place, switches)
+        else:
+            solve = Solve(plan, None, session.warm, extras)
+            notes = tuple(solve.job.notes[len(plan.notes) :])
+            outcome = replace((yield from solve.run(switches, progress)), notes=notes)
+            del solve
+        verdict, retry = review(plan, outcome.image, converged=outcome.converged)
+        if retry is None:
+            break
+        del outcome
+        yield Advance("The result failed its check. Trying safer choices…", 0.0)
+        plan = yield from session.replan(request, retry, progress := Progress(switches.clock))
+    outcome = replace(outcome, verdict=verdict)
+    if way.on_disk:
+        outcome = yield from _saved(outcome, plan, place)
+    if way.in_pieces and (extras.residual or extras.history or extras.reference is not None):
+        note = "For a stack this large, the diagnostics come only with a preview."
+        outcome = replace(outcome, notes=(*outcome.notes, note))
     yield replace(outcome, seconds=switches.clock() - started)
+
+
+def _new_path(place: Destination) -> Path:
+    stem = "".join(c if c.isalnum() else "_" for c in place.name)[:40]
+    return place.folder / f"{stem}_{time.strftime('%Y%m%d')}_{uuid.uuid4().hex[:6]}.ome.tif"
 
 
 def _in_pieces(plan: Plan, way: Route, place: Destination, switches: Switches) -> Any:
     tiling, pacer, started, workspace = way.tiling, Pacer(switches), switches.clock(), None
     image: Any
     if way.on_disk:
-        stem = "".join(c if c.isalnum() else "_" for c in place.name)[:40]
-        path = place.folder / f"{stem}_{time.strftime('%Y%m%d')}_{uuid.uuid4().hex[:6]}.ome.tif"
-        check_disk(path, tiling.shape, "float32")
+        check_disk(path := _new_path(place), tiling.shape, "float32")
         (workspace := Workspace(path)).begin(tiling)
         image = workspace.image(meanwhile=plan.source.image)
         # A stopped run's tiles last as long as its layer.
@@ -136,20 +151,18 @@ def _in_pieces(plan: Plan, way: Route, place: Destination, switches: Switches) -
             yield pacer.offer(partial(picture, done))
     except OSError as error:
         raise ValueError(full_disk(error) or str(error)) from None
-    notes = tiling.notes + counts.notes()
-    if workspace is not None:
-        image = yield from _saved(image, path, plan, place, notes)
-        notes.append(f"The result is in {path}.")
-    return Finished(image, None, iterations, converged, 0.0, tuple(notes))
+    return Finished(image, None, iterations, converged, 0.0, (*tiling.notes, *counts.notes()))
 
 
-def _saved(image: Any, path: Path, plan: Plan, place: Destination, notes: list[str]) -> Any:
-    """Write the file, and return an array that reads from it."""
-    recipe = encode(plan.recipe, calibrated=place.calibrated, notes=plan.notes + notes)
+def _saved(outcome: Finished, plan: Plan, place: Destination) -> Any:
+    """Write the file, and return the outcome with an array that reads from it."""
+    image, path, notes = outcome.image, _new_path(place), [*plan.notes, *outcome.stored_notes]
+    recipe = encode(plan.recipe, calibrated=place.calibrated, notes=notes)
     axes = named_axes(place.metadata.axes)
     yield from writing(
         path, image, replace(place.metadata, axes=axes, recipe=recipe), overwrite=False
     )
     file = open_image(path)
     order = [file.metadata.axes.index(a) if a in file.metadata.axes else None for a in axes]
-    return rearranged(file.lazy(), order)
+    told = (*outcome.notes, f"The result is in {path}.")
+    return replace(outcome, image=rearranged(file.lazy(), order), notes=told)

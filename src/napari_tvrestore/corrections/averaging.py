@@ -1,18 +1,23 @@
-"""Finding over how many frames a series is best averaged, by Stein's estimate of the error."""
+"""Temporal averaging, over as many frames as Stein's estimate of the error finds best."""
 
 import math
 from collections.abc import Generator, Iterator
+from dataclasses import replace
+from functools import cached_property, partial
 
 import numpy as np
 from scipy import fft
 
-from ..corrections.changes import finest_power, smoothed
-from ..corrections.series import Frame, Series
 from ..kernels.arrays import Array
+from ..noise.profile import NoiseProfile
 from ..noise.spectrum import WHITE
 from ..noise.survey import Survey
 from ..sampling.windows import as_planes
-from ..stacks import Window
+from ..settings import Settings
+from ..stacks import Edit, Frame, Stack, Window
+from .base import Correction, Detecting, Detection, Evidence, Subject, figure
+from .changes import finest_power, smoothed
+from .series import Series
 
 _STRENGTHS = (0, 1, 2, 3, 4, 6, 8)
 _WORTHWHILE = 0.002  # The fall in error that pays for more frames, in variances of the noise.
@@ -21,6 +26,84 @@ _WORTHWHILE = 0.002  # The fall in error that pays for more frames, in variances
 # leaves the unrelated frames of `benchmarks/time_series.py` and of the tests alone.
 _CLEAR_GAIN = 0.15
 _PROBE = 0.05  # In standard deviations of the noise.
+
+
+class TemporalAveraging(Correction):
+    name = "couple_time"
+
+    def obstacle(self, subject: Subject) -> str | None:
+        layout = subject.stack.layout
+        if "T" not in layout.axes:
+            raise ValueError(
+                f"couple_time needs a time axis, but axes={layout.axes!r} has no T. Name it, as in "
+                'axes="TYX", or leave couple_time out.'
+            )
+        return "there is only one frame" if layout.shape[layout.axes.index("T")] == 1 else None
+
+    def detect(self, subject: Subject) -> Detecting:
+        survey = subject.survey
+        if survey.profile.impulses and not survey.profile.extremes:
+            return Detection()  # Each impulse would pass for an event.
+        survey.release()
+        series = [_series(subject, channel) for channel in survey.channels]
+        return Detection(float((yield from best_strength(series, survey))) or None)
+
+    def edit(self, subject: Subject, channel: int) -> Edit | None:
+        strength = subject.settings.couple_time
+        return partial(_series(subject, channel).average, strength=strength) if strength else None
+
+    def resurvey(self, subject: Subject, edited: Stack) -> Survey:
+        strength = subject.settings.couple_time
+        return AveragedSurvey(edited, subject.survey, strength) if strength else subject.survey
+
+    def describe(self, settings: Settings, evidence: Evidence) -> str | None:
+        frames = figure(2 * settings.couple_time + 1)
+        text = f"averaged over up to {frames} frames where they agree"
+        return text if settings.couple_time else None
+
+
+def _series(subject: Subject, channel: int) -> Series:
+    """The same one for detecting and for correcting, for it remembers the drift."""
+    series = Series(subject.stack, channel, subject.settings)
+    return subject.memo.setdefault(f"series {channel}", series)
+
+
+class AveragedSurvey(Survey):
+    """Its noise is that of the `raw` frames, scaled down.
+
+    Measured afresh, what is left where frames disagree could pass for strong, correlated noise.
+    """
+
+    def __init__(self, stack: Stack, raw: Survey, strength: float) -> None:
+        super().__init__(stack, raw.channels, raw.padding)
+        self.raw, self._least_share = raw, 1 / (1 + 2 * strength)
+
+    def hiding(self, mask: Array) -> Survey:
+        dim = super().hiding(mask)
+        dim.profile = self.profile
+        return dim
+
+    @cached_property
+    def profile(self) -> NoiseProfile:
+        raw, before = self.raw.profile, finest_power(self.raw.planes)
+        self.raw.release()
+        share = finest_power(self.planes) / before if before and not raw.impulses else 0
+        share = min(max(share, self._least_share), 1)
+        camera, curve = raw.camera, raw.curve
+        if camera is not None:
+            camera = replace(
+                camera, gain=camera.gain * share, read_noise=camera.read_noise * share**0.5
+            )
+        if curve is not None:
+            curve = curve._replace(variances=curve.variances * share, errors=curve.errors * share)
+        return replace(
+            raw,
+            context=None,  # It would measure afresh.
+            gain=raw.gain * share,
+            intercept=raw.intercept * share,
+            camera=camera,
+            curve=curve,
+        )
 
 
 def best_strength(channels: list[Series], survey: Survey) -> Generator[None, None, int]:

@@ -7,9 +7,14 @@ from typing import Any
 
 import numpy as np
 
+from ..corrections import CORRECTIONS
+from ..model.problem import UNBOUNDED
+from ..model.regularizers import REGULARIZERS
 from ..psf.base import GaussianModel
 from ..psf.optics import USED_BY, Optics
+from ..settings import Settings, settings_of
 from ..settings.values import same
+from .summary import listed
 
 _REFERENCES = {
     "rof": "Rudin LI, Osher S, Fatemi E (1992). Nonlinear total variation based noise removal "
@@ -59,7 +64,7 @@ _CITED = {
     "gibson-lanni": ("the Gibson–Lanni model", "gibson"),
     "born-wolf": ("the Born–Wolf model",),
 }
-_NOISES = {"gaussian": "Gaussian", "poisson": "Poisson", "impulse": "impulse"}
+_NOISES = {"gaussian": "Gaussian", "poisson": "Poisson", "camera": "Poisson–Gaussian"}
 _OPTICS = {
     "na": "NA {}",
     "wavelength": "emission {} nm",
@@ -72,15 +77,6 @@ _OPTICS = {
     "sheet": "sheet thickness {} µm",
     "depletion": "depletion {} nm",
 }
-# Settings whose numbers would mean nothing to a reader. The recipe has them.
-_DONE = {
-    "defects": "defective pixels left out",
-    "padding": "padding left out",
-    "flicker": "lamp flicker corrected",
-    "dark": "dark frame subtracted",
-    "flat": "flat field corrected",
-}
-_TOLD = {"psf", "noise", "regularizer", "weight", "solver", "axes", "spacing", "skip"}
 
 
 def methods_paragraph(recipe: Mapping[str, Any], channels: Sequence[str], calibrated: bool) -> str:
@@ -99,7 +95,7 @@ def methods_paragraph(recipe: Mapping[str, Any], channels: Sequence[str], calibr
 
     solver = getattr(recipe["solver"], "name", recipe["solver"])
     text = f"Images were restored with napari-tvrestore {metadata.version('napari-tvrestore')}"
-    text += "." if solver == "auto" else f", by {cite(solver)}."
+    text += "." if solver == "auto" else f", by {cite(solver)}{_options(recipe['solver'])}."
     if calibrated and recipe.get("spacing"):
         axes = "".join(letter for letter in recipe["axes"] if letter in "ZYX")
         text += f" The voxel size ({axes}) was {_numbers(recipe['spacing'], ' × ')} µm."
@@ -107,24 +103,34 @@ def methods_paragraph(recipe: Mapping[str, Any], channels: Sequence[str], calibr
     if models := [psf for psf in psfs if isinstance(psf, Optics)]:
         text += f" The point spread function was computed from {cite(models[0].theory)}"
         text += f" ({_optics(models)})."
-    columns = channels, psfs, *map(each, ("noise", "regularizer", "weight", "skip"))
-    for name, psf, noise, regularizer, weight, skip in zip(*columns, strict=True):
+    for name, psf, own in zip(channels, psfs, settings_of(recipe, len(channels)), strict=True):
         text += f" The {name} channel was " if len(channels) > 1 else " They were "
-        if skip:
+        if own.skip:
             text += "left as it was."
             continue
-        text += f"{_action(psf)}, assuming {_NOISES.get(str(noise)) or _value(noise)} noise"
-        if weight:
-            kind = regularizer if isinstance(regularizer, str) else type(regularizer).__name__
-            text += f", regularized by {cite(kind)}{_options(regularizer)} at weight {weight:.3g}"
-        text += "."
-    others = [
-        _DONE.get(name) or f"{name.replace('_', ' ')} {_value(value)}"
-        for name, value in recipe.items()
-        if name not in _TOLD and value is not None and not same(value, False)
-    ]
-    text += f" Further settings: {'; '.join(others)}{_options(recipe['solver'])}."
+        text += f"{_action(psf)}, assuming {_NOISES.get(own.noise.name, own.noise.name)} noise"
+        if own.weight:
+            kind = type(regularizer := own.regularizer).__name__
+            is_named = same(REGULARIZERS.get(regularizer.name), regularizer)
+            words = cite(regularizer.name) if is_named else cite(kind) + _options(regularizer)
+            text += f", regularized by {words} at weight {own.weight:.3g}"
+        steps = [*_model(own), *filter(None, (c.describe(own, {}) for c in CORRECTIONS))]
+        text += "." + f" The restoration {listed(steps)}." * bool(steps)
+    text += " The recipe that is stored with the result holds every setting."
     return "\n".join([text, "", *(f"[{n}] {_REFERENCES[key]}" for n, key in enumerate(cited, 1))])
+
+
+def _model(settings: Settings) -> list[str]:
+    """Clauses on the parts of the objective that are no default."""
+    low, high = settings.bounds or UNBOUNDED
+    widths = settings.band_limit
+    clauses = {
+        f"assumed a band limit of σ {_numbers(widths or 0, ' × ')} pixels": widths,
+        "made the channels share their edges": settings.couple_channels,
+        f"held the intensities within {low:g} to {high:g}": (low, high) != UNBOUNDED,
+        "let the point spread function vary with depth": settings.vary_psf,
+    }
+    return [clause for clause, holds in clauses.items() if holds]
 
 
 def _action(psf: Any) -> str:

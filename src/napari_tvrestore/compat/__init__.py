@@ -1,0 +1,51 @@
+"""Revisions that only stored recipes still use. Nothing here may change."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from ..corrections import CORRECTIONS, Correction
+from .revisions import OLD_REVISIONS
+
+_KNOWN = {f"{step.name}@{step.revision}": step for step in (*CORRECTIONS, *OLD_REVISIONS)}
+
+
+def corrections_for(revisions: tuple[str, ...] | None) -> tuple[Correction, ...]:
+    """The pipeline, with these in place of today's."""
+    old = {_KNOWN[label].name: _KNOWN[label] for label in outdated(revisions or ())}
+    return tuple(old.get(step.name, step) for step in CORRECTIONS)
+
+
+def outdated(revisions: tuple[str, ...]) -> tuple[str, ...]:
+    if unknown := [label for label in revisions if label not in _KNOWN]:
+        raise ValueError(
+            f"revisions holds {unknown[0]!r}, which is unknown; it may need a newer "
+            "napari-tvrestore."
+        )
+    return tuple(label for label in revisions if _KNOWN[label] in OLD_REVISIONS)
+
+
+def revisions_in(recipe: Mapping[str, Any]) -> list[str]:
+    """Of every correction that is on, for a file."""
+    given = recipe.get("revisions")
+    steps = corrections_for((given,) if isinstance(given, str) else given)
+    used = (step for step in steps if any(map(_is_on, _each(recipe.get(step.name)))))
+    return list(dict.fromkeys(f"{step.name}@{step.revision}" for step in used))
+
+
+def before_version_3(recipe: Mapping[str, Any]) -> tuple[str, ...]:
+    """Those formats did not name their revisions. These are the ones that make a difference."""
+    differs = {
+        "stripes@1": "any" in _each(recipe.get("stripes")),
+        "flicker@1": True in _each(recipe.get("flicker")),
+        "refinement@1": recipe.get("psf") is not None
+        and any(map(_is_on, _each(recipe.get("refinement")))),
+    }
+    return tuple(label for label, is_needed in differs.items() if is_needed)
+
+
+def _each(value: Any) -> tuple[Any, ...]:
+    return tuple(value) if isinstance(value, list | tuple) else (value,)
+
+
+def _is_on(value: Any) -> bool:
+    return not (value is None or value is False or (isinstance(value, str) and value == "auto"))

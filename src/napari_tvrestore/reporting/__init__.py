@@ -1,0 +1,1 @@
+"""Views of the findings: the summary, the details and the methods text."""

@@ -1,0 +1,157 @@
+"""The tests of one frame: structure that was removed, light gained or lost, data below a floor.
+
+`benchmarks/harm.py verdicts` sets sound and spoiled results against the thresholds.
+"""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ..corrections.base import figure
+from ..kernels.arrays import Array
+from ..sampling.windows import binned, spread
+from ..settings import Settings, limits
+from .comparison import Comparison
+from .scales import Scale, scales_of
+
+# For each test, the shares above which a result is doubtful and has failed.
+_STRUCTURE, _COARSE, _LIGHT, _BELOW = (0.01, 0.4), (0.12, 0.5), (0.1, 0.3), (0.04, 0.2)
+_ABOVE_NOISE, _FAR_ABOVE_NOISE = 1.5, 2.5  # A best denoiser removes less power than the noise has.
+_MUCH_OF_A_SCALE, _MUCH_OF_ALL = 0.3, 0.08
+_DESPITE_HAZE, _IF_WHITE = 0.2, 0.15  # The least shares that count in a rougher test.
+_FINE = 12  # Pixels: the longest period that haze leaves alone.
+_BLOCK = 8
+_OUTLIER = 8  # Standard deviations.
+_MOST_PIXELS = 1 << 19
+
+
+class Fault(NamedTuple):
+    """`severity` is 1 where doubt begins."""
+
+    severity: float
+    is_fatal: bool
+    reason: str
+    advice: str
+
+
+def faults_of(pair: Comparison, settings: Settings, *, is_hazy: bool) -> Iterator[Fault]:
+    if not np.isfinite(pair.removed).all():
+        yield Fault(math.inf, True, "The result holds values that are not finite", "Report this.")
+        return
+    if len(pair.raw) > (most := max(_MOST_PIXELS // pair.raw[0].size, 1)):
+        picks = sorted({*spread(len(pair.raw), most), int(pair.raw.max(axis=(1, 2)).argmax())})
+        pair = Comparison(*(planes[picks] for planes in pair[:3]), *pair[3:])
+    calm = pair if is_hazy else _without_impulses(pair)
+    yield from _below_floor(calm, settings)
+    if is_hazy:
+        scales = [s for s in scales_of(*pair.detail(), smoothest=3)[0] if s.period < _FINE]
+        yield from _structure(scales, settings, least=_DESPITE_HAZE)
+        return
+    # Lone pixels may be impulses, which are no light, or photons, which are.
+    yield from min((list(_light(p, settings)) for p in (pair, calm)), key=len)
+    # A specimen that fills the field evenly can pass for correlated noise, so two more tests follow.
+    coloured, white = scales_of(calm.raw, calm.removed)
+    yield from (
+        list(_structure(coloured, settings))
+        or list(_structure(white, settings, least=_IF_WHITE * (settings.psf is None)))
+        or _coarse_structure(calm, settings)
+    )
+
+
+def _graded(share: float, steps: tuple[float, float], reason: str, advice: str) -> Iterator[Fault]:
+    if share > steps[0]:
+        yield Fault(share / steps[0], share > steps[1], reason, advice)
+
+
+def _structure(scales: list[Scale], settings: Settings, least: float = 0) -> Iterator[Fault]:
+    def beyond(factor: float) -> list[Scale]:
+        return [s for s in scales if s.removed > s.noise * (factor + 5 * math.sqrt(2 / s.count))]
+
+    signal = sum(max(s.raw - s.noise, 0) * s.count for s in scales)
+    noise = sum(s.noise * s.count for s in scales)
+    lost = {s: (s.removed - s.noise) * s.count for s in beyond(_ABOVE_NOISE)}
+    share = sum(lost.values()) / (signal + 0.05 * noise + 1e-30)
+    is_clear = any(s.lost > _MUCH_OF_A_SCALE for s in beyond(_FAR_ABOVE_NOISE))
+    # Only a denoiser is expected to take some specimen along with the noise.
+    if share <= least or not (is_clear or share > _MUCH_OF_ALL or settings.psf is not None):
+        return
+    worst = max(lost, key=lost.__getitem__)
+    fate = "was removed" if settings.psf is None else "is not explained by the result"
+    reason = f"{min(share, 1):.0%} of the specimen's detail {fate}, most at about "
+    advice = _smoothing_advice(settings)
+    if settings.stripes and worst.lines:
+        advice = "The lines may be specimen: turn stripes off."
+    yield from _graded(share, _STRUCTURE, reason + f"{worst.period:.0f} pixels", advice)
+
+
+def _coarse_structure(pair: Comparison, settings: Settings) -> Iterator[Fault]:
+    removed = pair.removed
+    for axis in (1, 2) if min(removed.shape[1:]) >= 2 * _BLOCK else ():  # Stripes were judged.
+        removed = removed - removed.mean(axis, keepdims=True)
+    levels, gone = _block_means(pair._replace(removed=removed))
+    if len(levels) < 16:
+        return
+    white = (2 + 4 * math.sqrt(2 / len(levels))) * removed.var() / _BLOCK**2
+    share = float((gone.var() - white) / (levels.var() or 1))
+    reason = f"{min(share, 1):.0%} of the image's coarse structure was removed"
+    yield from _graded(share, _COARSE, reason, _smoothing_advice(settings))
+
+
+def _light(pair: Comparison, settings: Settings) -> Iterator[Fault]:
+    levels, gone = _block_means(pair)
+    if len(levels) < 4:
+        return
+    noise = float(pair.removed.std())
+    light = levels.mean() - np.quantile(levels, 0.01) + noise / 4
+    share = float((abs(gone.mean()) - 3 * noise / _BLOCK / math.sqrt(len(gone))) / (light or 1))
+    change = f"lost {min(share, 1):.0%} of" if gone.mean() > 0 else f"gained {share:.0%} on"
+    advice = _smoothing_advice(settings)
+    if settings.noise.name != "gaussian":
+        advice = 'Use Gaussian noise, which keeps the light: noise="gaussian".'
+    yield from _graded(share, _LIGHT, f"The result has {change} the specimen's light", advice)
+
+
+def _below_floor(pair: Comparison, settings: Settings) -> Iterator[Fault]:
+    levels, _ = _block_means(pair)
+    floor = (limits(settings)[0] - pair.zero) / pair.unit
+    if not levels.size or not math.isfinite(floor):
+        return
+    steps = abs(np.diff(pair.raw[:: len(pair.raw) // 4 + 1, ::4]))
+    noise = float(np.median(steps)) if steps.size else 0.0
+    below = np.maximum(min(floor, pair.darkest) - noise / 2 - levels, 0)
+    share = float(below.mean() / (levels.mean() - np.quantile(levels, 0.01) + noise / 4 or 1))
+    reason = (
+        f"{np.mean(below > 0):.0%} of the image lies below the floor of "
+        f"{figure(limits(settings)[0])}, and came out flat"
+    )
+    advice = "Lower the background, the bounds or the camera's offset, or leave them automatic."
+    yield from _graded(share, _BELOW, reason, advice)
+
+
+def _smoothing_advice(settings: Settings) -> str:
+    if settings.psf is None:
+        return "Try a lower weight."
+    return "Check the optics and the voxel size, for the PSF may be too wide; or lower the weight."
+
+
+def _block_means(pair: Comparison) -> tuple[Array, Array]:
+    """Of the raw image and of what was removed, in blocks that are mostly known."""
+    rows = min(_BLOCK, pair.raw.shape[1])
+    usable, levels, gone = (binned(a, (rows, _BLOCK**2 // rows)) for a in (pair.known, *pair[:2]))
+    return levels[usable > 0.5], gone[usable > 0.5]
+
+
+def _without_impulses(pair: Comparison) -> Comparison:
+    """They fall independently of one another, unlike the pixels of a spot that was erased."""
+    sample = pair.removed.ravel()[:: pair.raw.size // 8192 | 1]
+    middle = np.median(sample)
+    lone = abs(pair.removed - middle) > _OUTLIER * 1.5 * np.median(abs(sample - middle))
+    if not lone.any() or lone.shape[2] < 2:
+        return pair
+    beside = np.sum(lone[..., 1:] & lone[..., :-1]) / lone.sum()
+    if beside > 1.3 * lone.mean() + 0.1:
+        return pair
+    impulses = np.where(lone, pair.removed, 0)
+    return pair._replace(raw=pair.raw - impulses, removed=pair.removed - impulses)
