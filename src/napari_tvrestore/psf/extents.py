@@ -1,17 +1,12 @@
 """How large a microscope's kernel has to be."""
 
-from __future__ import annotations
-
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from . import limits
+from .instrument import Instrument
 from .microscopes import main_beam
-
-if TYPE_CHECKING:
-    from .optics import Optics
 
 _AIRY_TAIL = 16  # Airy radii. About 1% of the light in focus lies further out.
 _CONE_FRINGE = 4  # Airy radii by which diffraction blurs the edge of the cone.
@@ -19,7 +14,7 @@ _MOST_VOXELS = limits.MOST_VOXELS // 2
 _WIDEST = limits.LONGEST_SIDE // 2 | 1
 
 
-def core_shape(optics: Optics, voxel: tuple[float, ...]) -> tuple[int, ...]:
+def core_shape(optics: Instrument, voxel: tuple[float, ...]) -> tuple[int, ...]:
     """The focus and its nearest haze. Version 1 recipes depend on these numbers."""
     beam = main_beam(optics)
     if optics.microscope in ("confocal", "spinning-disk", "sted"):
@@ -37,7 +32,9 @@ def core_shape(optics: Optics, voxel: tuple[float, ...]) -> tuple[int, ...]:
     return _shape(axial, lateral, voxel)
 
 
-def shape_for(optics: Optics, voxel: tuple[float, ...], image: tuple[int, ...]) -> tuple[int, ...]:
+def shape_for(
+    optics: Instrument, voxel: tuple[float, ...], image: tuple[int, ...]
+) -> tuple[int, ...]:
     """The shape of the kernel for an `image` of this shape, as (Y, X) or (Z, Y, X)."""
     across = [2 * n - 1 for n in image]
     if optics.extent == "core":
@@ -52,7 +49,7 @@ def shape_for(optics: Optics, voxel: tuple[float, ...], image: tuple[int, ...]) 
 
 
 def _full_shape(
-    optics: Optics, voxel: tuple[float, ...], image: tuple[int, ...]
+    optics: Instrument, voxel: tuple[float, ...], image: tuple[int, ...]
 ) -> tuple[int, ...]:
     beam = main_beam(optics)
     axial = (image[0] - 1) * voxel[0] if len(voxel) == 3 else 0.0

@@ -1,34 +1,29 @@
 """How each kind of microscope combines its beams into a PSF."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import replace
 from functools import lru_cache
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..kernels.arrays import Array
 from . import rings
 from .beam import Beam
-
-if TYPE_CHECKING:
-    from .optics import Optics
+from .instrument import Instrument
 
 # Wavelengths as multiples of the emission's, after GFP: 488, 920 and 592 nm for 520 nm.
 _EXCITATION, TWO_PHOTON_EXCITATION, _DEPLETION = 0.93, 1.77, 1.14
 _RINGS_PER_AIRY_RADIUS = 32
 
 
-def main_beam(optics: Optics) -> Beam:
+def main_beam(optics: Instrument) -> Beam:
     """The beam that sets the PSF's scale: the emission, or a two-photon microscope's laser."""
     if optics.microscope == "two-photon":
         return _beam(optics, optics.excitation or TWO_PHOTON_EXCITATION * optics.wavelength)
     return _beam(optics, optics.wavelength)
 
 
-def render(optics: Optics, voxel: tuple[float, ...], shape: tuple[int, ...]) -> Array:
+def render(optics: Instrument, voxel: tuple[float, ...], shape: tuple[int, ...]) -> Array:
     """The PSF on a (Y, X) or (Z, Y, X) grid. Planes keep their shares of the light."""
     rows, columns = (abs(np.arange(n) - n // 2) for n in shape[-2:])
     kernel = _quadrant(optics, voxel, shape).take(rows, 1).take(columns, 2).reshape(shape)
@@ -37,7 +32,7 @@ def render(optics: Optics, voxel: tuple[float, ...], shape: tuple[int, ...]) -> 
 
 
 @lru_cache(maxsize=4)
-def _quadrant(optics: Optics, voxel: tuple[float, ...], shape: tuple[int, ...]) -> Array:
+def _quadrant(optics: Instrument, voxel: tuple[float, ...], shape: tuple[int, ...]) -> Array:
     planes, step = (shape[0], voxel[0]) if len(shape) == 3 else (1, 0.0)
     pixel, size = voxel[-2:], tuple(n // 2 + 1 for n in shape[-2:])
     beam = main_beam(optics)
@@ -48,12 +43,12 @@ def _quadrant(optics: Optics, voxel: tuple[float, ...], shape: tuple[int, ...]) 
     return rings.in_pixels(_response(optics, edges, heights), edges, pixel, size)
 
 
-def sharpening(optics: Optics) -> float:
+def sharpening(optics: Instrument) -> float:
     """About how many times narrower depletion makes the PSF."""
     return math.sqrt(1 + optics.saturation) if optics.microscope == "sted" else 1.0
 
 
-def _response(optics: Optics, edges: Array, heights: Array) -> Array:
+def _response(optics: Instrument, edges: Array, heights: Array) -> Array:
     """The whole microscope's response, shaped (height, ring), with the best focus at height 0."""
     beam = main_beam(optics)
     defocus = heights + beam.best_focus()
@@ -80,7 +75,7 @@ def _response(optics: Optics, edges: Array, heights: Array) -> Array:
     )
 
 
-def _undepleted(optics: Optics, edges: Array, defocus: Array) -> Array:
+def _undepleted(optics: Instrument, edges: Array, defocus: Array) -> Array:
     """The share of molecules that a depletion pulse leaves: half at the saturation intensity."""
     plain = _beam(optics, optics.depletion or _DEPLETION * optics.wavelength)
     vortex, top_hat = (replace(plain, mask=mask) for mask in ("vortex", "top-hat"))
@@ -92,7 +87,7 @@ def _undepleted(optics: Optics, edges: Array, defocus: Array) -> Array:
     return np.asarray(0.5 ** (optics.saturation * dose / crest))
 
 
-def _pinhole_reach(optics: Optics) -> float:
+def _pinhole_reach(optics: Instrument) -> float:
     """How far beyond the kernel light can lie and still pass a pinhole."""
     if optics.microscope == "spinning-disk":
         return _cell_radius(optics)
@@ -100,13 +95,13 @@ def _pinhole_reach(optics: Optics) -> float:
     return has_pinhole * max(optics.pinhole, 0.01) * main_beam(optics).airy_radius
 
 
-def _cell_radius(optics: Optics) -> float:
+def _cell_radius(optics: Instrument) -> float:
     """The radius of a disk with the area that each pinhole has in a hexagonal array."""
     pitch = optics.pinhole_spacing * 2 * max(optics.pinhole, 0.01) * main_beam(optics).airy_radius
     return pitch * math.sqrt(math.sqrt(3) / 2 / math.pi)
 
 
-def _beam(optics: Optics, nanometres: float) -> Beam:
+def _beam(optics: Instrument, nanometres: float) -> Beam:
     assert optics.immersion is not None
     sample = optics.sample_index or optics.immersion, optics.depth
     if optics.theory == "born-wolf":

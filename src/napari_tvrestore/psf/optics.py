@@ -1,4 +1,4 @@
-"""The description of a microscope, from which its PSF is computed."""
+"""A microscope as a PSF model: the kernel that it gives on a grid."""
 
 import warnings
 from collections.abc import Sequence
@@ -10,27 +10,18 @@ from ..kernels.arrays import Array
 from ..model import checks
 from . import extents, limits, microscopes, scalar_core
 from .base import PSFModel
+from .instrument import EXTENTS, MICROSCOPES, THEORIES, USED_BY, Instrument
 
-MICROSCOPES = ("widefield", "confocal", "light-sheet", "two-photon", "spinning-disk", "sted")
-THEORIES = ("vectorial", "gibson-lanni", "born-wolf")
-EXTENTS = ("full", "core")
-# The fields that only some microscopes use.
-USED_BY = {
-    "excitation": ("confocal", "two-photon", "spinning-disk", "sted"),
-    "pinhole": ("confocal", "spinning-disk", "sted"),
-    "sheet": ("light-sheet",),
-    "pinhole_spacing": ("spinning-disk",),
-    "depletion": ("sted",),
-    "saturation": ("sted",),
-    "axial_depletion": ("sted",),
-}
+__all__ = ["EXTENTS", "MICROSCOPES", "THEORIES", "USED_BY", "Optics"]
+
+
 # Real pixels lie between about 0.03 and 10 Airy radii, and a wrong unit is off by 1000 or more.
 _FINEST_VOXEL, _COARSEST_PIXEL = 1 / 300, 40  # Airy radii.
 _COARSEST_STEP = 100  # Distances from the focus to the first axial minimum.
 
 
 @dataclass(frozen=True)
-class Optics(PSFModel):
+class Optics(Instrument, PSFModel):
     """A microscope. Pass it to `restore` as ``psf``, with ``spacing`` in µm, or call `psf`.
 
     Parameters
@@ -75,59 +66,6 @@ class Optics(PSFModel):
     >>> Optics(na=1.4, wavelength=520).psf((0.065, 0.065), shape=(15, 15)).shape
     (15, 15)
     """
-
-    na: float
-    wavelength: float
-    immersion: float | None = None
-    sample_index: float | None = None
-    depth: float = 0.0
-    microscope: str = "widefield"
-    theory: str = "vectorial"
-    excitation: float | None = None
-    pinhole: float = 1.0
-    sheet: float = 4.0
-    extent: str = "full"
-    pinhole_spacing: float = 5.0
-    depletion: float | None = None
-    saturation: float = 10.0
-    axial_depletion: float = 0.0
-    spherical: float = 0.0
-
-    def __post_init__(self) -> None:
-        for name, value in vars(self).items():
-            if isinstance(value, np.ndarray) and value.ndim == 0:
-                object.__setattr__(self, name, value.item())  # Kernels are cached by their optics.
-        checks.number("na", self.na, 0.01, 1.8)
-        checks.number("wavelength (in nm)", self.wavelength, 200, 2000)
-        if self.excitation is not None:
-            checks.number("excitation (in nm)", self.excitation, 200, 2000)
-        if self.immersion is None:
-            usual = 1.0 if self.na <= 0.95 else 1.33 if self.na <= 1.27 else 1.515
-            object.__setattr__(self, "immersion", usual)
-        if checks.number("immersion", self.immersion, 1, 2) <= self.na:
-            raise ValueError(
-                f"na={self.na:g} is impossible with an immersion index of {self.immersion:g}; "
-                "the index must be the larger."
-            )
-        if self.sample_index is not None:
-            checks.number("sample_index", self.sample_index, 1, 2)
-        checks.number("depth", self.depth, 0, 1e4)
-        checks.number("pinhole", self.pinhole, 0, 20)
-        checks.number("sheet", self.sheet, above=True)
-        checks.one_of("microscope", self.microscope, MICROSCOPES)
-        checks.one_of("theory", self.theory, THEORIES)
-        if self.microscope == "two-photon" and (self.excitation or 2000) < self.wavelength:
-            raise ValueError(
-                f"excitation={self.excitation:g} nm is shorter than the emission, which two "
-                "photons cannot be. Give the wavelength of the laser, such as 920."
-            )
-        checks.one_of("extent", self.extent, EXTENTS)
-        checks.number("pinhole_spacing", self.pinhole_spacing, 1, 20)
-        if self.depletion is not None:
-            checks.number("depletion (in nm)", self.depletion, 200, 2000)
-        checks.number("saturation", self.saturation, 0, 1000)
-        checks.number("axial_depletion", self.axial_depletion, 0, 1)
-        checks.number("spherical", self.spherical, -20, 20)
 
     def psf(self, spacing: Sequence[float], shape: Sequence[int] | None = None) -> Array:
         """The PSF on a grid, with its peak at the origin. Warns if the grid is too coarse.

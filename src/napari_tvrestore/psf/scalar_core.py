@@ -3,26 +3,21 @@
 `beam` states the theory. Here it is sampled on a fine grid, which suits only small kernels.
 """
 
-from __future__ import annotations
-
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
 import scipy
 
 from ..kernels.arrays import Array
 from . import shapes
+from .instrument import Instrument
 from .microscopes import main_beam
-
-if TYPE_CHECKING:
-    from .optics import Optics
 
 _MOST_SAMPLES = 2e8
 _WIDEST = 1000  # Airy radii. The table of Bessel functions takes over a gigabyte there.
 
 
-def applies(optics: Optics, voxel: tuple[float, ...], shape: tuple[int, ...]) -> bool:
+def applies(optics: Instrument, voxel: tuple[float, ...], shape: tuple[int, ...]) -> bool:
     """Whether a version 1 recipe could have asked for this kernel, and got it."""
     return (
         optics.extent == "core"
@@ -35,7 +30,7 @@ def applies(optics: Optics, voxel: tuple[float, ...], shape: tuple[int, ...]) ->
     )
 
 
-def render(optics: Optics, voxel: tuple[float, ...], shape: tuple[int, ...]) -> Array:
+def render(optics: Instrument, voxel: tuple[float, ...], shape: tuple[int, ...]) -> Array:
     planes, step = (shape[0], voxel[0]) if len(shape) == 3 else (1, 0.0)
     heights = (np.arange(planes) - planes // 2) * step
     # A pixel collects light over its area, so sample each one finely and add up.
@@ -54,7 +49,7 @@ def render(optics: Optics, voxel: tuple[float, ...], shape: tuple[int, ...]) -> 
     return np.asarray(kernel.reshape(shape) / kernel.sum())
 
 
-def _profiles(optics: Optics, radii: Array, heights: Array) -> Array:
+def _profiles(optics: Instrument, radii: Array, heights: Array) -> Array:
     """The whole microscope's response, shaped (height, radius)."""
     focus = _best_focus(optics)
     if optics.microscope == "confocal":
@@ -68,7 +63,7 @@ def _profiles(optics: Optics, radii: Array, heights: Array) -> Array:
     return seen
 
 
-def _through_pinhole(optics: Optics, radii: Array, heights: Array) -> Array:
+def _through_pinhole(optics: Instrument, radii: Array, heights: Array) -> Array:
     step, radius = (
         main_beam(optics).airy_radius / 12,
         optics.pinhole * main_beam(optics).airy_radius,
@@ -87,7 +82,7 @@ def _through_pinhole(optics: Optics, radii: Array, heights: Array) -> Array:
     return np.array([np.interp(radii, step * np.arange(len(p)), p.clip(0)) for p in passed])
 
 
-def _best_focus(optics: Optics) -> float:
+def _best_focus(optics: Instrument) -> float:
     """The defocus of greatest intensity, which becomes the origin so that nothing shifts."""
     if optics.theory == "born-wolf" or not optics.depth:
         return 0.0
@@ -97,7 +92,7 @@ def _best_focus(optics: Optics) -> float:
     return float(heights[_intensity(optics, optics.wavelength, np.zeros(1), heights).argmax()])
 
 
-def _intensity(optics: Optics, wavelength: float, radii: Array, heights: Array) -> Array:
+def _intensity(optics: Instrument, wavelength: float, radii: Array, heights: Array) -> Array:
     k = 2e3 * np.pi / wavelength
     turns = k * (
         optics.na * radii.max() + main_beam(optics).immersion * (np.ptp(heights) + optics.depth / 2)
@@ -122,5 +117,5 @@ def _intensity(optics: Optics, wavelength: float, radii: Array, heights: Array) 
     return np.asarray(abs(amplitude) ** 2)
 
 
-def _samples_per_pixel(optics: Optics, voxel: tuple[float, ...]) -> list[int]:
+def _samples_per_pixel(optics: Instrument, voxel: tuple[float, ...]) -> list[int]:
     return [min(math.ceil(8 * size / main_beam(optics).airy_radius), 31) | 1 for size in voxel[-2:]]
