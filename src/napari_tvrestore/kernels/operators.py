@@ -67,10 +67,38 @@ class Operator(NamedTuple):
         return self._replace(pattern=_pattern(old.terms, norm, old.edge, old.coupled, old.ndim))
 
 
-def operators(weights: Array, norm: Norm, edge: Edge, coupled: bool, slabs: int) -> list[Operator]:
-    """From stencils shaped (component, 3, …, 3). There is one, unless it would compile slowly."""
+def _mixes(weights: Array) -> Array:
+    """Each stencil's coefficients of the derivatives, by their orders."""
     for _ in weights.shape[1:]:
         weights = np.tensordot(weights, np.linalg.inv(FILTERS).round(), (1, 0))
+    return weights
+
+
+def diagonal_bound(weights: Array) -> Array:
+    """Stencils B for which BᵀB ⪰ LᵀL is diagonal in the cosine basis. If it can be, B is L.
+
+    Along an axis, D turns cosines into sines and the other filters do not. Derivatives that differ
+    in this mix frequencies, unless their products cancel over the components. So a component with
+    m such kinds is split into them, as ‖a₁ + … + aₘ‖² ≤ m·Σ‖aᵢ‖².
+    """
+    mixes, ndim = _mixes(weights).reshape(len(weights), -1), weights.ndim - 1
+    kinds = np.tensordot(2 ** np.arange(ndim), np.indices((3,) * ndim) == 1, 1).ravel()
+    products = mixes.T @ mixes
+    if abs(products[kinds[:, None] != kinds]).max() <= 1e-12 * abs(products).max():
+        return weights
+    parts = []
+    for mix in mixes:
+        present = np.unique(kinds[abs(mix) > 1e-12 * abs(mix).max()])
+        parts += [mix * (kinds == kind) * np.sqrt(len(present)) for kind in present]
+    bound = np.reshape(parts, (-1, *weights.shape[1:]))
+    for _ in range(ndim):
+        bound = np.tensordot(bound, FILTERS, (1, 0))
+    return bound
+
+
+def operators(weights: Array, norm: Norm, edge: Edge, coupled: bool, slabs: int) -> list[Operator]:
+    """From stencils shaped (component, 3, …, 3). There is one, unless it would compile slowly."""
+    weights = _mixes(weights)
     if weights.ndim == 2:
         weights = weights[:, np.newaxis]
     used = np.array([abs(mix) > 1e-12 * abs(mix).max() for mix in weights])

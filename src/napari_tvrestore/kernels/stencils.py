@@ -16,7 +16,7 @@ from . import threads
 from .arrays import Array, aligned_empty, zeros
 from .differences import Differences, Point
 from .norms import Components, Norm, sum_of_squares
-from .operators import Edge, Operator, operators
+from .operators import Edge, Operator, diagonal_bound, operators
 
 # Rows: 1, 2·cos ω and 2·cos 2ω. Columns: their coefficients of 1, s and s², s = 2 − 2·cos ω.
 _COSINES_AS_POLYNOMIALS = np.array([[1.0, 0, 0], [2, -1, 0], [2, -4, 1]])
@@ -109,7 +109,10 @@ class Stencils:
         return float(sums.sum())
 
     def power(self, frequencies: list[Array]) -> Array:
-        """The eigenvalues of LᵀL at the given angular frequencies, with stencils in all slabs."""
+        """The eigenvalues of LᵀL at the given angular frequencies, with stencils in all slabs.
+
+        For stencils that are not alike in both directions of an axis, those of a bound on it.
+        """
         power = self._power_polynomial.astype(np.float32)
         for frequency in frequencies:
             monomials = (2 * np.sin(frequency / 2)) ** np.array([[0], [2], [4]])
@@ -123,15 +126,19 @@ class Stencils:
 
     @cached_property
     def largest_power(self) -> float:
-        """‖L‖², which differences reach at the highest frequency."""
-        return float(self.power([np.array([np.pi])] * self.ndim).item())
+        """‖L‖², or a bound on it."""
+        if (self._power_polynomial >= 0).all():  # Plain differences peak at the highest frequency.
+            return float(self.power([np.array([np.pi])] * self.ndim).item())
+        # By Bernstein's inequality, a peak between these samples is at most 2% higher.
+        return 1.02 * float(self.power([np.linspace(0, np.pi, 49)] * self.ndim).max())
 
     @cached_property
     def _power_polynomial(self) -> Array:
         """LᵀL in powers of each axis's 2 − 2·cos ω, which stay accurate as ω → 0."""
-        padded = np.pad(self.weights, [(0, 0)] + [(0, 2)] * self.ndim)
-        shifted = sliding_window_view(padded, self.weights.shape)[0]
-        polynomial = np.tensordot(shifted, self.weights, self.weights.ndim)  # Autocorrelation.
+        weights = diagonal_bound(self.weights)
+        padded = np.pad(weights, [(0, 0)] + [(0, 2)] * self.ndim)
+        shifted = sliding_window_view(padded, weights.shape)[0]
+        polynomial = np.tensordot(shifted, weights, weights.ndim)  # Autocorrelation.
         for _ in range(self.ndim):
             polynomial = np.tensordot(polynomial, _COSINES_AS_POLYNOMIALS, axes=(0, 0))
         return np.where(abs(polynomial) > 1e-13 * abs(polynomial).max(), polynomial, 0)
