@@ -21,6 +21,9 @@ contributions:
     - id: napari-tvrestore.mhotv
       title: Open the MHOTV widget
       python_name: napari_tvrestore.widgets:MHOTV
+    - id: napari-tvrestore.custom
+      title: Open the Custom widget
+      python_name: napari_tvrestore.widgets:Custom
     - id: napari-tvrestore.psf
       title: Open the PSF widget
       python_name: napari_tvrestore.widgets:PSF
@@ -58,6 +61,8 @@ contributions:
       display_name: Bregman
     - command: napari-tvrestore.mhotv
       display_name: MHOTV
+    - command: napari-tvrestore.custom
+      display_name: Custom
     - command: napari-tvrestore.psf
       display_name: PSF
     - command: napari-tvrestore.degrade

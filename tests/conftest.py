@@ -7,6 +7,10 @@ import numpy as np
 import pytest
 from hypothesis import settings
 
+from napari_tvrestore.model.extension import REGISTERED
+from napari_tvrestore.model.regularizers import REGULARIZERS
+from napari_tvrestore.solvers import SOLVERS
+
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
 
@@ -27,6 +31,14 @@ def pytest_collection_modifyitems(config, items):
                 left_out.append(item)
     config.hook.pytest_deselected(items=left_out)
     items[:] = [item for item in items if item not in left_out]
+
+
+@pytest.fixture(autouse=True)
+def forget_registered_classes():
+    yield
+    while REGISTERED:
+        name, _ = REGISTERED.popitem()
+        (REGULARIZERS if name in REGULARIZERS else SOLVERS).pop(name)
 
 
 @pytest.fixture

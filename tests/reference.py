@@ -60,6 +60,8 @@ def roughness(regularizer, channels, first, second, free):
         diagonal = [inside @ m for m in diagonal]
         entries = [second[i][j] for i, j in itertools.permutations(range(d), 2)] + diagonal
     isdtv = [m / np.sqrt(d * (d + 2)) for m in [np.sqrt(2) * e for e in entries] + [sum(diagonal)]]
+    if callable(regularizer):  # It makes the components from the gradient and the Hessian.
+        return length(regularizer(first, second))
     match regularizer:
         case "tv":
             return length(first)

@@ -13,6 +13,7 @@ from typing import Any, Protocol
 from ..files.extras import require
 from ..kernels import threads
 from ..tiling import ONE_TILE, default_limit, exhaust, worker_threads
+from .extensions import adopt_extensions, packed_extensions
 
 Stage = Callable[[], Generator[Any, None, Any]]
 # A stage's key, and its value or the exception that it raised.
@@ -74,6 +75,7 @@ class Cluster:
 
     def __init__(self, client: Any, local_workers: int | None) -> None:
         self._client, self._local = client, local_workers
+        self._extensions = packed_extensions()
         self._futures: dict[Hashable, Any] = {}
         self._finished: queue.SimpleQueue[Hashable] = queue.SimpleQueue()
         self._last_seen, self._reported = time.monotonic(), False
@@ -102,7 +104,8 @@ class Cluster:
 
     def submit(self, key: Hashable, stage: Stage) -> None:
         share = self._local and max(threads.thread_count(1 << 62) // self._local, 1)
-        self._futures[key] = future = self._client.submit(_perform, stage, share, pure=False)
+        future = self._client.submit(_perform, stage, share, self._extensions, pure=False)
+        self._futures[key] = future
         future.add_done_callback(lambda _: self._finished.put(key))
 
     def poll(self) -> Outcome | None:
@@ -148,7 +151,8 @@ def _package_finder() -> Callable[[], bool]:
     return lambda: find_spec(package) is not None
 
 
-def _perform(stage: Stage, share: int | None) -> Any:
+def _perform(stage: Stage, share: int | None, extensions: list[bytes]) -> Any:
+    adopt_extensions(extensions)
     with ONE_TILE, threads.at_most(share) if share else worker_threads():
         try:
             return exhaust(stage())

@@ -7,6 +7,7 @@ from importlib import metadata
 from typing import NoReturn
 
 from . import listing, run_options, viewing
+from .extensions import run_extensions
 from .streams import tolerate_any_text
 
 
@@ -25,6 +26,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     listing.add_command(commands)
     options = parser.parse_args(arguments)
     try:
+        run_extensions(options)
         return int(options.action(options) or 0)
     except (ValueError, OSError, MemoryError) as error:
         cause = f"Out of memory. {error}" if isinstance(error, MemoryError) else str(error)

@@ -6,6 +6,7 @@ from typing import Any
 
 from .blur_options import add_blur_options
 from .evidence_options import add_evidence_options
+from .extensions import add_extension_option
 from .setting_options import add_setting_options
 from .values import numbers
 
@@ -53,6 +54,7 @@ def add_command(commands: Any) -> None:
     add("--recipe", type=Path, metavar="FILE", help="a recipe file, or an image restored earlier")
     add("--save-recipe", type=Path, metavar="FILE", help="also write the recipe as JSON")
     add("-q", "--quiet", action="store_true", help="print only warnings and errors")
+    add_extension_option(parser)
 
     group = parser.add_argument_group("the machine")
     group.add_argument(

@@ -7,12 +7,15 @@ from importlib import util
 from pathlib import Path
 from typing import Any
 
+from .extensions import add_extension_option
+
 _QT_BINDINGS = ("PyQt6", "PySide6", "PyQt5")
 
 
 def add_commands(commands: Any) -> None:
     gui = commands.add_parser("gui", help="open napari with the Restore widget")
     gui.add_argument("files", nargs="*", type=Path, metavar="FILE", help="by default, a sample")
+    add_extension_option(gui)
     gui.set_defaults(action=_gui)
 
     demo = commands.add_parser("demo", help="show the sample, in napari or else as a picture")

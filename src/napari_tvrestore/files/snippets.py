@@ -3,6 +3,7 @@
 import os
 import shlex
 import subprocess
+import sys
 from collections.abc import Mapping
 from dataclasses import fields, is_dataclass
 from pathlib import Path
@@ -10,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from ..model.extension import REGISTERED, is_registered
 from ..psf.base import GaussianModel
 from ..psf.optics import Optics
 from ..settings import SETTINGS
@@ -30,10 +32,24 @@ def python_snippet(recipe: Arguments, image: str, saved: Path | None) -> str:
     else:
         arguments = "".join(f"    {name}={_python(value)},\n" for name, value in recipe.items())
     imports = "import numpy as np\n" * ("np." in arguments or image.startswith("np."))
+    imports += "".join(map(_import_of, _extensions_in(recipe)))
     return (
         f"import napari_tvrestore as tv\n{imports}\nimage = {image}\n"
         f"result = tv.restore(\n    image,\n{arguments})\n"
     )
+
+
+def _extensions_in(recipe: Mapping[str, Any]) -> list[type]:
+    choices = [recipe.get(name) for name in ("regularizer", "solver")]
+    each: list[Any] = [entry for c in choices for entry in (c if isinstance(c, tuple) else [c])]
+    names = {entry.name if is_registered(entry) else entry for entry in each}
+    return [kind for name, kind in REGISTERED.items() if name in names]
+
+
+def _import_of(kind: type) -> str:
+    if kind.__module__ == "__main__" or kind.__module__ not in sys.modules:
+        return f"# Define and register {kind.__name__} here.\n"
+    return f"from {kind.__module__} import {kind.__name__}\n"
 
 
 def _python(value: Any) -> str:
@@ -42,14 +58,15 @@ def _python(value: Any) -> str:
     if isinstance(value, tuple):
         return f"({', '.join(map(_python, value))}{',' * (len(value) == 1)})"
     if is_dataclass(value):
-        module = "tv.psf" if isinstance(value, Optics | GaussianModel) else "tv"
+        module = "tv.psf." if isinstance(value, Optics | GaussianModel) else "tv."
+        module = "" if is_registered(value) else module
         options = (
             f"{field.name}={_python(option)}"
             for field in fields(value)
             if isinstance(option := getattr(value, field.name), np.ndarray)
             or option != field.default
         )
-        return f"{module}.{type(value).__name__}({', '.join(options)})"
+        return f"{module}{type(value).__name__}({', '.join(options)})"
     return repr(value)
 
 
@@ -57,6 +74,8 @@ def command_line(recipe: Arguments, source: Path, output: Path, saved: Path | No
     """Quoted for this system's shell."""
     words = ["tvrestore", "run", str(source), "-o", str(output)]
     words += ["--recipe", str(saved)] if saved is not None else _options(recipe)
+    for kind in _extensions_in(recipe):
+        words += ["--extension", f"FILE_THAT_REGISTERS_{kind.__name__}.py"]
     return subprocess.list2cmdline(words) if os.name == "nt" else shlex.join(words)
 
 

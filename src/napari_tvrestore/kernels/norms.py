@@ -18,12 +18,29 @@ TINY = 1e-37
 
 
 class Norm(IntEnum):
-    """How one pixel's components become one number."""
+    """How the components of a `Regularizer` at one pixel become one number.
 
-    EUCLIDEAN = 0  # Over all components and channels.
-    SEPARATE = 1  # Euclidean over channels, summed over components.
-    NUCLEAR = 2  # Sum of the singular values of the channels' stacked square matrices.
-    SPECTRAL = 3  # The largest of them.
+    Attributes
+    ----------
+    EUCLIDEAN
+        Their length, taken over all coupled channels.
+    SEPARATE
+        The sum of their absolute values. With coupled channels, of their lengths over those.
+    NUCLEAR, SPECTRAL
+        The sum, or the largest, of the singular values of the symmetric d×d matrix that they fill
+        row by row, for d axes. Coupled channels stack their matrices.
+
+    Examples
+    --------
+    >>> import napari_tvrestore as tv
+    >>> tv.DirectionalTV().norm is tv.Norm.SEPARATE
+    True
+    """
+
+    EUCLIDEAN = 0
+    SEPARATE = 1
+    NUCLEAR = 2
+    SPECTRAL = 3
 
 
 def moments(norm: Norm, components: Components, least: float = 0.0) -> Components:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..kernels.arrays import Array
+from .extension import REGISTER_FIRST, Extension
 
 
 def number(
@@ -33,10 +34,10 @@ def count(name: str, value: Any, least: int = 1) -> int:
     return int(value)
 
 
-def one_of(name: str, value: Any, choices: Collection[str]) -> str:
+def one_of(name: str, value: Any, choices: Collection[str], advice: str = "") -> str:
     if not isinstance(value, str) or value not in choices:
         listed = ", ".join(map(repr, choices))
-        raise ValueError(f"{name} cannot be {value!r}; choose from {listed}.")
+        raise ValueError(f"{name} cannot be {value!r}; choose from {listed}. {advice}".strip())
     return value
 
 
@@ -50,7 +51,12 @@ def named(name: str, value: Any, choices: Mapping[str, Any], kind: type | tuple[
     """The choice that `value` names in any letter case, or `value` itself if it is of `kind`."""
     if isinstance(value, kind):
         return value
-    return choices[one_of(name, value.lower() if isinstance(value, str) else value, choices)]
+    advice = ""
+    if isinstance(kind, type) and issubclass(kind, Extension):
+        is_class = isinstance(value, type) and issubclass(value, kind)
+        advice = f"Or pass an instance: {value.__name__}()." if is_class else REGISTER_FIRST
+    word = value.lower() if isinstance(value, str) else value
+    return choices[one_of(name, word, choices, advice)]
 
 
 def real_array(name: str, value: Any) -> Array:

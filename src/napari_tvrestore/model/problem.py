@@ -15,6 +15,7 @@ from ..kernels.stencils import ALL_SLABS, Stencils
 from .blur import Blur
 from .noise import GAUSSIAN, Noise, Photons
 from .regularizers import TV, Regularizer
+from .regularizers.checked import checked_stencils
 from .units import Units
 
 UNBOUNDED = (-math.inf, math.inf)
@@ -195,8 +196,9 @@ class Problem:
 def _stencils(
     regularizer: Regularizer, scales: tuple[float, ...], edge: Edge, coupled: bool, slabs: int
 ) -> Stencils:
-    weights = regularizer.stencils(scales)
-    if edge is Edge.OMIT and regularizer.first_order:
+    weights = checked_stencils(regularizer, scales)
+    looks_back = any(weights.take(0, axis).any() for axis in range(1, weights.ndim))
+    if edge is Edge.OMIT and not looks_back:
         edge = Edge.MIRROR  # Zeroes just the difference that overhangs, not its whole stencil.
     norm = regularizer.norm if len(weights) > 1 else Norm.EUCLIDEAN
     return Stencils(weights, norm, edge, coupled, slabs)

@@ -7,6 +7,7 @@ from .ftvd import FTVd
 from .irn import IRN
 from .mfista import MFISTA
 from .richardson_lucy import RichardsonLucy
+from .terms import Terms
 from .tvis import TVIS
 
 __all__ = [
@@ -21,6 +22,7 @@ __all__ = [
     "RichardsonLucy",
     "Solver",
     "State",
+    "Terms",
 ]
 
 SOLVERS: dict[str, Solver] = {

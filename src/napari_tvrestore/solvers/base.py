@@ -1,76 +1,65 @@
 """What a solver is: options that turn a problem into a stream of iterates."""
 
-from collections.abc import Callable, Generator
-from typing import ClassVar, NamedTuple
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike
 
 from ..kernels.arrays import Array
+from ..model.extension import Extension
 from ..model.noise import GAUSSIAN, IMPULSE, Noise
 from ..model.operator import OperatorBlur
 from ..model.problem import Problem
 from ..model.regularizers import TV, Regularizer
 from .options import check_options
+from .stopping import Plateau
+from .stream import Iterate, Iterates, State
+from .terms import Terms, own_copy
+
+__all__ = ["Iterate", "Iterates", "Solver", "State"]
 
 
-class Iterate(NamedTuple):
-    """One iteration's outcome.
+@dataclass(frozen=True)
+class Solver(Extension):
+    """The base class of methods that minimise E(u) = ½‖M·(K·u − f)‖² + weight·R(u).
 
-    `image` gives the estimate on the problem's grid, valid until the solver is resumed. Where
-    the solver has measured progress, `gap` is the objective's relative distance from its
-    minimum, proven or estimated. `inner` counts the steps of an inner solver. A long iteration
-    yields `provisional` iterates on its way, which let a viewer show it or stop it.
+    A subclass defines `estimates`, a generator of ever better u, from the operators in `Terms`.
+    Pass an instance to `restore` as ``solver``. The package poses the problem for each frame,
+    channel and tile, decides when to stop, and converts the result to the image's units.
+
+    A subclass with parameters is a frozen dataclass. Fields that are made by `option` are checked,
+    and become controls in the widget. It keeps no other state, as several threads may use it.
+
+    Attributes
+    ----------
+    name : str
+        What `register` makes it known by.
+    default_tol, default_max_iter : float, int
+        For calls that give no `tol` or `max_iter`.
+    default_regularizer : Regularizer
+        What ``regularizer="auto"`` means.
+    takes_bounds : bool
+        Set it if every estimate lies within ``terms.bounds``. Otherwise bounds are refused.
+
+    Examples
+    --------
+    Projected gradient ascent on the dual of a denoising problem:
+
+    >>> import numpy as np, napari_tvrestore as tv
+    >>> class DualAscent(tv.Solver):
+    ...     def estimates(self, terms, start):
+    ...         u, p = start, 0
+    ...         while True:
+    ...             p = terms.project(p + terms.stencils(u) / terms.stencil_power)
+    ...             u = terms.data - terms.stencils_adjoint(p)
+    ...             yield u
+    >>> step = np.repeat([0.0, 10.0], 5)
+    >>> tv.restore(step, weight=5, solver=DualAscent(), tol=1e-5).image.round(2)
+    array([1., 1., 1., 1., 1., 9., 9., 9., 9., 9.])
     """
 
-    image: Callable[[], Array]
-    objective: float | None = None
-    gap: float | None = None
-    converged: bool = False
-    inner: int = 0
-    provisional: bool = False
-    measure: Callable[[], float] | None = None  # A quicker way to the objective than the problem's.
-    change: float | None = None  # Of the picture, where that is watched. The run ends at 1.
-
-
-Iterates = Generator[Iterate, None, None]
-
-
-class State:
-    """Where a solver starts. It keeps this current, so that another run can pick up from it.
-
-    `duals` and `penalties` go by the term they belong to: "regularizer", "data" or "bounds".
-    """
-
-    def __init__(self, image: Array, *, warm: bool = False) -> None:
-        self.image, self.warm = image, warm
-        self.duals: dict[str, Array] = {}
-        self.penalties: dict[str, float] = {}
-
-    @property
-    def image(self) -> Array:
-        return self._image()
-
-    @image.setter
-    def image(self, image: Array) -> None:
-        self.defer(lambda: image)
-
-    def defer(self, make: Callable[[], Array]) -> None:
-        """Leave the image to be made only if someone asks for it."""
-        self._image = make
-
-    def reweigh(self, ratio: float) -> None:
-        """Follow a change of the weight, which is the radius of the regularizer's dual ball."""
-        self.warm = True
-        if not 0.1 < ratio < 10:
-            self.duals, self.penalties = {}, {}
-        if "regularizer" in self.duals:
-            self.duals["regularizer"] *= ratio
-        if "regularizer" in self.penalties:
-            self.penalties["regularizer"] *= ratio
-
-
-class Solver:
-    """The options of one algorithm, as a frozen dataclass whose fields are made by `option`."""
-
-    name: ClassVar[str]
     default_tol: ClassVar[float] = 3e-3
     default_max_iter: ClassVar[int] = 5000
     default_regularizer: ClassVar[Regularizer] = TV
@@ -86,10 +75,24 @@ class Solver:
     def __post_init__(self) -> None:
         check_options(self)
 
+    @property
+    def name(self) -> str:
+        return type(self).__name__
+
+    def estimates(self, terms: Terms, start: Array) -> Iterator[ArrayLike]:
+        """Yield u after each iteration, shaped like `start`, which is a first guess to keep.
+
+        The generator is closed after `max_iter` iterations, or once the decline of the objective
+        puts it within `tol` of its minimum. If it returns before that, its last u counts as the
+        minimiser. It may go on changing an array that it has yielded.
+        """
+        raise ValueError(f"{type(self).__name__} must define estimates(self, terms, start).")
+
     def takes_noise(self, noise: Noise) -> bool:
         return noise == GAUSSIAN
 
     def takes_regularizer(self, regularizer: Regularizer) -> bool:
+        """Whether it can minimise with this R. By default, with any of degree 1."""
         return regularizer.degree == 1
 
     @property
@@ -139,4 +142,14 @@ class Solver:
 
     def iterates(self, problem: Problem, state: State, tol: float) -> Iterates:
         """Iterate without end. With `tol` = 0, never converge, and spend nothing on measuring."""
-        raise NotImplementedError
+        plateau, shape = Plateau(problem, tol), state.image.shape
+        for count, estimate in enumerate(self.estimates(Terms(problem), state.image.copy()), 1):
+            image = own_copy(f"The estimate of solver={self.name!r}", estimate, shape)
+            if not np.isfinite(image).all():
+                raise ValueError(
+                    f"solver={self.name!r} gave NaN or infinite values in iteration {count}. Its "
+                    "steps may be too long."
+                )
+            state.image = image
+            yield plateau.report(image)
+        yield Iterate(lambda: state.image, converged=True)

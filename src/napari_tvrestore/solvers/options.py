@@ -36,14 +36,36 @@ class Option:
 
 
 def option(default: Any, label: str, help: str, **details: Any) -> Any:
-    """A dataclass field that carries an `Option`. Arrays take no part in comparisons."""
+    """A field of a `Solver` that is checked, and that has a control in the widget.
+
+    Parameters
+    ----------
+    default : bool, int, float, str or None
+        Its type decides what the field takes: True or False, a whole number from 1 up, a positive
+        number (or 0, if that is the default), or one of `choices`. None stands for a positive
+        number that may be left open.
+    label, help : str
+        The control's label and its tooltip.
+    **details
+        ``high`` is the largest value of a float. ``choices`` maps each string to its label.
+
+    Examples
+    --------
+    >>> import dataclasses, napari_tvrestore as tv
+    >>> @dataclasses.dataclass(frozen=True)
+    ... class Damped(tv.Solver):
+    ...     damping: float = tv.option(0.5, "Damping", "The share of each step to take.", high=1)
+    >>> Damped(2)
+    Traceback (most recent call last):
+    ValueError: damping is out of range (2); it must be greater than 0 and at most 1.
+    """
     description = Option(default, label, help, **details)
-    compare = description.source != "image"
+    compare = description.source != "image"  # Arrays take no part in comparisons.
     return field(default=default, compare=compare, metadata={"option": description})
 
 
 def options_of(solver: Any) -> dict[str, Option]:
-    return {entry.name: entry.metadata["option"] for entry in fields(solver)}
+    return {f.name: f.metadata["option"] for f in fields(solver) if "option" in f.metadata}
 
 
 def check_options(solver: Any) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..kernels.arrays import Array
 from ..model.problem import Problem
-from .base import Iterate
+from .stream import Iterate
 
 # The exponent a is trusted within these limits: a fast start can hide a slow tail.
 _SLOWEST, _FASTEST = 0.6, 1.5

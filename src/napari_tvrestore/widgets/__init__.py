@@ -2,11 +2,23 @@
 
 from .. import solvers
 from .docks.batch import Batch
+from .docks.custom import Custom
 from .docks.degrade import Degrade
 from .docks.psf import PSF
 from .docks.solver import SolverWidget
 
-__all__ = ["IRN", "MHOTV", "PSF", "TVIS", "Batch", "Bregman", "Degrade", "FTVd", "Restore"]
+__all__ = [
+    "IRN",
+    "MHOTV",
+    "PSF",
+    "TVIS",
+    "Batch",
+    "Bregman",
+    "Custom",
+    "Degrade",
+    "FTVd",
+    "Restore",
+]
 
 
 class Restore(SolverWidget):

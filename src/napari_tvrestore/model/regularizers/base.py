@@ -1,11 +1,13 @@
 """What a regularizer is, and the finite differences that all are built from."""
 
+from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
 
 from ...kernels.arrays import Array
 from ...kernels.norms import Norm
+from ..extension import Extension
 
 Scales = tuple[float, ...]
 
@@ -14,10 +16,47 @@ _FORWARD = np.array([0.0, -1.0, 1.0])
 _SECOND = np.array([1.0, -2.0, 1.0])
 
 
-class Regularizer:
-    """R(u) = (1/degree)·Σ norm(L·u)^degree, for a set of stencils L that reach one pixel."""
+@dataclass(frozen=True)
+class Regularizer(Extension):
+    """The base class of regularizers R(u) = (1/degree)·Σₓ ‖(L₁u)(x), …, (Lₙu)(x)‖^degree.
+
+    The sum runs over pixels x. Each component Lᵢ is a stencil: weights for x and for its
+    neighbours up to one step along each axis. A subclass defines `stencils`, and the solvers derive
+    the adjoint, the proximal step and compiled loops from that. Pass an instance to `restore` as
+    ``regularizer``. A subclass with parameters is a frozen dataclass, with hashable fields.
+
+    Attributes
+    ----------
+    norm : Norm
+        How one pixel's components become one number. By default their Euclidean length.
+    degree : float
+        Above 0 and at most 2; by default 1. Any other needs the Euclidean norm.
+    name : str
+        What `register` makes it known by.
+
+    Examples
+    --------
+    The absolute Laplacian:
+
+    >>> import numpy as np, napari_tvrestore as tv
+    >>> class Laplacian(tv.Regularizer):
+    ...     def stencils(self, scales):
+    ...         return np.trace(self.hessian(scales))[np.newaxis]
+    >>> comb = np.array([0.0, 8.0, 0.0, 8.0])
+    >>> tv.restore(comb, regularizer=Laplacian(), weight=0.5, boundary="periodic").image.round()
+    array([2., 6., 2., 6.])
+    """
 
     norm: ClassVar[Norm] = Norm.EUCLIDEAN
+
+    def __post_init__(self) -> None:
+        try:
+            hash(self)  # Its stencils are cached.
+        except TypeError as error:
+            raise ValueError(
+                f"The fields of {type(self).__name__} must be hashable, as numbers and tuples are "
+                f"({error})."
+            ) from None
 
     @property
     def name(self) -> str:
@@ -27,13 +66,23 @@ class Regularizer:
     def degree(self) -> float:
         return 1.0
 
-    @property
-    def first_order(self) -> bool:
-        return not self.stencils((1.0,))[:, 0].any()
-
     def stencils(self, scales: Scales) -> Array:
-        """L, shaped (component, 3, …, 3). Differences along axis i are multiplied by scales[i]."""
-        raise NotImplementedError
+        """L, shaped (component, 3, …, 3). Index 0 weighs the previous pixel, and 2 the next.
+
+        Each stencil sums to 0. `scales` has an entry for each spatial axis that is longer than 1:
+        the smallest voxel size over that axis's own, by which to multiply a difference along it.
+        """
+        raise ValueError(f"{type(self).__name__} must define stencils(self, scales).")
+
+    @staticmethod
+    def gradient(scales: Scales) -> Array:
+        """The stencils of the forward differences Dᵢ, shaped (axis, 3, …, 3)."""
+        return gradient(scales)
+
+    @staticmethod
+    def hessian(scales: Scales) -> Array:
+        """The stencils of the second differences, shaped (axis, axis, 3, …, 3)."""
+        return hessian(scales)
 
 
 def _outer(factors: list[Array]) -> Array:

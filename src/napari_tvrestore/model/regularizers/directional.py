@@ -10,8 +10,7 @@ from ...kernels.arrays import Array
 from ...kernels.norms import Norm
 from .. import checks
 from .base import Regularizer, Scales, gradient
-
-_MOST_DIRECTIONS = 512  # Each one is an array in memory, and more code to compile.
+from .checked import MOST_COMPONENTS
 
 
 @dataclass(frozen=True)
@@ -43,9 +42,9 @@ class DirectionalTV(Regularizer):
         self._check_count(2 * self.L)
 
     def _check_count(self, directions: int) -> None:
-        if directions > _MOST_DIRECTIONS:
+        if directions > MOST_COMPONENTS:
             raise ValueError(
-                f"L={self.L} makes {directions} directions, over the limit of {_MOST_DIRECTIONS}. "
+                f"L={self.L} makes {directions} directions, over the limit of {MOST_COMPONENTS}. "
                 'Use a smaller L, or "tv", which large ones tend to.'
             )
 

@@ -10,6 +10,7 @@ from magicgui.widgets import CheckBox, ComboBox, SpinBox, Widget
 from napari.layers import Image, Layer, Shapes
 
 from ...kernels.arrays import Array
+from ...model.extension import is_registered
 from ...solvers import Solver
 from ...solvers.options import Option, options_of
 from ..layers.access import full_resolution, quiet_pixels
@@ -37,6 +38,8 @@ class MethodForm:
                 self.widgets.append(self._regions[name])
 
     def _control(self, name: str, option: Option) -> Widget:
+        if is_registered(self._solver):  # Its names could hide the widget's own controls.
+            name = f"option_{name}"
         settings: dict[str, Any] = {"name": name, "label": option.label, "tooltip": option.help}
         if option.source == "image":
             return self._layer_choice(Image, **settings)
@@ -59,7 +62,8 @@ class MethodForm:
             self._controls[name].enabled = region.value is None
 
     def apply(self, solver: Solver, add_image: Callable[[Array, str], Image]) -> None:
-        """Show a recipe's values."""
+        """Show a recipe's values, and keep those of the fields that have no control."""
+        self._solver = solver
         for name, control in self._controls.items():
             value = getattr(solver, name)
             control.value = add_image(value, name) if isinstance(value, np.ndarray) else value

@@ -45,7 +45,7 @@ class ModelForm:
             label="Noise",
             tooltip="The kind of noise. Outliers are hot pixels and salt-and-pepper specks.",
         )
-        shapes = [
+        shapes: list[tuple[str, Any]] = [
             (_LABELS.get(n, n), n) for n, r in REGULARIZERS.items() if solver.takes_regularizer(r)
         ]
         shapes += [("Multidirectional TV…", "directional")] * solver.takes_regularizer(
@@ -53,7 +53,11 @@ class ModelForm:
         )
         shapes += [("Any power q…", "generalized")] * solver.takes_regularizer(GeneralizedTV(1.5))
         default, chooses = solver.default_regularizer, isinstance(solver, Automatic)
-        usual = "directional" if isinstance(default, DirectionalTV) else default.name
+        usual: Any = "directional" if default == DirectionalTV() else default.name
+        if usual != "directional" and REGULARIZERS.get(usual) != default:
+            shapes.append((default.name, usual := default))  # A user's solver may bring its own.
+        elif not solver.takes_regularizer(default):
+            usual = shapes[0][1]
         self.regularizer = Choice(
             self._entries("regularizer", [("Automatic", "auto")] * chooses + shapes),
             value="auto" if chooses else usual,
@@ -216,9 +220,10 @@ class ModelForm:
             regularizer = self._default_regularizer
         if isinstance(noise, Lp):
             self._p.value, noise = noise.p, "lp"
-        if isinstance(regularizer, DirectionalTV):
+        offered = self.regularizer.choices
+        if type(regularizer) is DirectionalTV and "directional" in offered:
             self._directions.value, regularizer = regularizer.L, "directional"
-        if isinstance(regularizer, GeneralizedTV):
+        if type(regularizer) is GeneralizedTV and "generalized" in offered:
             self._q.value, regularizer = regularizer.q, "generalized"
         if isinstance(noise, Camera):
             self._camera.value, noise = astuple(noise), "camera"

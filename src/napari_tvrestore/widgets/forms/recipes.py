@@ -4,6 +4,7 @@ from napari.layers import Image
 
 from ...files.recipe_format import Arguments
 from ...kernels.arrays import Array
+from ...model.extension import is_registered
 from ...psf.optics import Optics
 from ...settings import is_auto
 from ...solvers import SOLVERS
@@ -20,7 +21,8 @@ def apply_recipe(form: SettingsForm, settings: Arguments) -> None:
     # Restore also stands in for a solver that has no widget.
     is_guest = form.solver.name == "auto" and not solver.takes_weight
     if type(solver) is not type(form.solver) and not is_guest:
-        raise ValueError(f"This recipe is for the solver {solver.name!r}: load it in that widget.")
+        where = "the Custom widget, with that solver" if is_registered(solver) else "that widget"
+        raise ValueError(f"This recipe is for the solver {solver.name!r}: load it in {where}.")
     level = settings.get("background")
     has_floor = not (level is None or level is False or is_auto(level))
     if (settings.get("bounds") or has_floor) and not solver.takes_bounds:
