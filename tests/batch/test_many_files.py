@@ -86,5 +86,5 @@ def test_tiles_on_disk_match_the_whole(command, folder, output):
 
 
 def test_an_absurd_header_is_refused_with_the_limit(command):
-    zarr.create_array("huge.zarr", shape=(10**6,) * 3, chunks=(64,) * 3, dtype="u2")
+    zarr.create_array("huge.zarr", shape=(10**5,) * 3, chunks=(64,) * 3, dtype="u2")
     assert "disk space, over the limit of" in command("huge.zarr -o a.ome.zarr", code=1)

@@ -15,6 +15,7 @@ import numpy as np
 
 from ..kernels.arrays import Array
 from ..stacks import Window
+from ..stacks.limits import check_size
 from ..tiling import SURELY_FREE, free_memory, spoken
 from .extras import MissingPackage
 from .formats import ENDINGS, open_file, reader_for
@@ -127,6 +128,7 @@ def _guarded(source: Source, images: Sequence[ImageFile]) -> ImageFile:
 
     def lazy() -> LazyArray:
         with _explained(path):
+            check_size("it", file.metadata.axes, file.metadata.shape)
             image, seen = file.lazy(), version
             if tuple(image.shape) != file.metadata.shape:
                 raise ValueError("it is truncated: it holds fewer pixels than its header says")

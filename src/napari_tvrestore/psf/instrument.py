@@ -45,7 +45,8 @@ class Instrument:
     def __post_init__(self) -> None:
         for name, value in vars(self).items():
             if isinstance(value, np.ndarray) and value.ndim == 0:
-                object.__setattr__(self, name, value.item())  # Kernels are cached by their optics.
+                value = value.item()  # Kernels are cached by their optics.
+            object.__setattr__(self, name, float(value) if type(value) is np.longdouble else value)
         checks.number("na", self.na, 0.01, 1.8)
         checks.number("wavelength (in nm)", self.wavelength, 200, 2000)
         if self.excitation is not None:

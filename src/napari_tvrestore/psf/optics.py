@@ -131,7 +131,7 @@ class Optics(Instrument, PSFModel):
         if sorted(axes) != sorted(order):
             raise ValueError(f"A PSF from optics needs the axes YX, ZYX, ZX or ZY, not {axes}.")
         voxel = tuple(checks.number("spacing", spacing[axes.index(a)], above=True) for a in order)
-        image = tuple(int(shape[axes.index(letter)]) for letter in order)
+        image = tuple(checks.count("shape", int(shape[axes.index(a)])) for a in order)
         self._check_unit(voxel, image)
         kernel = self._render(voxel, extents.shape_for(self, voxel, image))
         return kernel.transpose([order.index(a) for a in axes])

@@ -65,6 +65,11 @@ def prepare(
         steps.append(f"filled {np.count_nonzero(~np.isfinite(kernel))} NaN or infinite voxel(s)")
         kernel[~np.isfinite(kernel)] = np.median(np.append(kernel[np.isfinite(kernel)], 0))
     old = _sizes("spacing", spacing, kernel.ndim)
+    for name, lengths in (("image_shape", image_shape), ("image_spacing", image_spacing)):
+        if lengths is not None and np.ndim(lengths) != 1:
+            raise ValueError(f"{name} must give one number for each axis.")
+    for length in () if image_shape is None else image_shape:
+        checks.number("image_shape", length, 1)
     wanted = next((len(s) for s in (image_shape, image_spacing) if s is not None), kernel.ndim)
     new = _sizes("image_spacing", image_spacing, wanted)
     if kernel.ndim > 3 or kernel.ndim > wanted + 1:

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from ..kernels.arrays import Array
+from .limits import check_size
 
 Window = tuple[slice, ...]
 
@@ -16,6 +17,7 @@ class Layout:
 
     def __init__(self, axes: Any, shape: tuple[int, ...]) -> None:
         self.axes = _default_axes(shape) if axes is None else _checked_axes(axes, shape)
+        check_size("image", self.axes, shape)
         self.shape = shape
         frames, channel, space = (
             [index for index, letter in enumerate(self.axes) if letter in letters]

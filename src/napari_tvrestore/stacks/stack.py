@@ -118,7 +118,8 @@ def fetch(array: Any, index: Window) -> Any:
     block = array[index or ...]
     # This may itself be a Dask task, which must not wait for others.
     lazy = hasattr(block, "__dask_graph__")
-    return np.asanyarray(block.compute(scheduler="synchronous") if lazy and index else block)
+    block = np.asanyarray(block.compute(scheduler="synchronous") if lazy and index else block)
+    return checks.at_most_double("image", block)
 
 
 def _wrapped(array: Any, index: Window) -> Any:
@@ -139,7 +140,8 @@ def _real(name: str, array: Any) -> Any:
     if is_lazy(array):
         if not all(isinstance(length, int | np.integer) for length in array.shape):
             raise ValueError(f"{name} has chunks of unknown size; call compute_chunk_sizes().")
-        checks.real_array(name, np.broadcast_to(np.zeros((), array.dtype), array.shape))
+        checks.real_layout(name, array.dtype, tuple(array.shape))
         return array
-    checked = checks.real_array(name, array)
+    checked = checks.as_array(name, array)  # Extended precision is narrowed as it is fetched.
+    checks.real_layout(name, checked.dtype, checked.shape)
     return array if np.ma.is_masked(array) else checked

@@ -1,6 +1,7 @@
 """MRC through mrcfile, and its DeltaVision dialect through mrc."""
 
 import math
+import struct
 import warnings
 from dataclasses import replace
 from functools import partial
@@ -9,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from ...stacks.limits import check_size
 from ..extras import require
 from ..lazy import LazyArray, raw_array
 from ..metadata import TRANSMITTED, UNKNOWN, ImageFile, Metadata, known, micrometres
@@ -26,7 +28,11 @@ def open_mrc(path: Path) -> list[ImageFile]:
         start = file.read(_HEADER)
     if len(start) < _HEADER:
         raise ValueError("it is truncated within its header")
-    return [_deltavision(path) if start[96:98] in _DELTAVISION else _mrc(path)]
+    if start[96:98] not in _DELTAVISION:
+        return [_mrc(path)]
+    order = "<>"[_DELTAVISION.index(start[96:98])]
+    check_size("it", "IYX", struct.unpack_from(f"{order}3i", start)[::-1])  # Before it is mapped.
+    return [_deltavision(path)]
 
 
 def _pixels(path: Path, offset: int, shape: tuple[int, ...], dtype: Any) -> LazyArray:

@@ -6,6 +6,7 @@ import imagecodecs
 import numpy as np
 from PIL import Image
 
+from ...stacks.limits import check_size
 from .. import carried
 from ..extras import require
 from ..lazy import LazyArray, raw_array, rearranged
@@ -22,6 +23,11 @@ from ..metadata import (
 
 
 def open_npy(path: Path) -> list[ImageFile]:
+    with path.open("rb") as file:  # Mapping it would fail with a vaguer message.
+        short = np.lib.format.read_magic(file) == (1, 0)
+        read = np.lib.format.read_array_header_1_0 if short else np.lib.format.read_array_header_2_0
+        shape = read(file)[0]
+    check_size("it", plain_axes(len(shape))[: len(shape)], shape)
     array = np.lib.format.open_memmap(path, mode="r")  # Never unpickles.
     axes = list(range(array.ndim))[:: 1 if array.flags.c_contiguous else -1]
     raw = raw_array(path, array.offset, tuple(array.shape[axis] for axis in axes), array.dtype)

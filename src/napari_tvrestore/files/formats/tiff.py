@@ -10,11 +10,12 @@ import numpy as np
 import tifffile
 
 from ...kernels.arrays import Array
+from ...stacks.limits import check_size
 from .. import carried
 from ..metadata import UNKNOWN, ImageFile, Metadata
 from . import micro_manager, ome_sets, scanimage, tiff_headers
 from .assembly import SAMPLE, assemble
-from .headers import parsed_xml, stopped_early
+from .headers import number, parsed_xml, stopped_early
 from .ome_xml import with_carried, with_ome
 from .tiff_pages import check_last_page, contiguous, opened, page_table, scattered
 
@@ -78,6 +79,11 @@ def _with_loose_ome(header: Metadata, tiff: tifffile.TiffFile, series: Any) -> M
 
 def _ome(found: ome_sets.Description) -> list[ImageFile]:
     images = []
+    for index in found.chosen:  # Before tifffile makes a list of every plane.
+        for sizes in found.images[index].iterfind("{*}Pixels"):
+            check_size(
+                "it", "TCZYX", tuple(int(number(sizes.get(f"Size{a}")) or 1) for a in "TCZYX")
+            )
     with opened(found.member, omexml=found.numbered_xml(), is_shaped=False) as tiff:
         if not tiff.series or tiff.series[0].kind != "ome":  # The XML does not fit the pages.
             return _plain(tiff)
