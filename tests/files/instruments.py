@@ -113,7 +113,7 @@ def lif(path, image, name="Series 1"):
     )
 
 
-def deltavision(path, image):
+def deltavision(path, image, title=""):
     """From TZCYX, with an extended header."""
     frames, depth, channels, height, width = image.shape
     count, header = frames * depth * channels, bytearray(1024)
@@ -122,7 +122,9 @@ def deltavision(path, image):
     struct.pack_into("<h16x2h12x3h", header, 162, 10612, frames, 1, channels, 520, 600)
     records = np.zeros((frames, depth * channels, 40), "<f4")
     records[..., 9], records[..., 10:13] = 2.5 * np.arange(frames)[:, None], (7, 8, 9)
+    struct.pack_into("<i80s", header, 220, bool(title), title.encode())
     path.write_bytes(header + records.tobytes() + image.tobytes())
+    return path
 
 
 def lsm(path, image):

@@ -16,6 +16,7 @@ from napari_tvrestore.files.metadata import Metadata
 from napari_tvrestore.files.reading import open_image
 from napari_tvrestore.files.writing import write_image
 from napari_tvrestore.widgets.launch import PLUGIN
+from tests.files import instruments
 from tests.widgets.canvas import screenshot, shows
 
 VOXEL = (0.4, 0.1, 0.1)
@@ -191,3 +192,14 @@ def test_labels_are_saved_as_integers(viewer, tmp_path):
     saved = open_image(tmp_path / "a.ome.tif")
     assert (saved.load().dtype.kind in "iu", saved.metadata.voxel_size("YX")) == (True, (0.5, 0.5))
     np.testing.assert_array_equal(saved.load(), labels.data)
+
+
+@pytest.mark.parametrize("by_napari", [False, True])
+def test_layers_remember_that_their_file_was_deconvolved(viewer, dock, tmp_path, by_napari):
+    image, widget = np.arange(2048, dtype="u2").reshape(1, 4, 2, 16, 16), dock()
+    path = instruments.deltavision(tmp_path / "a.dv", image, "DECON3D:  4    0.1010")
+    viewer.open(path, plugin="napari-tvrestore") if by_napari else widget.open_file(path)
+    for together in (True, False):
+        widget.all_channels.value = together
+        header = widget._form.input.header()
+        assert (header.length("C"), header.deconvolved_by) == (1 + together, "softWoRx")

@@ -39,6 +39,8 @@ class Order:
         if self.psf is not None:
             shape = (*header.shape[:-1], 3) if metadata.has_alpha else header.shape
             settings["psf"] = self.psf(settings, metadata, Layout(settings["axes"], shape), notes)
+        if header.deconvolution_note and _deconvolves(settings.get("psf")):
+            notes.append(header.deconvolution_note)
         return settings, metadata, notes
 
     def _describe(self, header: Metadata, settings: Arguments, notes: list[str]) -> Metadata:
@@ -84,6 +86,10 @@ class Order:
             if not settings.calibrated and "Z" in axes:
                 notes.append("The voxel size is unknown, so voxels count as cubes; see --spacing.")
         return metadata
+
+
+def _deconvolves(psf: Any) -> bool:
+    return any(own is not None for own in (psf if isinstance(psf, list | tuple) else [psf]))
 
 
 def _recipe_axes(settings: Arguments, header: Metadata) -> str | None:

@@ -20,6 +20,7 @@ _FIELDS = (
     "magnification",
     "affine",
     "affine_space",
+    "deconvolved_by",
 )
 
 

@@ -87,6 +87,8 @@ class Metadata:
         How this package made the image.
     notes : tuple of str
         What the user should know of how the file was read.
+    deconvolved_by : str or None
+        The software that has deconvolved it, if the header says so. None does not prove it raw.
 
     Examples
     --------
@@ -113,6 +115,17 @@ class Metadata:
     other_axes: tuple[str, ...] = ()
     affine: tuple[tuple[float, ...], ...] | None = None
     affine_space: str = ""
+    deconvolved_by: str | None = None
+
+    @property
+    def deconvolution_note(self) -> str | None:
+        """What to tell someone who is about to deconvolve it, if that was done before."""
+        if not self.deconvolved_by:
+            return None
+        return (
+            f"This image was already deconvolved by {self.deconvolved_by}, and a second pass can "
+            "add false detail: use the raw file instead, or only denoise this one."
+        )
 
     @property
     def transmitted(self) -> tuple[bool, ...]:

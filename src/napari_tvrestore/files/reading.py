@@ -18,7 +18,7 @@ from ..stacks import Window
 from ..stacks.limits import check_size
 from ..tiling import SURELY_FREE, free_memory, spoken
 from .extras import MissingPackage
-from .formats import ENDINGS, open_file, reader_for
+from .formats import ENDINGS, history, open_file, reader_for
 from .formats.assembly import OnDemand
 from .lazy import LazyArray, extent
 from .metadata import ImageFile, Metadata
@@ -147,7 +147,8 @@ def _guarded(source: Source, images: Sequence[ImageFile]) -> ImageFile:
 
         return LazyArray(image.shape, image.dtype, read)
 
-    return replace(file, lazy=lazy)
+    software = file.metadata.deconvolved_by or history.by_description(file.metadata.recipe)
+    return replace(file, metadata=replace(file.metadata, deconvolved_by=software), lazy=lazy)
 
 
 def _version(path: Path) -> Any:

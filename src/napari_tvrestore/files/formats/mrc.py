@@ -14,11 +14,12 @@ from ...stacks.limits import check_size
 from ..extras import require
 from ..lazy import LazyArray, raw_array
 from ..metadata import TRANSMITTED, UNKNOWN, ImageFile, Metadata, known, micrometres
-from . import headers
+from . import headers, history
 from .assembly import assemble
 from .tiff_pages import TRUNCATED
 
 _HEADER = 1024  # Bytes.
+_TITLES = 224  # Where ten lines of 80 characters start.
 _DELTAVISION = (b"\xa0\xc0", b"\xc0\xa0")  # At byte 96, in either byte order.
 
 
@@ -32,7 +33,7 @@ def open_mrc(path: Path) -> list[ImageFile]:
         return [_mrc(path)]
     order = "<>"[_DELTAVISION.index(start[96:98])]
     check_size("it", "IYX", struct.unpack_from(f"{order}3i", start)[::-1])  # Before it is mapped.
-    return [_deltavision(path)]
+    return [_deltavision(path, start[_TITLES:])]
 
 
 def _pixels(path: Path, offset: int, shape: tuple[int, ...], dtype: Any) -> LazyArray:
@@ -58,7 +59,7 @@ def _mrc(path: Path) -> ImageFile:
     return assemble(Metadata(shape, "", spacing), ["T", *dims][-len(shape) :], pixels)
 
 
-def _deltavision(path: Path) -> ImageFile:
+def _deltavision(path: Path, titles: bytes) -> ImageFile:
     mrc = require("mrc", "vendor", "DeltaVision")
     with mrc.DVFile(path) as file:
         fields, records, dtype, dims = file.hdr, file.ext_hdr, file.dtype, list(file.axes)
@@ -92,6 +93,7 @@ def _deltavision(path: Path) -> ImageFile:
         ),
         objective=lens.get("name", ""),
         magnification=lens.get("magnification"),
+        deconvolved_by=history.by_titles(titles),
         **headers.timing(record.timeStampSeconds for record in along("T")),
     )
     for record in along("T")[:1]:

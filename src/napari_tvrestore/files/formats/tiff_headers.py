@@ -8,7 +8,7 @@ import numpy as np
 import tifffile
 
 from ..metadata import TRANSMITTED, ImageFile, Metadata, known, micrometres, pixel_size, seconds
-from . import headers
+from . import headers, history
 from .micro_manager import PLANE_TAG
 
 _RESOLUTION_UNITS = {2: "inch", 3: "cm", 4: "mm", 5: "µm"}
@@ -17,6 +17,7 @@ _RESOLUTION_UNITS = {2: "inch", 3: "cm", 4: "mm", 5: "µm"}
 def described(header: Metadata, tiff: tifffile.TiffFile, series: Any) -> Metadata:
     page = series.keyframe
     header = replace(header, acquired=headers.date(page.tags.valueof(306), "%Y:%m:%d %H:%M:%S"))
+    header = replace(header, deconvolved_by=history.by_software(page.tags.valueof("Software")))
     try:
         header = _with_makers_own(header, tiff, series)
     except (ValueError, TypeError, LookupError, AttributeError) as error:  # The pixels are good.

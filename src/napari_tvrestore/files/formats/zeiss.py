@@ -15,7 +15,7 @@ from ...stacks import Window
 from ..extras import require
 from ..lazy import LazyArray, by_planes
 from ..metadata import ImageFile, Metadata, known, micrometres, seconds
-from . import headers
+from . import headers, history
 from .assembly import SAMPLE, assemble
 from .headers import number
 
@@ -125,6 +125,7 @@ def _header(xml: Element, scene: int | None, used: list[int]) -> Metadata:
         position=headers.place(Y=y, X=x),
         objective=lens.get("Name") or lens.findtext("Manufacturer/Model", ""),
         magnification=number(lens.findtext("NominalMagnification")),
+        deconvolved_by=history.by_czi(xml),
     )
 
 

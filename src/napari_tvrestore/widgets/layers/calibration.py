@@ -171,6 +171,7 @@ def joined(channels: Sequence[Metadata], names: Sequence[str]) -> Metadata:
         channel_colours=tuple((own.channel_colours or [""])[0] for own in channels),
         optics=tuple((own.optics or [{}])[0] for own in channels),
         recipe=first.recipe if all(own.recipe == first.recipe for own in channels) else None,
+        deconvolved_by=next(filter(None, (own.deconvolved_by for own in channels)), None),
     )
 
 
