@@ -15,7 +15,7 @@ _SOFTWORX, _AIRYSCAN = "softWoRx", "ZEN's Airyscan processing"
 _DECON3D = r"DECON3D: +\d"  # The title that softWoRx adds, followed by its parameters.
 # Fiji keeps the header of an imported file in its TIFFs, as Bio-Formats' lines of "key = value".
 _IMPORTED = {
-    rf"^ *Title[ #\d]*= *{_DECON3D}": _SOFTWORX,
+    rf"= *{_DECON3D}": _SOFTWORX,
     r"^ *Information\|Processing\|Airyscan\|Channel\|SuperResolutionParameter": _AIRYSCAN,
 }
 
