@@ -66,4 +66,6 @@ class Custom(Dock):
             self._panels[name] = panel = kind(self._viewer)
             panel.margins = (0, 0, 0, 0)
             self.append(panel)
+            layout = self.native.layout()
+            layout.setStretch(layout.indexOf(panel.native), 1)  # It fills the dock's height.
         self._panels[name].visible = True
