@@ -69,6 +69,18 @@ def single_molecules(rng: Random) -> Array:
     return np.exp(-0.5 * squares / rng.uniform(0.7, 1) ** 2).sum(axis=0)
 
 
+def short_rods(rng: Random) -> Array:
+    """Barely sampled, so that they resemble cosmic rays."""
+    starts, angles = rng.uniform(0, SIDE, (16, 2, 1)), rng.uniform(0, np.pi, (16, 1))
+    points = starts + np.stack([np.sin(angles), np.cos(angles)], 1) * np.arange(0, 8, 0.7)
+    width = rng.uniform(0.55, 0.8)
+    down, across = (
+        np.exp(-0.5 * ((np.arange(SIDE)[:, None] - p.ravel()) / width) ** 2)
+        for p in points.swapaxes(0, 1)
+    )
+    return down @ across.T
+
+
 def cell_in_the_dark(rng: Random) -> Array:
     """Its surroundings resemble padding."""
     return (np.hypot(_Y - 96, _X - 96) < rng.uniform(30, 70)) * (0.3 + _tissue(rng, 3))
@@ -78,7 +90,7 @@ SPECIMENS: dict[str, Callable[[Random], Array]] = {
     scene.__name__.replace("_", " "): scene
     for scene in (
         *(kymograph, line_scan, sarcomeres, microchannels, printed_array, layers),
-        *(one_axon, ramp, single_molecules, cell_in_the_dark),
+        *(one_axon, ramp, single_molecules, short_rods, cell_in_the_dark),
     )
 }
 
@@ -94,6 +106,7 @@ ARTEFACTS: dict[str, Callable[[Array, float, float, Random], Array]] = {
     "odd lines brighter": lambda f, s, _, rng: f + 2 * s * (np.arange(len(f)) % 2)[:, None],
     "hot columns": lambda f, s, _, rng: f + 8 * s * (rng.permutation(f.shape[1]) < 3),
     "hot pixels": lambda f, s, _, rng: f + 40 * s * (rng.random(f.shape) < 1e-3),
+    "dead columns": lambda f, s, _, rng: f - 6 * s * (rng.permutation(f.shape[1]) < 2),
     "dead pixels": lambda f, s, _, rng: f * (rng.random(f.shape) > 2e-3),
     "dropped lines": lambda f, s, _, rng: f * (rng.permutation(len(f)) > 2)[:, None],
 }

@@ -1,5 +1,6 @@
 from . import psf
 from .api import iterate, restore
+from .corrections import Finding
 from .evidence import Resolution, resolution
 from .files.metadata import Metadata
 from .files.reading import list_images, read_image
@@ -17,6 +18,7 @@ from .selection.rules import Discrepancy, Laplace
 from .settings import Recipe
 from .solvers import IRN, MFISTA, TVIS, Bregman, FTVd, RichardsonLucy, Solver, Terms
 from .solvers.options import option
+from .verdict import Verdict
 
 __all__ = [
     "IRN",
@@ -29,6 +31,7 @@ __all__ = [
     "DirectionalTV",
     "Discrepancy",
     "FTVd",
+    "Finding",
     "ForwardModel",
     "GeneralizedTV",
     "Laplace",
@@ -44,6 +47,7 @@ __all__ = [
     "Solver",
     "Step",
     "Terms",
+    "Verdict",
     "WarmStart",
     "iterate",
     "list_images",

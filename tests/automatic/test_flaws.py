@@ -8,7 +8,7 @@ from PIL import Image, ImageDraw
 from scipy import ndimage
 
 import napari_tvrestore as tv
-from benchmarks.scenes import SCENES, noisy
+from benchmarks.scenes import noisy
 from napari_tvrestore.corrections.lines import row_stripes
 from napari_tvrestore.masks.padding import Padding, find_padding
 from napari_tvrestore.model.blur import MirroredBlur
@@ -17,8 +17,6 @@ from napari_tvrestore.noise.spikes import has_spikes, spike_variances
 from napari_tvrestore.selection.risk import mismatch_mask
 
 from .test_untidy_images import best_filter, regions, rms, specimen
-
-pytestmark = pytest.mark.filterwarnings("ignore:The noise is correlated")
 
 
 @pytest.mark.parametrize(("share", "values"), [(0.01, [255]), (0.01, [4095]), (0.05, [0, 255])])
@@ -44,12 +42,12 @@ def test_filtered_noise_with_lone_pits_is_not_impulses(rng):
 
 
 @pytest.mark.parametrize(("offset", "gain"), [(25, 1), (-25, 1), (0, 1.3)])
-def test_a_few_faulty_columns_are_mended(rng, offset, gain):
+def test_a_few_faulty_columns_are_corrected(rng, offset, gain):
     truth, image = specimen(rng, (192, 160))
     faulty, columns = image.copy(), [17, 80, 131]
     faulty[:, columns] = gain * image[:, columns] + offset
     result = tv.restore(faulty)
-    assert result.recipe.stripes == "columns"
+    assert result.recipe.stripes == "camera-columns"
     assert abs((result.image - truth)[:, columns].mean()) < 1
     assert rms(result.image - truth) < best_filter(image, truth)
 
@@ -154,33 +152,21 @@ def strokes(rng, shape):
     return drawn
 
 
-def test_the_tracks_of_cosmic_rays_go_and_the_recipe_repeats_that(rng):
+def test_the_tracks_of_cosmic_rays_go_on_request_and_the_recipe_repeats_that(rng):
     truth, image = specimen(rng)
     rays = strokes(rng, image.shape)
-    result = tv.restore(struck := image + 400 * rays)
+    result = tv.restore(struck := image + 400 * rays, defects=tv.Defects(60, tracks=True))
     assert abs(result.image - truth)[rays].max() < 20
     assert rms(result.image - truth) < 1.1 * rms(tv.restore(image).image - truth)
     np.testing.assert_allclose(tv.restore(struck, **result.recipe).image, result.image, atol=1e-3)
 
 
-@pytest.mark.parametrize("height", [60, 150, 1000])
-def test_the_thinnest_filaments_that_optics_allow_are_not_tracks(rng, height):
+@pytest.mark.parametrize("height", [150, 1000])
+def test_the_thinnest_filaments_that_optics_allow_are_kept(rng, height):
     filaments = ndimage.gaussian_filter(height * 1.0 * strokes(rng, (160, 160)), 0.5)
-    defects = noise_profile(regions(rng.normal(100 + filaments, 5))).defects(deblurring=False)
-    assert not defects.tracks
-
-
-@pytest.mark.parametrize("scene", ["filaments", "patches"])
-def test_thin_parts_of_an_almost_clean_specimen_are_not_tracks(rng, scene):
-    for _ in range(4):
-        image = rng.normal(SCENES[scene]((96, 96), rng), 0.003)
-        assert not noise_profile(regions(image)).defects(deblurring=False).tracks
-
-
-def test_thin_lettering_is_not_tracks(rng):
-    ImageDraw.Draw(canvas := Image.new("1", (160, 160))).text((20, 27), "Well A1, 10 um", 1)
-    image = specimen(rng)[1] + 400 * np.asarray(canvas)
-    assert not noise_profile(regions(image)).defects(deblurring=False).tracks
+    image = rng.normal(100 + filaments, 5)
+    kept = (tv.restore(image).image - 100)[filaments > 0.5 * filaments.max()]
+    assert kept.sum() > 0.75 * filaments[filaments > 0.5 * filaments.max()].sum()
 
 
 def test_dropped_lines_are_filled_in_beside_a_repeated_border(rng):

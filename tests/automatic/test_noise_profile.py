@@ -82,11 +82,11 @@ def test_deconvolution_sees_past_saturation(rng):
     assert np.std(result.image - truth) < 0.8 * np.std(fooled.image - truth)
 
 
-def test_correlated_noise_is_announced_and_still_removed(rng):
+def test_correlated_noise_is_measured_and_removed(rng):
     truth = 100 * SCENES["nuclei"]((256, 256), rng)
     noise = ndimage.gaussian_filter(rng.normal(size=truth.shape), 0.8)
-    with pytest.warns(UserWarning, match="correlated"):
-        result = tv.restore(truth + 10 * noise / noise.std())
+    result = tv.restore(truth + 10 * noise / noise.std())
+    assert "correlated" in result.details
     assert np.std(result.image - truth) < 6
 
 

@@ -79,8 +79,8 @@ def test_camera_intensities_are_unbiased(photons, read_noise):
     assert restored[90:].mean() == pytest.approx(2 * photons, rel=0.05)
 
 
-def test_the_summary_is_one_plain_sentence():
-    summary = tv.restore(case("nuclei", photons=200)[1]).summary
-    assert summary.startswith("Found camera noise (gain ")
-    assert "; denoised with " in summary
-    assert ". " not in summary
+def test_the_summary_says_what_was_done_and_the_details_what_was_fitted():
+    result = tv.restore(case("nuclei", photons=200)[1])
+    assert result.summary.startswith("Denoised for camera noise with ")
+    assert "gain" not in result.summary
+    assert f"gain {result.recipe.noise.gain:.3g}" in result.details

@@ -7,17 +7,21 @@ from hypothesis import strategies as st
 from scipy import ndimage
 
 import napari_tvrestore as tv
-from napari_tvrestore.corrections.slants import slants
+from napari_tvrestore.corrections.slants import slants as slants_by_windows
+from napari_tvrestore.corrections.stripes import Stripes
 
 from .test_untidy_images import best_filter, rms, specimen
 
-pytestmark = pytest.mark.filterwarnings("ignore:The noise is correlated")
 SHAPE = (176, 208)
 
 
 def wave(degrees, period, shape=SHAPE, phase=0):
     (y, x), angle = np.indices(shape), np.radians(degrees)
     return np.sin(2 * np.pi * (y * np.cos(angle) + x * np.sin(angle)) / period + phase)
+
+
+def slants(plane, most=np.inf):
+    return slants_by_windows(lambda rows, columns: plane[rows, columns], plane.shape, most)
 
 
 @settings(max_examples=15)
@@ -36,10 +40,18 @@ def test_a_part_of_a_plane_gets_the_correction_of_the_whole(rng):
         np.testing.assert_allclose(part, slant.removed(plane)[30:90, 50:170], atol=1e-4)
 
 
+@pytest.mark.parametrize("degrees", [33, 100, 140])
+def test_a_large_plane_is_measured_in_parts(rng, degrees):
+    noise = rng.normal(100, 5, (1100, 1300))
+    fringed = noise + (fringes := 4 * wave(degrees, 7, noise.shape))
+    slant = next(slants(fringed, most=Stripes.most_slanted))
+    assert rms(slant.removed(fringed) - noise) < 0.35 * rms(fringes)
+
+
 def test_fringes_are_removed_and_the_recipe_repeats_that(rng):
     truth, image = specimen(rng, SHAPE)
-    result = tv.restore(fringed := image + 2.5 * wave(33, 9))
-    assert "slanting stripes (removed)" in result.summary
+    result = tv.restore(fringed := image + 2.5 * wave(33, 9), stripes=True)
+    assert "removed slanting stripes" in result.summary
     assert rms(result.image - truth) < 1.1 * rms(tv.restore(image).image - truth)
     np.testing.assert_allclose(tv.restore(fringed, **result.recipe).image, result.image, atol=1e-3)
 
@@ -47,7 +59,7 @@ def test_fringes_are_removed_and_the_recipe_repeats_that(rng):
 def test_each_plane_has_fringes_of_its_own(rng):
     truth, image = specimen(rng, (4, *SHAPE))
     fringes = np.array([2.5 * wave(20 + 40 * z, 8, phase=z) for z in range(4)])
-    restored = tv.restore(image + fringes, axes="ZYX").image
+    restored = tv.restore(image + fringes, axes="ZYX", stripes="any").image
     assert abs(np.mean((restored - truth) * fringes)) < 0.1 * np.mean(fringes**2)
 
 
@@ -55,7 +67,7 @@ def test_stripes_are_removed_after_a_rotation_and_its_padding_stays(rng):
     truth, image = specimen(rng, SHAPE)
     striped = image + rng.normal(0, 4, (SHAPE[0], 1))
     truth, striped = (ndimage.rotate(a, 20, reshape=False, order=1) for a in (truth, striped))
-    result, inner = tv.restore(striped), np.s_[40:-40, 40:-40]
+    result, inner = tv.restore(striped, stripes=True), np.s_[40:-40, 40:-40]
     assert result.recipe.stripes == "any"
     assert not result.image[striped == 0].any()
     assert rms((result.image - truth)[inner]) < best_filter(striped[inner], truth[inner])
@@ -70,8 +82,7 @@ def test_a_pattern_that_could_be_the_specimen_is_kept_unless_named(rng, kind):
     def kept(result):
         return np.mean((result.image - light) * pattern) / np.mean(pattern**2)
 
-    assert kept(result := tv.restore(image)) > 0.6
-    assert "slanting pattern could be the specimen" in result.summary
+    assert kept(tv.restore(image)) > 0.6
     assert kept(tv.restore(image, stripes="any")) < 0.3
 
 

@@ -13,8 +13,6 @@ from napari_tvrestore.noise.profile import noise_profile
 from napari_tvrestore.noise.spectrum import WHITE
 from napari_tvrestore.sampling.windows import flat_patches
 
-pytestmark = pytest.mark.filterwarnings("ignore:The noise is correlated")
-
 
 def rms(difference):
     return np.sqrt(np.mean(np.square(difference)))

@@ -20,7 +20,7 @@ def test_dark_and_flat_fields_are_undone():
     result = tv.restore(image, dark=DARK, flat=FLAT + DARK, **UNSMOOTHED)
     np.testing.assert_allclose(result.image, SPECIMEN, rtol=1e-5)
     np.testing.assert_array_equal(image, before)
-    assert "the dark frame and the flat field" in result.summary
+    assert "subtracted the dark frame; divided by the flat field" in result.summary
 
 
 def test_an_uneven_background_is_levelled_and_is_the_floor():
@@ -46,7 +46,7 @@ def test_a_skipped_channel_is_copied_whatever_is_done_to_the_others(tmp_path):
     result = tv.restore(image, np.ones((3, 3)), axes="CYX", skip=[False, True], **settings)
     np.testing.assert_array_equal(result.image[1], image[1])
     assert result.image[0].min() >= 45
-    assert "Channel 2: copied" in result.summary
+    assert "Channel 2: Copied" in result.summary
     tv.save_recipe(result.recipe, tmp_path / "r.json")
     again = tv.restore(image, **tv.load_recipe(tmp_path / "r.json"))
     np.testing.assert_array_equal(again.image, result.image)

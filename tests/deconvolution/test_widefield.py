@@ -1,3 +1,4 @@
+import re
 import tracemalloc
 from collections import deque
 from dataclasses import replace
@@ -52,21 +53,21 @@ def test_the_stored_recipe_repeats_it(clicked, tmp_path):
     np.testing.assert_array_equal(again.image, result.image)
 
 
-def test_the_summary_can_be_retyped(clicked):
+def test_the_summary_and_the_details_can_be_retyped(clicked):
     image, result = clicked
-    words = result.summary.replace(",", " ").replace(")", " ").removesuffix(".").split()
+    words = re.sub("[,;()]", " ", f"{result.summary} {result.details}").split()
 
     def stated(*name):
         at = next(i for i in range(len(words)) if tuple(words[i : i + len(name)]) == name)
         return float(words[at + len(name)].rstrip("."))
 
-    camera = stated("(gain"), stated("offset"), stated("read", "noise"), stated("pedestal")
+    camera = stated("gain"), stated("offset"), stated("read", "noise"), stated("pedestal")
     retyped = one_click(
         image,
         noise=tv.Camera(*camera),
         regularizer="mhotv",
         weight=stated("weight"),
-        background=stated("background", "of"),
+        background=stated("background", "about"),
         flicker="flicker" in result.summary,
     )
     np.testing.assert_allclose(retyped.image, result.image, atol=0.02 * np.ptp(result.image))
@@ -93,7 +94,7 @@ def test_flicker_and_bleaching_are_found_and_undone():
     image = recorded((2000 * light + 30) * lamp[:, None, None])
     result, plain = one_click(image), one_click(image, flicker=False, bleaching=False)
     assert result.recipe.bleaching == pytest.approx(0.3, abs=0.1)
-    assert "lamp flicker and bleaching" in result.summary
+    assert {"flicker", "bleaching"} <= {f.setting for f in result.findings if f.status == "applied"}
     steady = likeness(one_click(recorded(2000 * light + 30)).image, specimen)
     assert likeness(result.image, specimen) > max(steady - 0.01, likeness(plain.image, specimen))
 
@@ -222,7 +223,7 @@ def test_light_is_never_negative_but_signed_data_stay_free(empty, stays_above):
     assert result.image.min() >= 0 if stays_above else result.image.min() < -950
 
 
-@pytest.mark.filterwarnings("ignore:The image is undersampled", "ignore:The noise is correlated")
+@pytest.mark.filterwarnings("ignore:The image is undersampled")
 def test_a_real_nucleus_comes_to_resemble_its_confocal_stack(real_data):
     widefield, confocal = (
         tifffile.imread(real_data / f"stacks/nucleus_{kind}.tif").astype(np.float32)

@@ -95,10 +95,9 @@ def test_faint_narrow_flashes_survive_the_averaging():
 def test_a_single_frame_is_restored_by_itself_and_the_summary_says_so():
     result = tv.restore(noisy(filmed(frames=1)), axes="TYX", couple_time=True, **ONLY_AVERAGE)
     assert result.recipe.couple_time is False
-    assert "each was restored by itself" in result.summary
+    assert "there is only one frame" in result.summary
 
 
-@pytest.mark.filterwarnings("ignore:The noise is correlated")
 def test_a_real_two_photon_series_is_averaged(real_data):
     with pytest.importorskip("h5py").File(real_data / "files/example.h5") as file:
         series = file["imaging"][:]

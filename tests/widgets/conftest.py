@@ -96,10 +96,10 @@ def settle(qtbot):
 def run(viewer, settle):
     """Press Run, wait, and return the output layer."""
 
-    def run(widget):
+    def run(widget, ending=("Done", "Reached")):
         widget.run.native.click()
         settle(widget)
-        assert widget.status.value.startswith(("Done", "Reached")), widget.status.value
+        assert widget.status.value.startswith(ending), widget.status.value
         return result_of(widget)
 
     return run

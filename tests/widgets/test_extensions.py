@@ -82,7 +82,7 @@ def test_a_registered_solver_is_chosen_and_run(custom, image, run, dock, tmp_pat
     assert not widget._panels["condat-vu"].native.isVisible()
     tv.save_recipe({"solver": halving(0.25, sign=-1), "weight": 1}, tmp_path / "b.json")
     widget.load_recipe(tmp_path / "b.json")
-    flipped = run(widget._panels["halving"])
+    flipped = run(widget._panels["halving"], "The result failed its check")
     np.testing.assert_allclose(flipped.data, 1.25 * image.mean() - 0.25 * image, atol=1e-3)
     assert flipped is not layer
 

@@ -169,8 +169,8 @@ def test_a_psf_layer_is_prepared_unless_told_otherwise(viewer, widget, run):
         word in widget.details.value for word in ("background of 100", "centred", "resampled")
     )
     widget.prepare_psf.value = False
-    run(widget)
-    assert "PSF" not in widget.details.value
+    run(widget, "The result failed its check")  # Most of this PSF is background.
+    assert "centred" not in widget.details.value
 
 
 @pytest.mark.parametrize("psf", ["gaussian", "optics", "layer"])

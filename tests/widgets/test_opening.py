@@ -86,7 +86,7 @@ def test_channels_from_a_dropped_file_to_a_saved_one(viewer, write, pixels, dock
     assert "deconvolved 1 channel and denoised 1" in widget.status.value
     line = widget.status.native
     assert line.heightForWidth(line.width()) < 3 * line.fontMetrics().lineSpacing()
-    assert all(words in widget.details.value for words in ("DAPI: ", "GFP: copied as it is"))
+    assert all(words in widget.details.value for words in ("DAPI: ", "GFP: Copied as it is"))
     assert "weight" not in widget.details.value
     np.testing.assert_array_equal(results[1].data, pixels[1])
 

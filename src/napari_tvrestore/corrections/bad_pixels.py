@@ -37,9 +37,11 @@ class BadPixels(Correction):
     def detect(self, subject: Subject) -> Detection:
         survey, recurs = subject.survey, subject.settings.defects
         defects = survey.profile.defects(deblurring=subject.settings.psf is not None)
-        count = int(defects.find(survey.planes).sum()) if defects else 0
+        count = int((found := defects.find(survey.planes)).sum()) if defects else 0
         if defects and count and not scaled(defects, _BEYOND_DOUBT).find(survey.planes).any():
             count = 0
+        if defects and count and _follow_the_specimen(survey.planes, found, defects):
+            defects, count = None, 0
         if survey.complete and not count:
             defects = None
         if recurs:
@@ -93,6 +95,17 @@ class RecurringPixels(Correction):
     def describe(self, settings: Settings, evidence: Evidence) -> str | None:
         is_on = settings.defects and settings.defects.recurring is not None
         return "filled in pixels that are hot or dead in every exposure" if is_on else None
+
+
+def _follow_the_specimen(planes: Array, found: Array, defects: Defects) -> bool:
+    """Whether most lie on its brightest tenth, as the crests of thin filaments do."""
+    if defects.ceiling is not None or defects.extremes or found.sum() < 4:
+        return False
+    sample = planes.ravel()[:: planes.size // 50_000 | 1]
+    *plane, rows, columns = (index[:, None] for index in np.nonzero(found))
+    down, across = np.array([(-1, 1, 0, 0), (0, 0, -1, 1)]) * (2 * defects.size - 1)
+    places = (rows + down) % planes.shape[2], (columns + across) % planes.shape[3]
+    return bool(np.mean(planes[*plane, *places].mean(axis=1) > np.nanquantile(sample, 0.9)) > 0.6)
 
 
 def _broken(stack: Stack, channel: int, noise: float, corner: tuple[int, int]) -> Array:

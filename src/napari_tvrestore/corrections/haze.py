@@ -91,8 +91,8 @@ class Aperture(Correction):
     def notes(self, subject: Subject) -> Iterator[str]:
         if (haze := subject.memo.get("haze")) and haze.is_unexplained:
             yield (
-                f"The PSF cannot explain {haze.misfit:.0%} of this stack's haze: check the optics and "
-                "the voxel size, and if the stack was deconvolved before, only denoise it."
+                f"The PSF cannot explain {haze.misfit:.0%} of this stack's haze: check the optics "
+                "and the voxel size, and if the stack was deconvolved before, only denoise it."
             )
 
 

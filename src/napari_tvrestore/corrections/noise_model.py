@@ -19,7 +19,7 @@ _LONGEST_REACH = 12  # Pixels around a bead.
 _ABOVE = 3.0  # A bead rises above the specimen by so many times the specimen's own range,
 _PEAK = 2.0  # and the brightest by this many times more.
 _MOST_COVERED = 0.3
-_VISIBLE = 0.15  # Of the image's spread. Fainter texture matters little, whatever it is.
+_VISIBLE = 0.35  # Of the image's spread. Fainter texture matters little, whatever it is.
 
 
 class NoiseModel(Correction):
@@ -51,8 +51,13 @@ class NoiseModel(Correction):
         profile, advice = survey.profile, "compare the result with the raw image, and try other"
         if not profile.measured and profile.intercept:
             yield f"There are too few usable pixels to measure the noise: {advice} weights."
-        elif profile.ambiguous and profile.level > _VISIBLE * survey.moments[1]:
+        elif profile.ambiguous and _finest_texture(survey) > _VISIBLE * survey.moments[1]:
             yield f"The finest texture could be specimen or noise: {advice} weights."
+
+
+def _finest_texture(survey: Survey) -> float:
+    steps = np.diff(survey.planes[:, :: survey.planes.shape[1] // 8 + 1])
+    return float(steps.std(where=np.isfinite(steps))) if np.isfinite(steps).any() else 0.0
 
 
 def specimen_of(subject: Subject) -> Survey:

@@ -63,27 +63,21 @@ def slants(read: Reader, shape: tuple[int, int], most: float) -> Iterator[Slant]
             plane = slant.removed(plane, (rows.start, columns.start))
         return plane.T if transposed else plane
 
-    def strip(transposed: bool) -> Array:
-        """Across the whole plane, for only that gives the slope exactly enough."""
-        count, length = shape[:: -1 if transposed else 1]
-        side = int(min(max(most / length, 128), count))
-        return rest(transposed, slice((count - side) // 2, (count + side) // 2), slice(0, length))
-
+    side = max(shape) if math.prod(shape) <= most else math.isqrt(int(most) // 2)
+    middle = [slice(max(n - side, 0) // 2, min((n + side) // 2, n)) for n in shape]
     for _ in range(_MOST_DIRECTIONS):
-        ray = _strongest_ray(strip(False))
-        if math.prod(shape) > most and (ray is None or ray[0]):
-            ray = (ray := _strongest_ray(strip(True))) and (None if ray[0] else (True, ray[1]))
-        if ray is None:
+        if (ray := _strongest_ray(rest(False, *middle))) is None:
             return
         transposed, slope = ray
         count, length = shape[:: -1 if transposed else 1]
+        spans = bands(count, length, most)
+        parts = [rest(transposed, slice(0, count), span) for span in spans]
+        if len(spans) > 1:
+            slope = _across_bands(parts, spans, slope, 4 / side)
         heads = -slope * np.arange(length)
         heads -= heads.min()
-        sheared = [
-            _sheared(rest(transposed, slice(0, count), span), heads[span], heads.max())
-            for span in bands(count, length, most)
-        ]
-        if (lines := row_stripes(np.hstack(sheared))).evidence <= 1:
+        sheared = (_sheared(p, heads[s], heads.max()) for p, s in zip(parts, spans, strict=True))
+        if (lines := row_stripes(np.hstack(list(sheared)))).evidence <= 1:
             return
         found.append(Slant(transposed, lines, heads))
         yield found[-1]
@@ -137,6 +131,21 @@ def _refined(detail: Array, slope: float, excess: Array) -> float:
         options={"xatol": 0.01 / width},
     ).x
     return float(found) if abs(found) * width > 0.3 else 0.0
+
+
+def _across_bands(parts: list[Array], spans: list[slice], slope: float, error: float) -> float:
+    """The middle of a large plane gives a rough slope. Bands from all over it settle it."""
+    if (detail := _detail(np.hstack(parts))) is None:
+        return slope
+    height, columns = len(detail), np.r_[tuple(spans)]
+    downs = np.arange(max(height // _LONGEST_PERIOD, 4), height // 2 + 1)
+    terms, phases = fft.rfft(detail, axis=0)[downs], 2j * np.pi * np.outer(downs / height, columns)
+    in_each = (terms * np.exp(slope * phases)).reshape(len(downs), len(spans), -1).sum(axis=2)
+    strongest = np.argsort(np.sum(abs(in_each) ** 2, axis=1))[-32:]
+    terms, phases = terms[strongest], phases[strongest]
+    trials = slope + np.arange(-error, error, 0.1 / columns[-1])
+    powers = [np.sum(abs(np.sum(terms * np.exp(s * phases), axis=1)) ** 2) for s in trials]
+    return float(trials[np.argmax(powers)])
 
 
 def _lanczos(fractions: Array) -> Array:

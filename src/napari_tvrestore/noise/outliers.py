@@ -7,9 +7,14 @@ import math
 from dataclasses import replace
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import ndimage
 
 from ..kernels.arrays import Array
 from ..masks.bad_pixels import Defects, halos
+from ..sampling.windows import filled
+from .spectrum import NoiseSpectrum
+from .spikes import sharpness
 
 NARROW_SPOTS = 16.0  # See `Defects.halo`.
 _TAIL = 2.5  # The least by which a tail of noise thins out over two steps of the threshold.
@@ -40,6 +45,26 @@ def cautious(defects: Defects, patches: Array) -> Defects:
         if scores.size and (scores.mean() > 0.7 + 0.8 / scores.size or scores.max() > 3.7):
             defects = replace(defects, halo=NARROW_SPOTS)
     return scaled(defects, factor)
+
+
+def interpolated(defects: Defects, patches: Array, spectrum: NoiseSpectrum) -> Defects | None:
+    """A test for hot pixels that were interpolated with the image, if there are any.
+
+    They went through the same filter as the noise, and through no optics. So they are no wider
+    than the noise's correlation, whereas a true spot is.
+    """
+    patches = filled(patches)
+    wide = replace(defects, size=2 + (spectrum.width > 0.55) + (spectrum.width > 0.9), halo=4.0)
+    reach = wide.size + 1
+    summits = wide.find(patches)
+    summits &= patches == ndimage.maximum_filter(patches, 2 * reach + 1, axes=(1, 2))
+    if summits.sum() < 4 or are_photons(patches, summits):
+        return None
+    windows = sliding_window_view(patches, (2 * reach + 1,) * 2, axis=(1, 2))
+    if not len(peaks := windows[summits[:, reach:-reach, reach:-reach]]):
+        return None
+    peaks = peaks - np.median(peaks, axis=(1, 2), keepdims=True)
+    return wide if np.median(sharpness(peaks, spectrum), axis=1).min() >= 1 else None
 
 
 def are_photons(patches: Array, lone: Array) -> bool:

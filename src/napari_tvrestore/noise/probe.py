@@ -37,14 +37,15 @@ def monte_carlo_probe(tiles: Array, profile: NoiseProfile, axes: str) -> Probe:
         np.copysign(np.maximum(abs(planes), np.sqrt(spikes)), planes, out=planes)
         noise = noise._replace(in_spikes=float(spikes.sum() / (np.sum(planes**2) or 1)))
     # No tile has more noise than detail. A probe that did would reward any amount of smoothing.
-    seen, claimed = (_detail(np.where(np.isnan(data), np.nan, a)) for a in (data, planes))
+    binning = profile.context.binning if profile.context else UNBINNED
+    seen, claimed = (_detail(binned(a + 0 * data, binning)) for a in (data, planes))
     planes *= np.sqrt(np.minimum(_CHANCE * seen / (claimed + 1e-300), 1))[:, None, None, None]
     return noise
 
 
 def _detail(planes: Array) -> Array:
-    """The power in each tile's second differences, within its planes."""
-    return np.asarray(sum(np.nansum(np.diff(planes, 2, a) ** 2, axis=(1, 2, 3)) for a in (2, 3)))
+    """The power in each tile's differences, within its planes."""
+    return np.asarray(sum(np.nansum(np.diff(planes, 1, a) ** 2, axis=(1, 2, 3)) for a in (2, 3)))
 
 
 def _ordinary_noise(tiles: Array, profile: NoiseProfile, axes: str) -> Probe:

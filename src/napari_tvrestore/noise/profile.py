@@ -16,7 +16,7 @@ from .clipping import UNCLIPPED, clipped_range, saturates_cleanly
 from .impulses import has_random_impulses, salt_and_pepper_values, stuck_values
 from .level import noise_level
 from .mean_variance import VarianceLine, variance_line
-from .outliers import NARROW_SPOTS, are_photons, cautious
+from .outliers import NARROW_SPOTS, are_photons, cautious, interpolated
 from .power import Context, VarianceCurve, context_of
 from .spectrum import WHITE, NoiseSpectrum, across_planes
 from .spikes import has_spikes
@@ -189,7 +189,7 @@ def _sensor_profile(
 
 
 def _outliers(profile: NoiseProfile, patches: Array, step: float) -> Defects | None:
-    """By a line that is nowhere below the variance. One count is never a defect."""
+    """By a line that is nowhere below the variance. A count or a few photons are never a defect."""
     if not (profile.gain or profile.intercept):
         return None
     least = float(profile.variance(np.array(profile.background)))
@@ -198,7 +198,9 @@ def _outliers(profile: NoiseProfile, patches: Array, step: float) -> Defects | N
         least = float(np.max(curve.variances - profile.gain * light))
     if profile.ambiguous:  # The texture may be the specimen's, so a defect must stand out of that.
         least = max(least, float(np.nanvar(patches)))
-    return cautious(Defects(max(least, step**2), profile.gain, profile.background), patches)
+    defects = Defects(max(least, step**2, profile.gain**2), profile.gain, profile.background)
+    wide = profile.spectrum.width and interpolated(defects, patches, profile.spectrum)
+    return wide or cautious(defects, patches)
 
 
 def _camera(line: VarianceLine, values: Array) -> Camera:

@@ -81,7 +81,7 @@ def without_spots(patches: Array, spectrum: NoiseSpectrum | None = None) -> Arra
         cores = around[lone][:, ~_RING].reshape(-1, side, side) - middle[lone, None, None]
         # An axis along which the noise is smeared says little, for it is then wider than the core.
         telling = 1 - np.array(spectrum.neighbours[1:])
-        lone[lone] = np.average(_sharpness(cores, spectrum), axis=0, weights=telling) < 1
+        lone[lone] = np.average(sharpness(cores, spectrum), axis=0, weights=telling) < 1
     spots = np.zeros(patches.shape, bool)
     spots[summits] = lone
     if not lone.any():
@@ -91,7 +91,7 @@ def without_spots(patches: Array, spectrum: NoiseSpectrum | None = None) -> Arra
     return np.where(spots, np.where(np.roll(spots, side, axis=2), right, left), patches)
 
 
-def _sharpness(peaks: Array, spectrum: NoiseSpectrum) -> Array:
+def sharpness(peaks: Array, spectrum: NoiseSpectrum) -> Array:
     """Of (count, y, x) peaks above their ground, along each axis. Under 1 they are no noise."""
     steps = np.array([np.sum(np.diff(peaks, axis=axis) ** 2, axis=(1, 2)) for axis in (1, 2)])
     like_noise = 2 * _AS_SHARP * (1 - np.array(spectrum.neighbours[1:]))

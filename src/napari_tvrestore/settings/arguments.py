@@ -1,7 +1,7 @@
 """The settings as keyword arguments, for editors and type checkers. A test keeps them complete."""
 
 from collections.abc import Sequence
-from typing import Any, Literal, TypedDict, TypeVar
+from typing import Any, Literal, TypeAlias, TypedDict, TypeVar
 
 from numpy.typing import ArrayLike, NDArray
 
@@ -13,7 +13,7 @@ from ..selection.rules import WeightRule
 from ..solvers import Solver
 
 _Value = TypeVar("_Value")
-Each = _Value | Sequence[_Value]  # One for all channels, or one for each.
+Each: TypeAlias = _Value | Sequence[_Value]  # One for all channels, or one for each.
 Switch = bool | Literal["auto"] | None
 Interval = Sequence[float | None]
 

@@ -98,7 +98,7 @@ class Settings:
     )
     regularizer: Regularizer = setting(
         AUTO,
-        '"auto", a name, DirectionalTV or GeneralizedTV',
+        '"auto", a name or a Regularizer',
         f"R: {', '.join(REGULARIZERS)}. Where it is not looked for, it is tv.",
         values.named(REGULARIZERS, Regularizer),
         per_channel=is_list,
@@ -165,7 +165,7 @@ class Settings:
     )
     solver: Solver = setting(
         AUTO,
-        "a name, or the solver's options class",
+        "a name or a Solver",
         f"The method: {', '.join(SOLVERS)}.",
         values.named(SOLVERS, Solver),
         names=SOLVERS,

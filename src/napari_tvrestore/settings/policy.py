@@ -32,7 +32,7 @@ def _deconvolves_light(wanted: Settings) -> bool:
 _CONDITIONS: dict[str, Callable[[Settings], bool]] = {
     "noise": lambda wanted: is_auto(wanted.noise),
     "weight": lambda wanted: isinstance(wanted.weight, BestGuess),
-    "noise or weight": lambda w: is_auto(w.noise) or isinstance(w.weight, BestGuess),
+    "noise or weight": lambda w: is_auto(w.noise) or isinstance(w.weight, Formula),
     "regularizer": lambda wanted: is_auto(wanted.regularizer),
     "solver": lambda wanted: isinstance(wanted.solver, Automatic) and keeps_offsets(wanted),
     "psf": _deconvolves_light,

@@ -21,7 +21,7 @@ def in_bytes(amount: Any) -> int:
     if match is None or float(match[1]) == 0:
         raise ValueError(f"memory={amount!r} is not an amount such as '2GB' or '512MB'.")
     power = " kmgt".index(match[2] or " ")
-    return int(float(match[1]) * (1024 if match[3] else 1000) ** power)
+    return int(checks.number("memory", float(match[1]) * (1024 if match[3] else 1000) ** power))
 
 
 def spoken(size: float) -> str:

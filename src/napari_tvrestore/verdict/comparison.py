@@ -1,6 +1,7 @@
 """Blurring a result back, and setting it beside its input in a bounded sample of each frame."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -20,6 +21,7 @@ _MOST_VOXELS = 1 << 20  # Of a frame.
 _WINDOWS = 4
 _SIDES = {1: (1 << 16,), 2: (384, 384), 3: (24, 96, 96)}
 _CONE = 8, 24  # The planes and the pixels over which defocused light still shows detail.
+_MOSTLY_INSIDE = 0.85  # Of a PSF's light. With less, too much crosses the border.
 _HAZE_WIDTH = 4  # A σ in pixels.
 
 
@@ -32,10 +34,16 @@ class Comparison(NamedTuple):
     darkest: float  # Of the result.
     zero: float
     unit: float
+    pixel: float = 1.0  # Its side, in those of the image.
 
-    def detail(self) -> list[Array]:
+    def changed(self, change: Callable[[Array], Array]) -> "Comparison":
+        raw, removed, known = map(change, (self.raw, self.removed, self.known))
+        return self._replace(raw=raw, removed=removed, known=known)
+
+    def detail(self) -> tuple[Array, Array]:
         """Of `raw` and `removed`. Haze comes from beyond a stack too, so it cannot be judged."""
-        return [a - ndimage.gaussian_filter(a, _HAZE_WIDTH, axes=(1, 2)) for a in self[:2]]
+        raw, removed = (a - ndimage.gaussian_filter(a, _HAZE_WIDTH, axes=(1, 2)) for a in self[:2])
+        return raw, removed
 
 
 class Comparer:
@@ -49,12 +57,14 @@ class Comparer:
         size = tuple(span.stop - span.start for span in self._windows[0])
         psf, rims, self.is_hazy = settings.psf, [0] * len(size), has_haze(settings)
         if isinstance(psf, np.ndarray):
+            self.is_hazy = self.is_hazy or _inner_share(psf, size) < _MOSTLY_INSIDE
             psf = _cone(psf, self._axes) if self.is_hazy else psf
             # What lay beyond the border is unknown, so the rim of each window says little.
             rims = [min(2 * r, n // 4) for r, n in zip(reaches(psf**2, 0.9), size, strict=True)]
             if not self.is_hazy:
                 psf = trimmed(psf, size)
                 psf = psf / psf.sum(axis=tuple(range(1, psf.ndim)), keepdims=True)
+        self._rims = rims
         self._inner = tuple(slice(rim, n - rim) for rim, n in zip(rims, size, strict=True))
         boundary = "periodic" if settings.boundary == "periodic" else "reflect"
         plain = replace(settings, psf=psf, boundary=boundary, band_limit=None, vary_psf=None)
@@ -79,19 +89,30 @@ class Comparer:
         raw = self._raw.read(part, window).observed()
         is_reshaped = self._result.layout.space != self._raw.layout.space
         back = result = self._result.read(part, None if is_reshaped else window).values
+        planes, padded = as_planes(raw, self._axes), np.zeros(raw.shape, bool)
+        if self._padding is not None:
+            as_planes(padded, self._axes)[...] = self._padding.find(planes)
         if self._blur is not None:
+            if padded.any() and not padded.all():  # It hides the specimen, as a border does.
+                result = np.where(padded, np.median(result[~padded]), result)
+                padded = ndimage.maximum_filter(padded, [1, *(2 * r + 1 for r in self._rims)])
             unit = float(abs(result).max()) or 1.0
             sharp = np.ascontiguousarray(result / unit, np.float32).reshape(-1, *self._blur.grid)
             back = self._blur.forward(sharp).reshape(raw.shape).astype(raw.dtype) * unit
-        planes = as_planes(raw, self._axes)
-        if self._padding is not None:
-            planes[self._padding.find(planes)] = np.nan
+        raw[padded] = np.nan
         if self._ceiling is not None:
             planes[planes >= self._ceiling] = np.nan
         known = is_reshaped or np.isfinite(raw)
         raw, back = (as_planes(values[:, *self._inner], self._axes) for values in (raw, back))
         shape = (-1, *raw.shape[2:])
         return raw.reshape(shape), back.reshape(shape), result.min(where=known, initial=np.inf)
+
+
+def _inner_share(kernels: Array, size: Shape) -> float:
+    """Of the light from a point, what lands within a quarter of the window from it."""
+    sides = zip(kernels.shape[1:], size, strict=True)
+    near = (slice(max(k // 2 - n // 4, 0), k // 2 + n // 4 + 1) for k, n in sides)
+    return float(kernels[:, *near].sum() / len(kernels))
 
 
 def _cone(kernels: Array, axes: str) -> Array:

@@ -5,6 +5,7 @@
 
 import math
 from collections.abc import Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +23,7 @@ _ABOVE_NOISE, _FAR_ABOVE_NOISE = 1.5, 2.5  # A best denoiser removes less power 
 _MUCH_OF_A_SCALE, _MUCH_OF_ALL = 0.3, 0.08
 _DESPITE_HAZE, _IF_WHITE = 0.2, 0.15  # The least shares that count in a rougher test.
 _FINE = 12  # Pixels: the longest period that haze leaves alone.
+_ENLARGED, _SAMPLED = 0.9, 0.6  # Correlations between neighbours.
 _BLOCK = 8
 _OUTLIER = 8  # Standard deviations.
 _MOST_PIXELS = 1 << 19
@@ -42,22 +44,46 @@ def faults_of(pair: Comparison, settings: Settings, *, is_hazy: bool) -> Iterato
         return
     if len(pair.raw) > (most := max(_MOST_PIXELS // pair.raw[0].size, 1)):
         picks = sorted({*spread(len(pair.raw), most), int(pair.raw.max(axis=(1, 2)).argmax())})
-        pair = Comparison(*(planes[picks] for planes in pair[:3]), *pair[3:])
-    calm = pair if is_hazy else _without_impulses(pair)
-    yield from _below_floor(calm, settings)
+        pair = pair.changed(lambda planes: planes[picks])
+    yield from _below_floor(pair, settings)
     if is_hazy:
         scales = [s for s in scales_of(*pair.detail(), smoothest=3)[0] if s.period < _FINE]
         yield from _structure(scales, settings, least=_DESPITE_HAZE)
         return
-    # Lone pixels may be impulses, which are no light, or photons, which are.
-    yield from min((list(_light(p, settings)) for p in (pair, calm)), key=len)
-    # A specimen that fills the field evenly can pass for correlated noise, so two more tests follow.
-    coloured, white = scales_of(calm.raw, calm.removed)
-    yield from (
-        list(_structure(coloured, settings))
-        or list(_structure(white, settings, least=_IF_WHITE * (settings.psf is None)))
-        or _coarse_structure(calm, settings)
+    # Lone pixels may be photons, which are light, or impulses, which are not.
+    faults = _of_light_and_structure(pair, settings)
+    if faults and (calm := _without_impulses(pair)) is not pair:
+        others = _of_light_and_structure(calm, settings)
+        faults = min(faults, others, key=lambda own: sum(1 + 2 * fault.is_fatal for fault in own))
+    yield from faults
+
+
+def _of_light_and_structure(pair: Comparison, settings: Settings) -> list[Fault]:
+    light, pair = list(_light(pair, settings)), _at_its_own_sampling(pair)
+    # A specimen that fills the field can pass for correlated noise, so two more tests follow.
+    coloured, white = scales_of(pair.raw, pair.removed)
+    least = _IF_WHITE if settings.psf is None else 0
+    return light + (
+        list(_structure(coloured, settings, pixel=pair.pixel))
+        or [f._replace(is_fatal=False) for f in _structure(white, settings, least, pair.pixel)]
+        or list(_coarse_structure(pair, settings))
     )
+
+
+def _at_its_own_sampling(pair: Comparison) -> Comparison:
+    """Binned, if the image was so much enlarged that its noise is smooth."""
+
+    def is_smooth(planes: Array, axis: int, limit: float) -> bool:
+        sample = planes[:: len(planes) // 4 + 1]
+        steps = np.diff(sample, axis=axis)
+        return planes.shape[axis] >= 64 and steps.var() < 2 * (1 - limit) * sample.var()
+
+    for axis, factors in ((1, (2, 1)), (2, (1, 2))):
+        limit = _ENLARGED
+        while is_smooth(pair.removed, axis, limit):
+            pair = pair.changed(partial(binned, factors=factors))
+            pair, limit = pair._replace(pixel=pair.pixel * math.sqrt(2)), _SAMPLED
+    return pair
 
 
 def _graded(share: float, steps: tuple[float, float], reason: str, advice: str) -> Iterator[Fault]:
@@ -65,13 +91,15 @@ def _graded(share: float, steps: tuple[float, float], reason: str, advice: str) 
         yield Fault(share / steps[0], share > steps[1], reason, advice)
 
 
-def _structure(scales: list[Scale], settings: Settings, least: float = 0) -> Iterator[Fault]:
+def _structure(
+    scales: list[Scale], settings: Settings, least: float = 0, pixel: float = 1
+) -> Iterator[Fault]:
     def beyond(factor: float) -> list[Scale]:
-        return [s for s in scales if s.removed > s.noise * (factor + 5 * math.sqrt(2 / s.count))]
+        return [s for s in scales if s.removed > s.noise * (factor + 5 * math.sqrt(2 / s.cosines))]
 
-    signal = sum(max(s.raw - s.noise, 0) * s.count for s in scales)
-    noise = sum(s.noise * s.count for s in scales)
-    lost = {s: (s.removed - s.noise) * s.count for s in beyond(_ABOVE_NOISE)}
+    signal = sum(max(s.raw - s.noise, 0) * s.cosines for s in scales)
+    noise = sum(s.noise * s.cosines for s in scales)
+    lost = {s: (s.removed - s.noise) * s.cosines for s in beyond(_ABOVE_NOISE)}
     share = sum(lost.values()) / (signal + 0.05 * noise + 1e-30)
     is_clear = any(s.lost > _MUCH_OF_A_SCALE for s in beyond(_FAR_ABOVE_NOISE))
     # Only a denoiser is expected to take some specimen along with the noise.
@@ -83,7 +111,7 @@ def _structure(scales: list[Scale], settings: Settings, least: float = 0) -> Ite
     advice = _smoothing_advice(settings)
     if settings.stripes and worst.lines:
         advice = "The lines may be specimen: turn stripes off."
-    yield from _graded(share, _STRUCTURE, reason + f"{worst.period:.0f} pixels", advice)
+    yield from _graded(share, _STRUCTURE, reason + f"{worst.period * pixel:.0f} pixels", advice)
 
 
 def _coarse_structure(pair: Comparison, settings: Settings) -> Iterator[Fault]:

@@ -95,7 +95,8 @@ class Judge:
 
     def _faults(self, result: Stack, group: range) -> Iterator[Fault]:
         """The worst of each kind."""
-        comparer, worst = Comparer(self._raw, result, self._settings[group.start]), {}
+        comparer = Comparer(self._raw, result, self._settings[group.start])
+        worst: dict[str, Fault] = {}
         for part, pair in self._suspects(comparer, group).items():
             settings = self._settings[group.start]
             for adapt in self._adaptations[group.start]:
@@ -111,7 +112,8 @@ class Judge:
 
     def _suspects(self, comparer: Comparer, group: range) -> dict[Part, Comparison]:
         """Every frame gets a glance. Those that changed most, in any of three ways, get a test."""
-        shape, leaders = self._raw.layout.frames, {}
+        shape = self._raw.layout.frames
+        leaders: dict[int, tuple[float, Part, Comparison]] = {}
         for number in spread(math.prod(shape), self._most_frames):
             part = Part(tuple(map(int, np.unravel_index(number, shape))), group)
             if (pair := comparer.compare(part)) is None:

@@ -31,7 +31,7 @@ class Scale(NamedTuple):
     raw: float
     removed: float
     noise: float
-    count: float  # Of the cosines in all blocks.
+    cosines: float  # How many it has, in all blocks.
 
     @property
     def lost(self) -> float:

@@ -67,7 +67,7 @@ class SettingsForm:
         self.channels.wavelength_typed.connect(self._wavelength_typed)
         self.blur.psf.changed.connect(self._blur_chosen)
         self._arrange()
-        for control in (*self.corrections.widgets, *self.model.main):
+        for control in self.controls:
             control.changed.connect(lambda _, name=control.name: self._control_used(name))
 
     def _arrange(self) -> None:
