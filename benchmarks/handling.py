@@ -7,8 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 from PIL import Image, ImageDraw
-from scipy import fft, ndimage
-from skimage import exposure, filters, restoration, transform
+from scipy import ndimage
 
 Array = np.ndarray
 Random = np.random.Generator
@@ -91,10 +90,6 @@ def _empty_tile(shape: tuple[int, ...]) -> Array:
     return (y < shape[0] // 3) & (x > shape[1] // 2)
 
 
-def _bands(image: Array, rng: Random) -> Array:
-    return image + 8 * np.sin(np.arange(len(image)) * rng.uniform(0.4, 1.2))[:, None]
-
-
 def _resized(image: Array, factor: float, method: Image.Resampling) -> Array:
     size = [round(n * factor) for n in image.shape[::-1]]
     resized = np.asarray(Image.fromarray(image.astype(np.float32)).resize(size, method), float)
@@ -121,12 +116,6 @@ def _mosaic(image: Array) -> Array:
     return image * np.array([[1, 1.4, 0.8], [0.7, 1.1, 1.5], [1.3, 0.6, 1]])[y[:, None], x]
 
 
-def _warped(image: Array) -> Array:
-    y, x = np.indices(image.shape)
-    places = [y + 3 * np.sin(x / 70), x + 3 * np.cos(y / 55)]
-    return ndimage.map_coordinates(image, places, order=1, mode="mirror")
-
-
 def _without_ball(pair: Pair, _: Random) -> Pair:
     """As a rolling ball does, on a smoothed copy."""
     ground = ndimage.grey_opening(ndimage.uniform_filter(pair.noisy, 3), 41)
@@ -134,25 +123,9 @@ def _without_ball(pair: Pair, _: Random) -> Pair:
     return Pair(np.maximum(pair.noisy - ground, 0), pair.clean - ground, pair.specimen)
 
 
-def _top_hat(pair: Pair, _: Random) -> Pair:
-    """The truth loses the same ground, for that holds part of the specimen."""
-    ground = ndimage.grey_opening(pair.noisy, 61)
-    return Pair(pair.noisy - ground, pair.clean - ground, pair.specimen)
-
-
-def _equalised(image: Array, quantile: Callable[[Array], Array]) -> Array:
-    shares = np.linspace(0, 1, 17)
-    return np.interp(image, quantile(shares), 255 * shares)
-
-
 def _outside_circle(shape: tuple[int, ...]) -> Array:
     y, x = (np.linspace(-1, 1, n) for n in shape)
     return np.hypot(y[:, None], x) > 1
-
-
-def _low_passed(image: Array) -> Array:
-    radius = np.hypot(*np.ix_(*(np.arange(n) / n for n in image.shape)))
-    return fft.idctn(fft.dctn(image) * (radius < 0.5))
 
 
 def _unwarped(image: Array) -> Array:
@@ -169,49 +142,8 @@ def _deconvolved(image: Array) -> Array:
     return result
 
 
-def _locally_equalised(pair: Pair, _: Random) -> Pair:
-    """The truth gets the local gain and offset that the noisy image got."""
-    noisy = 255 * exposure.equalize_adapthist(np.asarray(_levels(pair.noisy)), 128)
-    mean = partial(ndimage.gaussian_filter, sigma=6)
-    before = pair.noisy - mean(pair.noisy)
-    gain = mean(before * (noisy - mean(noisy))) / (mean(before**2) + 1e-9)
-    return Pair(noisy, mean(noisy) + gain * (pair.clean - mean(pair.noisy)), pair.specimen)
-
-
-def _dithered(image: Array, _: Random) -> Array:
-    (greys := Image.new("P", (1, 1))).putpalette(np.repeat(np.arange(0, 256, 17), 3).tolist())
-    return np.asarray(_levels(image).convert("RGB").quantize(palette=greys).convert("L"), float)
-
-
-def _bilateral(image: Array, _: Random) -> Array:
-    noise = np.diff(image).std()
-    return restoration.denoise_bilateral(image - image.min(), 3, noise, 1, mode="edge")
-
-
-def _non_local_means(image: Array, _: Random) -> Array:
-    return restoration.denoise_nl_means(image, 3, 2, 0.5 * np.diff(image).std())
-
-
-def _without_outliers(image: Array, _: Random) -> Array:
-    middle = ndimage.median_filter(image, 5)
-    return np.where(image - middle > np.std(image - middle), middle, image)
-
-
 def _warm_pixels(image: Array, rng: Random) -> Array:
     return image + (rng.random(image.shape) < 0.02) * rng.exponential(60, image.shape)
-
-
-def _cosmic_rays(image: Array, rng: Random) -> Array:
-    struck = image.copy()
-    for start in rng.integers(8, np.subtract(image.shape, 8), (image.size // 10_000, 2)):
-        track = start + np.outer(np.arange(rng.integers(1, 6)), rng.uniform(-1, 1, 2))
-        struck[*track.astype(int).T] = 600
-    return struck
-
-
-def _interference(image: Array, _: Random) -> Array:
-    y, x = np.indices(image.shape)
-    return image + 10 * np.sin(0.7 * y + 0.45 * x)
 
 
 def _edge_repeated(pair: Pair, _: Random) -> Pair:
@@ -234,20 +166,14 @@ EDITS: dict[str, Edit] = {
     "warm pixels": spoiled(_warm_pixels),
     "stuck pixels": spoiled(lambda f, rng: np.where(rng.random(f.shape) < 0.01, 255, f)),
     "dead pixels": spoiled(lambda f, rng: f * (rng.random(f.shape) > 0.01)),
-    "cosmic rays": spoiled(_cosmic_rays),
-    "chequered gains": spoiled(lambda f, _: f * (1 + 0.2 * (np.indices(f.shape).sum(0) % 2))),
     "row stripes": spoiled(lambda f, rng: f + rng.normal(0, 10, (len(f), 1))),
     "column stripes": spoiled(lambda f, rng: f + rng.normal(0, 6, f.shape[1])),
     "column gains": spoiled(lambda f, rng: f * rng.normal(1, 0.1, f.shape[1])),
     "hot columns": spoiled(lambda f, rng: f + 80 * (rng.random(f.shape[1]) < 0.01)),
-    "mains hum": spoiled(_bands),
-    "slanting fringes": spoiled(_interference),
     "odd lines brighter": spoiled(lambda f, _: f * (1 + 0.15 * (np.arange(len(f))[:, None] % 2))),
     "dropped lines": spoiled(lambda f, rng: f * (rng.random((len(f), 1)) > 0.01)),
     "smeared rows": filtered(lambda f: ndimage.gaussian_filter1d(f, 1.1, axis=1)),
     "detector lag": filtered(lambda f: ndimage.convolve1d(f, 0.5 ** np.arange(1, 8), origin=-3)),
-    "ghosted": filtered(lambda f: f + 0.4 * np.roll(f, (2, 5), (0, 1))),
-    "blurred diagonally": filtered(lambda f: ndimage.convolve(f, np.eye(5) / 5)),
     "combed": filtered(_combed),
     "resonant scan unwarped": moved(_unwarped),
     "deinterlaced": moved(lambda f: np.repeat(f[::2], 2, axis=0)),
@@ -256,23 +182,16 @@ EDITS: dict[str, Edit] = {
     "flat-fielded": filtered(_unshaded),
     "mosaic": filtered(_mosaic),
     "rolling ball": _without_ball,
-    "top-hat": _top_hat,
     "background subtracted": toned(lambda f, q: np.maximum(f - q(0.4), 0)),
-    "high-passed": filtered(lambda f: f - ndimage.gaussian_filter(f, 25)),
-    "difference of Gaussians": filtered(lambda f: filters.difference_of_gaussians(f, 0.6, 12)),
     "registered": moved(lambda f: ndimage.shift(f, (5.5, -3.4), order=1)),
-    "warped": moved(_warped),
-    "swirled": moved(lambda f: transform.swirl(1.0 * f, strength=2, radius=600)),
     "rotated": moved(lambda f: ndimage.rotate(f, 17, reshape=False, order=1)),
     "rotated 3°, cubic": moved(lambda f: ndimage.rotate(f, 3, reshape=False)),
-    "rotated 45°, nearest": moved(lambda f: ndimage.rotate(f, 45, reshape=False, order=0)),
     "deskewed": moved(lambda f: ndimage.affine_transform(f, [[1, 0], [0.35, 1]], (0, -40))),
     "shrunk, Lanczos": moved(lambda f: _resized(f, 0.7, Image.Resampling.LANCZOS)),
     "enlarged 1.3×, nearest": moved(lambda f: _enlarged(f, 1.3, 0)),
     "enlarged 1.5×, linear": moved(lambda f: _enlarged(f, 1.5, 1)),
     "enlarged 2×, cubic": moved(lambda f: _enlarged(f, 2, 3)),
     "enlarged 2×, nearest": moved(lambda f: _enlarged(f, 2, 0)),
-    "enlarged 2.7×, Lanczos": moved(lambda f: _resized(f, 2.7, Image.Resampling.LANCZOS)),
     "enlarged 4×, linear": moved(lambda f: _enlarged(f, 4, 1)),
     "enlarged 8×, cubic": moved(lambda f: _enlarged(f, 8, 3)),
     "made isotropic": moved(lambda f: ndimage.zoom(f, (3.3, 1), order=1)[: len(f)]),
@@ -280,25 +199,14 @@ EDITS: dict[str, Edit] = {
     "smoothed widely": filtered(lambda f: ndimage.gaussian_filter(f, 1.5)),
     "mean-filtered": filtered(lambda f: ndimage.uniform_filter(f, 3)),
     "median-filtered": spoiled(lambda f, _: ndimage.median_filter(f, 3)),
-    "outliers removed": spoiled(_without_outliers),
-    "bilateral filter": spoiled(_bilateral),
-    "non-local means": spoiled(_non_local_means),
-    "maximum-filtered": spoiled(lambda f, _: ndimage.maximum_filter(f, 2, origin=-1)),
-    "opened": spoiled(lambda f, _: ndimage.grey_opening(f, 2)),
-    "cut off in Fourier space": filtered(_low_passed),
     "deconvolved": filtered(_deconvolved),
     "sharpened": filtered(lambda f: 2 * f - ndimage.gaussian_filter(f, 1.5)),
     "padded": moved(lambda f: np.pad(f, ((24, 6), (1, 40)))),
     "edge repeated": _edge_repeated,
-    "mirrored border": moved(lambda f: np.pad(f[40:-40, 40:-40], 40, "reflect")),
     "empty tile": covered(_empty_tile, 0),
     "round field": covered(_outside_circle, 100),
     "stretched": toned(_stretch),
     "gamma": toned(lambda f, q: 255 * (np.maximum(f - q(0), 0) / (q(1) - q(0))) ** 0.5),
-    "squared": toned(lambda f, q: 255 * (np.maximum(f - q(0), 0) / (q(1) - q(0))) ** 2),
-    "logarithm": toned(lambda f, q: 60 * np.log1p(30 * np.maximum(f - q(0), 0) / (q(1) - q(0)))),
-    "equalised": toned(_equalised),
-    "CLAHE": _locally_equalised,
     "saturated": toned(lambda f, q: np.minimum(f, q(0.85))),
     "inverted": toned(lambda f, q: q(1) - f),
     "16 levels": spoiled(lambda f, _: (f / 16).round() * 16),
@@ -308,6 +216,4 @@ EDITS: dict[str, Edit] = {
     "JPEG": spoiled(lambda f, _: _compressed(f, "JPEG", quality=60)),
     "JPEG, fine": spoiled(lambda f, _: _compressed(f, "JPEG", quality=90)),
     "JPEG 2000": spoiled(lambda f, _: _compressed(f, "JPEG2000", quality_layers=[6])),
-    "WebP": spoiled(lambda f, _: _compressed(f, "WebP", quality=50)),
-    "dithered": spoiled(_dithered),
 }

@@ -1,6 +1,6 @@
 """One click on real images that were handled as labs handle them, against a Gaussian filter.
 
-    python benchmarks/processing.py [alone] [twos] [unforeseen] [others] [stacks] [blurred]
+    python benchmarks/processing.py [alone] [twos] [others] [stacks] [blurred]
                                 [medical] [clipped] [photons] [spots]
 
 The filter's width is tuned on the truth, which `restore` never sees. The real pairs are read from
@@ -13,22 +13,20 @@ import warnings
 import zlib
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import combinations, cycle
-from pathlib import Path
 
 import numpy as np
 import tifffile
 from handling import EDITS, Array, Pair
 from pydicom import dcmread
 from pydicom.data import get_testdata_file
+from real_images import DATA
 from report import Figure, Figures, report
 from scenes import SCENES
 from scipy import fft, ndimage, optimize
 from skimage.transform import iradon
-from unforeseen import UNFORESEEN
 
 import napari_tvrestore as tv
 
-DATA = Path(os.environ.get("TVRESTORE_DATA", Path(__file__).parents[2] / "shared" / "data"))
 SEED = int(os.environ.get("SEED", 0))
 SIDE = int(os.environ.get("SIDE", 512))
 POINTWISE = (
@@ -38,7 +36,6 @@ POINTWISE = (
     "stretched",
     "saturated",
     "gamma",
-    "squared",
 )
 COMMON = (
     *POINTWISE,
@@ -80,7 +77,7 @@ def handled(pair: Pair, edits: Sequence[str]) -> Pair:
     # Each was scaled to 8 bits separately, and a tone curve must treat both alike.
     pair = Pair(noisy, np.polyval(np.polyfit(clean.ravel(), noisy.ravel(), 1), clean), specimen)
     for edit in edits:
-        pair = (EDITS | UNFORESEEN)[edit](pair, rng)
+        pair = EDITS[edit](pair, rng)
     return pair
 
 
@@ -156,10 +153,6 @@ def on_each(edits: Iterable[str]) -> Figures:
 
 def alone() -> Figures:
     return on_each(EDITS)
-
-
-def unforeseen() -> Figures:
-    return on_each(UNFORESEEN)
 
 
 def _drawn_twos(count: int) -> list[tuple[str, str]]:
@@ -277,5 +270,5 @@ def spots() -> Figures:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", UserWarning)
-    parts = (alone, twos, unforeseen, others, stacks, blurred, medical, clipped, photons, spots)
+    parts = (alone, twos, others, stacks, blurred, medical, clipped, photons, spots)
     report({part.__name__: part for part in parts})

@@ -85,37 +85,9 @@ def _smeared(pair: Array, rng: Random) -> Array:
     return ndimage.convolve1d(pair, kernel / kernel.sum())
 
 
-def _convolved(pair: Array, rng: Random) -> Array:
-    """By a small kernel of any shape: lopsided, a slanting streak, or an echo."""
-    kernel, kind = np.zeros((13, 13)), rng.random()
-    if kind < 0.4:
-        kernel[5:8, 5:8] = rng.random((3, 3)) ** spread(rng, 0.5, 4)
-    elif kind < 0.8:
-        path = np.outer(rng.uniform(-1, 1, 2) * spread(rng, 1, 5), np.linspace(-1, 1, 30))
-        np.add.at(kernel, tuple(np.round(6 + path).astype(int)), 1)
-    else:
-        kernel[*rng.integers(0, 13, 2)], kernel[6, 6] = rng.uniform(-0.3, 0.7), 1
-    return ndimage.convolve(pair, kernel[None] / kernel.sum())
-
-
-def _band_passed(pair: Array, rng: Random) -> Array:
-    if rng.random() < 0.3:
-        return ndimage.white_tophat(pair, (1, *[rng.integers(7, 70)] * 2))
-    widths = rng.choice([0, spread(rng, 0.4, 1.5)]), spread(rng, 3, 30)
-    return np.subtract(*(ndimage.gaussian_filter(pair, width, axes=_PLANE) for width in widths))
-
-
 def _sharpened(pair: Array, rng: Random) -> Array:
     blurred = ndimage.gaussian_filter(pair, spread(rng, 0.7, 3.5), axes=_PLANE)
     return pair + spread(rng, 0.5, 4) * (pair - blurred)
-
-
-def _reshaped(pair: Array, rng: Random) -> Array:
-    """By a round filter that may cut off sharply, and may lift a band as deconvolution does."""
-    radius = np.hypot(*np.ix_(*(np.arange(n) / n for n in pair.shape[1:]))) / rng.uniform(0.2, 1)
-    lift = 1 + rng.choice([0, spread(rng, 0.5, 10)]) * radius**2
-    response = lift / (1 + radius ** spread(rng, 3, 40))
-    return fft.idctn(fft.dctn(pair, axes=_PLANE) * response, axes=_PLANE)
 
 
 def _ranked(pair: Array, rng: Random) -> Array:
@@ -129,21 +101,6 @@ def _ranked(pair: Array, rng: Random) -> Array:
         return middle
     lead = pair - middle if rng.random() < 0.6 else abs(pair - middle)
     return np.where(lead > spread(rng, 0.6, 3) * _noise(pair), middle, pair)
-
-
-def _smoothed_between_edges(pair: Array, rng: Random) -> Array:
-    """As diffusion, a bilateral filter or non-local means does."""
-    reach, patch = rng.choice([1, 1, 2]), rng.choice([1, 1, 3])
-    step = spread(rng, 0.5, 4) * _noise(pair) + 1e-20
-    shifts = np.indices((2 * reach + 1,) * 2).reshape(2, -1).T - reach
-    nearness = np.exp(-np.sum(shifts**2, axis=1) / spread(rng, 0.7, 20))
-    nearness *= rng.lognormal(0, rng.choice([0, 0.7]), len(shifts))
-    for _ in range(rng.choice([1, 1, 1, 2, 3]) if reach == 1 else 1):
-        others = np.array([np.roll(pair, shift, _PLANE) for shift in shifts])
-        gaps = ndimage.uniform_filter(((others - pair) / step) ** 2, patch, axes=(2, 3))
-        likeness = np.exp(-np.maximum(gaps, 0) / 2) * nearness[:, None, None, None].astype("f")
-        pair = np.sum(likeness * others, axis=0) / likeness.sum(axis=0)
-    return pair
 
 
 def _demosaiced(pair: Array, rng: Random) -> Array:
@@ -166,17 +123,6 @@ def _moved(pair: Array, rng: Random) -> Array:
     return _each(
         lambda f: ndimage.affine_transform(f, turn, offset, order=order, mode="mirror"), pair
     )
-
-
-def _warped(pair: Array, rng: Random) -> Array:
-    """Stretched and sheared differently from place to place."""
-    places = np.indices(pair.shape[1:]).astype(float)
-    for along in places:
-        wave = rng.normal(0, spread(rng, 0.003, 0.02), 2)
-        phases = np.tensordot(wave, places, 1) + rng.uniform(0, 7)
-        along += spread(rng, 0.05, 1) / np.hypot(*wave) * np.sin(phases)
-    order = rng.choice([1, 1, 3])
-    return _each(lambda f: ndimage.map_coordinates(f, places, order=order, mode="mirror"), pair)
 
 
 def _padded(pair: Array, rng: Random) -> Array:
@@ -256,19 +202,14 @@ _STEPS: dict[Step, float] = {
     _hot_pixels: 0.06,
     _stripes: 0.07,
     _smeared: 0.15,
-    _convolved: 0.06,
     _demosaiced: 0.04,
     _uneven: 0.08,
     _without_background: 0.08,
     _moved: 0.26,
-    _warped: 0.06,
     _padded: 0.06,
     _resized: 0.2,
     _smoothed: 0.15,
     _ranked: 0.16,
-    _smoothed_between_edges: 0.1,
-    _band_passed: 0.05,
-    _reshaped: 0.07,
     _sharpened: 0.16,
     _clipped: 0.16,
     _toned: 0.12,

@@ -74,7 +74,7 @@ def row_stripes(plane: Array, *, sharp: bool = False) -> Lines:
     if min(plane.shape) < FEWEST_LINES:
         return _none(len(plane))
     lines = _of_many_rows(plane, means := _segments(plane), sharp)
-    offsets, gains = faulty_rows(means, lines.level)
+    offsets, gains = faulty_rows(means, lines.level, sharp)
     if not offsets.any():
         return lines
     faults = Lines(offsets, gains, lines.level, math.inf, clipped_range(plane))
@@ -109,6 +109,7 @@ def _of_many_rows(plane: Array, means: Array, sharp: bool) -> Lines:
     gains, gain_evidence = _excess(relative, weights * contrast**2, periodic, sharp)
     gains = np.clip(gains, -0.5, 0.5) * (gain_evidence > 1)
     evidence *= offsets.std() > _FAINTEST and _runs_throughout(plane / scale, offsets)
+    evidence = max(evidence, gain_evidence * sharp)
     return Lines(offsets * scale, gains, level, evidence, clipped_range(plane))
 
 
@@ -160,11 +161,14 @@ def _excess(steps: Array, weights: Array, periodic: bool, sharp: bool) -> tuple[
     excess = np.minimum(excess, excess[count // 8 : count // 2].mean()) * response
     beside = np.maximum(seen, expected)
     peaks = periodic & (power > _PEAK * beside) & (np.arange(count) >= max(8, count / 24))
-    finest, is_white = np.s_[count * 3 // 4 :], True
-    if sharp:
+    finest, is_white = np.s_[count * 3 // 4 :], not sharp
+    if sharp and (live[1:] & live[:-1]).any():
         offsets, chance = (power - expected) / response, 1 + 10 / np.sqrt(live.sum())
         is_white = offsets[finest].mean() > _WHITE * offsets[count // 4 : count * 3 // 5].mean()
         is_white &= np.median((power / expected)[finest]) > chance * _SQUARED_MEDIAN
+        # Every line has an offset, unlike the few at which a signal in a line scan sets in.
+        bends = np.median(np.diff([common, *controls])[:, live[1:] & live[:-1]] ** 2, axis=1)
+        is_white &= bends[0] > chance * bends[1:].mean()
         excess = np.minimum(excess, 2 * (excess / response)[finest].mean() * response)
         peaks[: finest.start] = False
         peaks &= offsets[finest].max() >= offsets[count // 8 :].max()  # Or they are harmonics.
@@ -188,10 +192,10 @@ def _local_mean(values: Array, known: Array, size: tuple[int, int]) -> Array:
     return np.asarray(ndimage.uniform_filter(values * known, size) / np.maximum(counts, 1e-3))
 
 
-def faulty_rows(means: Array, level: float) -> tuple[Array, Array]:
+def faulty_rows(means: Array, level: float, sharp: bool) -> tuple[Array, Array]:
     """The offset and the gain about `level` of each row, or 0. `means` are of its segments."""
     offsets, gains = np.zeros((2, len(means)))
-    for row in _suspects(means):
+    for row in _suspects(means, sharp):
         light = (means[row - 1] + means[row + 1]) / 2
         known = np.isfinite(lead := means[row] - light)
         light, lead = light[known] - level, lead[known]
@@ -203,7 +207,7 @@ def faulty_rows(means: Array, level: float) -> tuple[Array, Array]:
     return offsets, gains
 
 
-def _suspects(means: Array) -> Array:
+def _suspects(means: Array, sharp: bool) -> Array:
     parts = np.array_split(means, _STRETCHES, axis=1)
     with np.errstate(invalid="ignore"):
         stretches = np.transpose([np.nansum(p, 1) / np.isfinite(p).sum(1) for p in parts])
@@ -219,5 +223,10 @@ def _suspects(means: Array) -> Array:
     if not (typical := np.median(abs(lead))):
         return rows[:0]
     is_narrow = (halo * np.sign(lead) < _HALO * abs(lead) + typical) & (abs(step) < abs(lead) / 2)
+    if sharp:  # Among crowded lines of a specimen, one can have a level shoulder by chance.
+        every = np.zeros(len(means) + 6)
+        every[rows + 4] = abs(lead)
+        nearby = np.max([every[rows + 4 + offset] for offset in (-3, -2, 2, 3)], axis=0)
+        is_narrow &= nearby < 0.1 * abs(lead) + 3 * typical
     gaps = np.sum(leads * np.sign(lead)[:, None] < 0.2 * abs(lead)[:, None], axis=1)
     return np.asarray(rows[is_narrow & (gaps == 0) & (abs(lead) > _STANDS_OUT * typical)] + 2)
