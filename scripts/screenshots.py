@@ -1,4 +1,4 @@
-"""Draws the pictures in docs/images from the bundled samples, with real clicks in a real viewer.
+"""Draws the screenshots in docs/images from our own samples, with real clicks in a real viewer.
 
 xvfb-run -s "-screen 0 1366x768x24" python scripts/screenshots.py [FOLDER]
 """
@@ -8,6 +8,8 @@ from pathlib import Path
 from typing import Any
 
 import napari
+import numpy as np
+from draw_manual import fibres
 from PIL import Image, ImageQt
 from qtpy.QtCore import Qt
 from qtpy.QtTest import QTest
@@ -18,11 +20,15 @@ from napari_tvrestore.widgets.launch import PLUGIN
 FOLDER = Path(sys.argv[1]) if sys.argv[1:] else Path(__file__).parents[1] / "docs" / "images"
 
 
-def dock(viewer: napari.Viewer, sample: str, name: str = "Restore", theme: str = "dark") -> Any:
+def dock(viewer: napari.Viewer, sample: Any, name: str = "Restore", theme: str = "dark") -> Any:
+    """`sample` is the name of a bundled one, or an array."""
     viewer.layers.clear()
     viewer.window.remove_dock_widget("all")
     viewer.theme = theme
-    viewer.open_sample(PLUGIN, sample)
+    if isinstance(sample, str):
+        viewer.open_sample(PLUGIN, sample)
+    else:
+        viewer.add_image(sample, name="Specimen")
     _, widget = viewer.window.add_plugin_dock_widget(PLUGIN, name)
     QTest.qWait(300)
     viewer.reset_view()
@@ -52,8 +58,10 @@ def save(widget: Any, name: str, *, scroll_to: Any = None) -> None:
         widget.native.findChild(QScrollArea).ensureWidgetVisible(scroll_to.native, 0, 10)
         QTest.qWait(100)
     picture = ImageQt.fromqpixmap(widget.native.window().grab()).convert("RGB")
-    if name != "restore":  # In so few colours, its haze would show bands.
-        picture = picture.quantize(256, Image.Quantize.MAXCOVERAGE, kmeans=3)
+    if name == "restore":  # In few colours, its haze would show bands.
+        picture.save(FOLDER / f"{name}.jpg", quality=88, subsampling=0)
+        return
+    picture = picture.quantize(40 if name == "diagnose" else 256, Image.Quantize.MAXCOVERAGE, 3)
     picture.save(FOLDER / f"{name}.png", optimize=True)
 
 
@@ -83,6 +91,14 @@ def diagnose_and_compare(viewer: napari.Viewer) -> None:
     save(widget, "compare", scroll_to=widget.table)
 
 
+def corrections(viewer: napari.Viewer) -> None:
+    image = fibres()
+    image[np.random.default_rng(0).random(image.shape) < 5e-4] += 400
+    widget = dock(viewer, image)
+    press(widget, widget.run)
+    save(widget, "corrections", scroll_to=widget.findings)
+
+
 def tutorial_and_readme(viewer: napari.Viewer) -> None:
     widget = dock(viewer, "widefield")
     widget.psf.value = "optics"
@@ -99,7 +115,7 @@ def tutorial_and_readme(viewer: napari.Viewer) -> None:
 if __name__ == "__main__":
     viewer = napari.Viewer(title="napari")
     viewer.window.set_geometry(0, 0, 1366, 768)
-    for draw in (sweep, diagnose_and_compare, tutorial_and_readme):
+    for draw in (sweep, diagnose_and_compare, corrections, tutorial_and_readme):
         draw(viewer)
     viewer.theme = "dark"
     viewer.close()
