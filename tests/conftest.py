@@ -1,6 +1,7 @@
 import os
 import zlib
 from collections import Counter
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +10,7 @@ from hypothesis import settings
 
 from napari_tvrestore.model.extension import REGISTERED
 from napari_tvrestore.model.regularizers import REGULARIZERS
+from napari_tvrestore.planning import Chooser
 from napari_tvrestore.solvers import SOLVERS
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
@@ -60,3 +62,15 @@ def real_data():
     if not folder.is_dir():
         pytest.skip("no evaluation images; point TVRESTORE_DATA at them")
     return folder
+
+
+@pytest.fixture
+def search_goes_astray(monkeypatch):
+    """The search for the weight ends at one that leaves nothing."""
+    by_error = Chooser.by_error
+
+    def astray(*given, **options):
+        found = yield from by_error(*given, **options)
+        return replace(found, weight=1e4 * found.weight, refinement=None)
+
+    monkeypatch.setattr(Chooser, "by_error", astray)

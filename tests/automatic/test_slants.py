@@ -51,7 +51,7 @@ def test_a_large_plane_is_measured_in_parts(rng, degrees):
 def test_fringes_are_removed_and_the_recipe_repeats_that(rng):
     truth, image = specimen(rng, SHAPE)
     result = tv.restore(fringed := image + 2.5 * wave(33, 9), stripes=True)
-    assert "removed slanting stripes" in result.summary
+    assert "removed any slanting stripes" in result.summary
     assert rms(result.image - truth) < 1.1 * rms(tv.restore(image).image - truth)
     np.testing.assert_allclose(tv.restore(fringed, **result.recipe).image, result.image, atol=1e-3)
 

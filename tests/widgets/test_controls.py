@@ -181,3 +181,14 @@ def test_samples_get_closer_to_their_truth(viewer, dock, run, key):
     assert widget.image.value is image
     widget.psf.value = psf
     assert np.std(run(widget).data - truth.data) < 0.75 * np.std(image.data - truth.data)
+
+
+@pytest.mark.parametrize("name", widgets.__all__)
+def test_each_control_is_declared_where_an_editor_finds_it(dock, name):
+    widget = dock(name)
+    declared = {}
+    for kind in type(widget).__mro__:
+        declared |= vars(kind).get("__annotations__", {})
+    assert widget._controls
+    for attribute, control in widget._controls.items():
+        assert isinstance(control, declared[attribute]), attribute

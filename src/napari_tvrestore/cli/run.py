@@ -1,6 +1,7 @@
 """``tvrestore run``."""
 
 import argparse
+import re
 import signal
 import sys
 import threading
@@ -98,6 +99,15 @@ def _follow(batch: Batch, changes: Any, *, quiet: bool) -> None:
             bar.update(0)
 
 
+def _in_flags(summary: str) -> str:
+    """With each suggestion as the command takes it."""
+
+    def flag(match: re.Match[str]) -> str:
+        return f"pass --{match[1].replace('_', '-')} {match[2].replace('True', 'on')}"
+
+    return re.sub(r"pass (\w+)='?([\w-]+)'?", flag, summary)
+
+
 def _print_single(entry: Entry, *, quiet: bool) -> None:
     for note in entry.notes:
         print(printable(note), file=sys.stderr)
@@ -107,7 +117,7 @@ def _print_single(entry: Entry, *, quiet: bool) -> None:
             "planned": f"Would write {entry.item.output}.",
             "done before": f"{entry.item.output} was done before.",
         }
-        print(f"{entry.message}\n{endings[entry.state]}".strip())
+        print(f"{_in_flags(entry.message)}\n{endings[entry.state]}".strip())
 
 
 def _print_table(batch: Batch, *, quiet: bool) -> None:
@@ -119,7 +129,7 @@ def _print_table(batch: Batch, *, quiet: bool) -> None:
             print(printable(f"{source}: {text}"), file=sys.stderr)
         state = entry.outcome if entry.settled else "unfinished"
         shown = "" if state == "failed" else output
-        rows.append((source, state, f"{entry.seconds:.1f}", shown, entry.message))
+        rows.append((source, state, f"{entry.seconds:.1f}", shown, _in_flags(entry.message)))
     if not quiet:
         print_table(list(rows))
         print(batch.tally)

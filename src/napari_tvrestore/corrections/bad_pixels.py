@@ -6,6 +6,7 @@ Others are left out of the fit, by the local tests of `Defects`.
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import lru_cache
 from itertools import product
@@ -49,13 +50,18 @@ class BadPixels(Correction):
         return Detection(defects, {"pixels" if survey.complete else "pixels in a sample": count})
 
     def describe(self, settings: Settings, evidence: Evidence) -> str | None:
-        if not (defects := settings.defects) or replace(defects, recurring=None) == Defects():
+        defects = settings.defects
+        if not defects or (defects.variance, defects.ceiling, defects.extremes) == (None,) * 3:
             return None
         if evidence and not (count := int(*evidence.values())):
             return None
         many = f"{'at least ' * ('pixels' not in evidence)}{count}" if evidence else "any"
         kinds = "hot or dead" if defects.ceiling is None else "hot, dead or saturated"
         return f"left out {many} {kinds} pixel{'s' * (many.split()[-1] != '1')}"
+
+    def notes(self, subject: Subject) -> Iterator[str]:
+        if (defects := subject.settings.defects) and defects.tracks and defects.variance is None:
+            yield "Tracks were not looked for: give Defects the noise's variance too."
 
 
 class RecurringPixels(Correction):

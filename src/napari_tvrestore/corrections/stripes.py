@@ -19,7 +19,7 @@ from .lines import FEWEST_LINES, Lines, bands, row_stripes
 from .slants import Reader, Slant, slants
 
 _DIRECTIONS = {"rows": "Y", "columns": "X", "both": "YX"}
-_WORDS = {"rows": "row", "columns": "column", "both": "row and column", "any": "slanting"}
+_WORDS = {"rows": "row", "columns": "column", "both": "row and column", "any": "any slanting"}
 _CAMERA = "camera-"  # In front of a direction: only what is sharper than optics allow.
 _MOST_PIXELS = 1 << 22  # Of a plane. Of a larger one, bands across the lines are read.
 _PLANES_TO_TEST = 5

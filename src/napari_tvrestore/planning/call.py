@@ -65,7 +65,8 @@ def check(image: Any, psf: Any = None, *, mask: Any = None, **arguments: Any) ->
     for group in groups:
         own = {name: column[group.start] for name, column in each.items()}
         own |= {"psf": psf_of(kernels, group) if shared is None else shared, "axes": layout.axes}
-        own |= varying(own, [model_of(used, channel) for channel in group], layout.space)
+        if psf is not None:
+            own |= varying(own, [model_of(used, channel) for channel in group], layout.space)
         settings += [_with_defaults(Settings(**own), layout)] * len(group)
     as_given = (tuple(psf) if isinstance(psf, list) else psf) if has_models(psf) else kernels
     for stacked in (each.psf for each in settings if isinstance(each.psf, np.ndarray)):

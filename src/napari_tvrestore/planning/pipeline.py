@@ -23,6 +23,7 @@ from .weights import with_weight
 Edits = dict[int, list[Edit]]
 _FLOOR = ("note", "background")
 _IN_VAIN = {
+    "vary_psf": "there is no PSF",
     "couple_time": "no other frame was found to help",
     "band_limit": "the image has detail down to single pixels",
     "background": "the image has no level that could be one",
@@ -63,9 +64,9 @@ def _chosen(
     wanted, survey = call.settings[group.start], Survey(call.stack, group)
     if wanted.skip:
         return _plainest(wanted, psf=None), Channel(survey)
-    start = wanted
+    start = wanted if wanted.psf is not None else replace(wanted, vary_psf=None)
     if is_auto(wanted.regularizer):
-        start = replace(wanted, regularizer=wanted.solver.default_regularizer)
+        start = replace(start, regularizer=wanted.solver.default_regularizer)
     subject = Subject(wanted, start, survey, call.stack, model_of(call.given_psf, group.start))
     detections, obstacles, adaptations = [], {}, list[Adapt]()
     for correction in corrections:
@@ -128,7 +129,7 @@ def _idle(subject: Subject, obstacles: dict[str, str]) -> Iterator[Finding]:
     causes = {
         name: obstacles.get(name) or _IN_VAIN.get(name, "nothing of the kind was found")
         for name, setting in SETTINGS.items()
-        if (setting.auto_with or name == "couple_time") and name != "regularizer"
+        if (setting.auto_with or name in _IN_VAIN) and name != "regularizer"
         if not (is_auto(asked := getattr(wanted, name)) or setting.is_off(asked))
         if setting.is_off(getattr(settings, name))
     }

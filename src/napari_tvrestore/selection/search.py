@@ -15,7 +15,7 @@ import numpy as np
 from ..kernels.arrays import Array
 from ..model.noise import IMPULSE
 from ..model.problem import Problem
-from ..model.regularizers import Regularizer
+from ..model.regularizers import TV, Regularizer
 from ..solvers import Automatic, State
 from ..solvers.primal_dual import primal_dual_budget
 from .formula import automatic_weight
@@ -28,7 +28,7 @@ _MOST_ITERATIONS = 100
 _GENTLE = 0.5  # Under MHOTV this removes pairs of impulses, but not the crests of ridges.
 _CONTENDER = 1.2  # Times the best error, at the first guess.
 # Of the error, against a prior without a band limit: optics make one likely, and it has yet to
-# have its width fitted.
+# have its width fitted. In a deconvolution it is against TV, which gives spots lopsided tops.
 _HANDICAP = 0.05
 
 
@@ -56,7 +56,7 @@ class Path:
     """The trials of one prior, each starting from the one before."""
 
     def __init__(self, prior: Prior, problem: Problem, risk: Risk, guess: float | None) -> None:
-        self.prior, self._problem, self._risk = prior, problem, risk
+        self.prior, self.problem, self._risk = prior, problem, risk
         self._guess = guess or _first_guess(problem, risk.noise_level)
         self._state, self._weight = State(problem.first_guess()), 0.0
         self._trials: dict[int, Trial] = {}
@@ -66,7 +66,7 @@ class Path:
         return min(self._trials.values(), key=lambda trial: trial.error)
 
     def at(self, weight: float) -> Search:
-        problem = self._problem.with_user_weight(weight)
+        problem = self.problem.with_user_weight(weight)
         if self._weight:
             self._state.reweigh(problem.weight / self._weight)
         self._weight = problem.weight
@@ -110,8 +110,13 @@ def search(
     # The estimate is noisy and may dip below zero, so closeness goes by its size.
     size = max(abs(min(path.best.error for path in paths)), risk.least_error)
 
+    is_deconvolution = not (paths[0].problem.blur.is_identity or paths[0].problem.band_limited)
+
     def handicapped(trial: Trial) -> float:
-        return trial.error + _HANDICAP * size * (trial.prior.band_limit is None)
+        is_disfavoured = trial.prior.band_limit is None
+        if is_deconvolution:
+            is_disfavoured = trial.prior.regularizer == TV
+        return trial.error + _HANDICAP * size * is_disfavoured
 
     paths.sort(key=lambda path: handicapped(path.best))
     limit = handicapped(paths[0].best) + (_CONTENDER - 1) * size

@@ -26,6 +26,7 @@ _FINE = 12  # Pixels: the longest period that haze leaves alone.
 _ENLARGED, _SAMPLED = 0.9, 0.6  # Correlations between neighbours.
 _BLOCK = 8
 _OUTLIER = 8  # Standard deviations.
+_SALTED = 0.004  # Of the pixels, at the very top.
 _MOST_PIXELS = 1 << 19
 
 
@@ -36,6 +37,7 @@ class Fault(NamedTuple):
     is_fatal: bool
     reason: str
     advice: str
+    was_asked_for: bool = False  # Whether a setting of the user's caused it.
 
 
 def faults_of(pair: Comparison, settings: Settings, *, is_hazy: bool) -> Iterator[Fault]:
@@ -45,7 +47,10 @@ def faults_of(pair: Comparison, settings: Settings, *, is_hazy: bool) -> Iterato
     if len(pair.raw) > (most := max(_MOST_PIXELS // pair.raw[0].size, 1)):
         picks = sorted({*spread(len(pair.raw), most), int(pair.raw.max(axis=(1, 2)).argmax())})
         pair = pair.changed(lambda planes: planes[picks])
-    yield from _below_floor(pair, settings)
+    if below := list(_below_floor(pair, settings)):
+        yield from below
+        if below[0].is_fatal:  # All else follows from it.
+            return
     if is_hazy:
         scales = [s for s in scales_of(*pair.detail(), smoothest=3)[0] if s.period < _FINE]
         yield from _structure(scales, settings, least=_DESPITE_HAZE)
@@ -109,9 +114,10 @@ def _structure(
     fate = "was removed" if settings.psf is None else "is not explained by the result"
     reason = f"{min(share, 1):.0%} of the specimen's detail {fate}, most at about "
     advice = _smoothing_advice(settings)
-    if settings.stripes and worst.lines:
+    if is_striped := bool(settings.stripes and worst.lines):
         advice = "The lines may be specimen: turn stripes off."
-    yield from _graded(share, _STRUCTURE, reason + f"{worst.period * pixel:.0f} pixels", advice)
+    for fault in _graded(share, _STRUCTURE, reason + f"{worst.period * pixel:.0f} pixels", advice):
+        yield fault._replace(was_asked_for=is_striped and "camera" not in str(settings.stripes))
 
 
 def _coarse_structure(pair: Comparison, settings: Settings) -> Iterator[Fault]:
@@ -155,7 +161,8 @@ def _below_floor(pair: Comparison, settings: Settings) -> Iterator[Fault]:
         f"{figure(limits(settings)[0])}, and came out flat"
     )
     advice = "Lower the background, the bounds or the camera's offset, or leave them automatic."
-    yield from _graded(share, _BELOW, reason, advice)
+    is_given = settings.baseline is None or limits(settings)[0] == settings.bounds[0]
+    yield from (f._replace(was_asked_for=is_given) for f in _graded(share, _BELOW, reason, advice))
 
 
 def _smoothing_advice(settings: Settings) -> str:
@@ -176,6 +183,8 @@ def _without_impulses(pair: Comparison) -> Comparison:
     sample = pair.removed.ravel()[:: pair.raw.size // 8192 | 1]
     middle = np.median(sample)
     lone = abs(pair.removed - middle) > _OUTLIER * 1.5 * np.median(abs(sample - middle))
+    if np.mean(pair.raw == 1) > _SALTED:
+        lone |= (pair.raw == 0) | (pair.raw == 1)
     if not lone.any() or lone.shape[2] < 2:
         return pair
     beside = np.sum(lone[..., 1:] & lone[..., :-1]) / lone.sum()

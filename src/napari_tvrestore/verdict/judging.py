@@ -75,8 +75,15 @@ class Judge:
         return {group.start: list(self._faults(result, group)) for group in groups}
 
     def failed(self, faults: dict[int, list[Fault]], among: list[int]) -> list[int]:
-        groups = (g for g in self._groups if any(f.is_fatal for f in faults.get(g.start, ())))
-        return [channel for group in groups for channel in group if channel in among]
+        """The channels for which other automatic choices might do better."""
+        return [
+            channel
+            for group in self._groups
+            if any(fault.is_fatal for fault in faults.get(group.start, ()))
+            if not any(fault.was_asked_for for fault in faults[group.start])
+            for channel in group
+            if channel in among
+        ]
 
     def verdict(self, faults: dict[int, list[Fault]]) -> Verdict:
         reasons, advice = [], []
@@ -84,13 +91,11 @@ class Judge:
             prefix = f"Channel {channel + 1}: " * (len(self._groups) > 1)
             reasons += [f"{prefix}{fault.reason}." for fault in own]
             advice += [fault.advice for fault in own]
-        if self.first_attempt:
-            reasons.append(
-                "The automatic choices failed, so this is a second attempt, with no automatic "
-                f"correction and a weight by formula. Of the first: {self.first_attempt}"
-            )
-            advice.append("Compare the result with the raw image.")
         is_fatal = any(fault.is_fatal for own in faults.values() for fault in own)
+        if self.first_attempt:
+            again = "This is a second attempt, with safer choices, for the first failed"
+            reasons.append(f"{again} too." if is_fatal else f"{again}: {self.first_attempt}")
+            advice += ["Compare the result with the raw image."] * (not advice)
         return Verdict("failed" if is_fatal else "doubtful" if reasons else "good", reasons, advice)
 
     def _faults(self, result: Stack, group: range) -> Iterator[Fault]:

@@ -1,11 +1,14 @@
 """The dock widgets. Those of the solvers differ only in the solver they describe."""
 
+from magicgui.widgets import CheckBox, SpinBox
+
 from .. import solvers
 from .docks.batch import Batch
 from .docks.custom import Custom
 from .docks.degrade import Degrade
 from .docks.psf import PSF
 from .docks.solver import SolverWidget
+from .qt.controls import Choice, Numbers
 
 __all__ = [
     "IRN",
@@ -49,6 +52,11 @@ class TVIS(SolverWidget):
     ('tv-aniso', 'directional')
     """
 
+    step: Choice
+    acceleration: Choice
+    c: Numbers
+    prefilter: Numbers
+
     solver = solvers.TVIS()
 
 
@@ -60,6 +68,15 @@ class IRN(SolverWidget):
     >>> "lp" in IRN().noise.choices
     True
     """
+
+    substitution: CheckBox
+    precondition: CheckBox
+    cg_policy: Choice
+    cg_tol: Numbers
+    max_cg: SpinBox
+    thresholds: Choice
+    data_threshold: Numbers
+    gradient_threshold: Numbers
 
     solver = solvers.IRN()
 
@@ -73,6 +90,11 @@ class FTVd(SolverWidget):
     ('auto', 'gaussian', 'impulse')
     """
 
+    two_phase: Choice
+    epsilon: Numbers
+    as_printed: CheckBox
+    alpha: Choice
+
     solver = solvers.FTVd()
 
 
@@ -85,6 +107,9 @@ class Bregman(SolverWidget):
     'None'
     """
 
+    sigma: Numbers
+    quiet_region: Choice
+
     solver = solvers.Bregman()
 
 
@@ -96,5 +121,7 @@ class MHOTV(SolverWidget):
     >>> MHOTV().regularizer.value
     'mhotv'
     """
+
+    inner_iterations: SpinBox
 
     solver = solvers.MFISTA()

@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 
 import napari
 from magicgui.types import FileDialogMode
-from magicgui.widgets import CheckBox, FileEdit, PushButton, SpinBox, Table
+from magicgui.widgets import CheckBox, FileEdit, Label, ProgressBar, PushButton, SpinBox, Table
 
 from ...batch import driver
 from ...batch.listing import list_inputs, name_outputs, protect
@@ -52,6 +52,22 @@ class Batch(Dock):
     >>> widget.recipe.current_choice
     'Automatic for each file'
     """
+
+    inputs: FileEdit
+    output: FileEdit
+    recipe: Choice
+    recipe_file: FileEdit
+    format: Choice
+    memory: Typed
+    workers: SpinBox
+    overwrite: CheckBox
+    run: PushButton
+    dry_run: PushButton
+    stop: PushButton
+    table: Table
+    progress: ProgressBar
+    status: Label
+    estimate: Label
 
     def __init__(self, napari_viewer: "napari.Viewer | None" = None) -> None:
         super().__init__(napari_viewer)
@@ -166,7 +182,8 @@ class Batch(Dock):
 
     def _settings(self) -> Arguments:
         if isinstance(source := self.recipe.value, str):
-            return load_recipe(self.recipe_file.value) if source == "file" else Arguments()
+            path = self.recipe_file.line_edit.value
+            return load_recipe(Path(path)) if source == "file" else Arguments()
         if (text := recipe_of(source)) is None:
             raise ValueError(f"“{source.name}” has no recipe yet: let its run finish first.")
         return decode(text)
@@ -177,7 +194,7 @@ class Batch(Dock):
                 raise ValueError("Choose the images, and a folder for the results.")
             memory = in_bytes(self.memory.value) if self.memory.value else None
             order = Order(self._settings(), memory=memory, overwrite=self.overwrite.value)
-            paths = self.inputs.value.expanduser(), self.output.value.expanduser()
+            paths = [Path(edit.line_edit.value).expanduser() for edit in (self.inputs, self.output)]
             self._watcher.watch_ancestors()
             self._status.starting("Starting…")
             self._runner.submit(
@@ -194,7 +211,8 @@ class Batch(Dock):
         if isinstance(message, Failed):
             self._status.say(message.message)
         if isinstance(message, _Progress):
-            self.table.value = [dict(zip(_COLUMNS, row, strict=True)) for row in message.rows]
+            rows: Any = [dict(zip(_COLUMNS, row, strict=True)) for row in message.rows]
+            self.table.value = rows
             self.table.native.resizeColumnsToContents()
             self._status.advance(message.text, message.share)
 
@@ -215,7 +233,7 @@ def _work(
         (share, seconds), text = batch.progress, batch.tally
         if seconds:
             text += f" About {spoken_duration(seconds)} left."
-        rows = [(e.item.label, e.state, " ".join([e.message, *e.notes])) for e in batch.entries]
+        rows = [(e.item.label, e.outcome, " ".join([e.message, *e.notes])) for e in batch.entries]
         return _Progress(rows, text, share)
 
     with (

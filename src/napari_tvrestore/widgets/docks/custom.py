@@ -30,6 +30,8 @@ class Custom(Dock):
     ()
     """
 
+    method: Choice
+
     def __init__(self, napari_viewer: "napari.Viewer | None" = None) -> None:
         super().__init__(napari_viewer)
         names = [name for name, solver in SOLVERS.items() if is_registered(solver)]

@@ -7,7 +7,7 @@ from typing import Any
 
 import napari
 import numpy as np
-from magicgui.widgets import CheckBox, PushButton, SpinBox
+from magicgui.widgets import CheckBox, Label, PushButton, SpinBox
 from napari.layers import Image
 
 from ... import psf, simulate
@@ -20,7 +20,7 @@ from ..layers.calibration import remembered
 from ..layers.output import COVERING, lookalike
 from ..layers.psfs import psf_layer
 from ..layers.roles import layer_choices
-from ..qt.controls import Choice, Numbers, as_tuple, group, plain_label
+from ..qt.controls import Choice, Numbers, Typed, as_tuple, group, plain_label
 from ..qt.runner import Runner
 from ..work.streaming import Failed, Message, Messages
 from .base import Dock
@@ -64,6 +64,19 @@ class Degrade(Dock):
     >>> widget.level.value
     30.0
     """
+
+    image: Choice
+    axes: Typed
+    blur: Choice
+    size: Numbers
+    window: Numbers
+    angle: Numbers
+    periodic: CheckBox
+    noise: Choice
+    level: Numbers
+    seed: SpinBox
+    run: PushButton
+    status: Label
 
     def __init__(self, napari_viewer: "napari.Viewer | None" = None) -> None:
         super().__init__(napari_viewer)

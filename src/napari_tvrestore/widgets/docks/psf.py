@@ -6,7 +6,7 @@ from typing import Any
 
 import napari
 import numpy as np
-from magicgui.widgets import PushButton
+from magicgui.widgets import Label, PushButton
 
 from ... import psf
 from ...files.metadata import Metadata
@@ -19,10 +19,11 @@ from ..forms.input import InputForm
 from ..forms.optics import OpticsForm
 from ..layers.access import full_resolution
 from ..layers.psfs import psf_layer
-from ..qt.controls import Choice, Numbers, as_tuple, group, plain_label
+from ..qt.controls import Choice, Numbers, Typed, as_tuple, group, plain_label
 from ..qt.runner import Runner
 from ..work.streaming import Failed, Message, Messages
 from .base import Dock
+from .controls import OpticsControls
 
 _METHODS = {
     "optics": "From the optics",
@@ -52,7 +53,7 @@ class _Made(Message):
     voxel: tuple[float, ...] | None
 
 
-class PSF(Dock):
+class PSF(Dock, OpticsControls):
     """Makes a PSF layer from the optics, from beads, or of a simple shape.
 
     Parameters
@@ -67,6 +68,15 @@ class PSF(Dock):
     >>> widget.size.label
     'Radius (px)'
     """
+
+    method: Choice
+    image: Choice
+    axes: Typed
+    spacing: Numbers
+    size: Numbers
+    angle: Numbers
+    run: PushButton
+    status: Label
 
     def __init__(self, napari_viewer: "napari.Viewer | None" = None) -> None:
         super().__init__(napari_viewer)

@@ -33,11 +33,12 @@ from ..tools.sweep import SweepTool
 from ..work.messages import Finished
 from ..work.streaming import Message
 from .base import Dock
+from .controls import SolverControls
 
 _VIEW_DELAY = 60  # Milliseconds of rest before a preview follows the view.
 
 
-class SolverWidget(Dock):
+class SolverWidget(Dock, SolverControls):
     """Restores an image layer into one output layer."""
 
     solver: ClassVar[Solver]

@@ -41,7 +41,7 @@ class FindingsTool:
             self._work.outputs.show(
                 RESIDUAL if message.is_difference else PREVIEW, message.image, message.region
             )
-            text = "This is what it removed, in units of the noise. It should show no specimen."
+            text = "This is what the correction took from the result, in units of the noise."
             preview = "This is a preview. Tick the suggestion to take it."
             self._work.status.advance(text if message.is_difference else preview, 1)
 
@@ -70,9 +70,9 @@ class FindingsTool:
             row.native.deleteLater()
         self._rows.extend([self._row(key, finding) for key, finding in findings.items()])
         suggested = sum(finding.status == "suggested" for finding in findings.values())
-        counts = {"made": len(findings) - suggested, "suggested": suggested}
+        counts = {"corrected": len(findings) - suggested, "suggested": suggested}
         told = ", ".join(f"{count} {word}" for word, count in counts.items() if count)
-        self.fold.heading.setText(f"Corrections ({told})")
+        self.fold.heading.setText(f"Findings ({told})")
         self.fold.visible = bool(findings)
         if suggested:
             self.fold.heading.setChecked(True)
