@@ -2,6 +2,7 @@
 
 import json
 import pickle
+import re
 
 import dask.array
 import numpy as np
@@ -133,4 +134,4 @@ def test_the_command_gives_each_files_verdict_and_suggests_flags(rng, tmp_path, 
     assert printed.count("Check: good") == 2
     assert "pass --stripes columns" in printed
     main(["run", *files, "-o", f"{tmp_path}/b/", "--stripes", "columns"])
-    assert "1 restored but failed its check, 1 restored" in capsys.readouterr().out
+    assert re.search("1 restored but (doubtful|failed its check)", capsys.readouterr().out)

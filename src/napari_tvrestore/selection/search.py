@@ -28,8 +28,9 @@ _MOST_ITERATIONS = 100
 _GENTLE = 0.5  # Under MHOTV this removes pairs of impulses, but not the crests of ridges.
 _CONTENDER = 1.2  # Times the best error, at the first guess.
 # Of the error, against a prior without a band limit: optics make one likely, and it has yet to
-# have its width fitted. In a deconvolution it is against TV, which gives spots lopsided tops.
+# have its width fitted.
 _HANDICAP = 0.05
+_AGAINST_TV = 0.1  # In a deconvolution, where it gives a spot a lopsided top.
 
 
 class Prior(NamedTuple):
@@ -113,10 +114,9 @@ def search(
     is_deconvolution = not (paths[0].problem.blur.is_identity or paths[0].problem.band_limited)
 
     def handicapped(trial: Trial) -> float:
-        is_disfavoured = trial.prior.band_limit is None
         if is_deconvolution:
-            is_disfavoured = trial.prior.regularizer == TV
-        return trial.error + _HANDICAP * size * is_disfavoured
+            return trial.error + _AGAINST_TV * max(trial.error, 0) * (trial.prior.regularizer == TV)
+        return trial.error + _HANDICAP * size * (trial.prior.band_limit is None)
 
     paths.sort(key=lambda path: handicapped(path.best))
     limit = handicapped(paths[0].best) + (_CONTENDER - 1) * size

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..corrections.base import figure
 from ..kernels.arrays import Array
-from ..sampling.windows import binned, spread
+from ..sampling.windows import binned, smallest_step, spread
 from ..settings import Settings, limits
 from .comparison import Comparison
 from .scales import Scale, scales_of
@@ -83,9 +83,17 @@ def _at_its_own_sampling(pair: Comparison) -> Comparison:
         steps = np.diff(sample, axis=axis)
         return planes.shape[axis] >= 64 and steps.var() < 2 * (1 - limit) * sample.var()
 
+    if not any(is_smooth(pair.removed, axis, _ENLARGED) for axis in (1, 2)):
+        return pair
+    # Lines drop out of these differences. White noise would make the next √3 times as strong.
+    mixed = np.diff(np.diff(pair.raw[:: len(pair.raw) // 2 + 1, :256, :256], axis=1), axis=2)
+    if min(mixed.shape[1:]) < 2:
+        return pair
+    typical = np.median(abs(mixed))
+    is_rounding = typical < 1.1 * smallest_step(pair.raw.ravel(), 1.0)
     for axis, factors in ((1, (2, 1)), (2, (1, 2))):
-        limit = _ENLARGED
-        while is_smooth(pair.removed, axis, limit):
+        limit, lacks_noise = _ENLARGED, np.median(abs(np.diff(mixed, axis=axis))) < 1.6 * typical
+        while (is_rounding or lacks_noise) and is_smooth(pair.removed, axis, limit):
             pair = pair.changed(partial(binned, factors=factors))
             pair, limit = pair._replace(pixel=pair.pixel * math.sqrt(2)), _SAMPLED
     return pair
@@ -183,7 +191,8 @@ def _without_impulses(pair: Comparison) -> Comparison:
     sample = pair.removed.ravel()[:: pair.raw.size // 8192 | 1]
     middle = np.median(sample)
     lone = abs(pair.removed - middle) > _OUTLIER * 1.5 * np.median(abs(sample - middle))
-    if np.mean(pair.raw == 1) > _SALTED:
+    # Salt stands alone at the very top, whereas noise that was clipped there thins out toward it.
+    if np.mean(pair.raw == 1) > _SALTED + 2 * np.mean((pair.raw > 0.8) & (pair.raw < 1)):
         lone |= (pair.raw == 0) | (pair.raw == 1)
     if not lone.any() or lone.shape[2] < 2:
         return pair

@@ -194,7 +194,8 @@ class Batch(Dock):
                 raise ValueError("Choose the images, and a folder for the results.")
             memory = in_bytes(self.memory.value) if self.memory.value else None
             order = Order(self._settings(), memory=memory, overwrite=self.overwrite.value)
-            paths = [Path(edit.line_edit.value).expanduser() for edit in (self.inputs, self.output)]
+            inputs, output = (Path(e.line_edit.value) for e in (self.inputs, self.output))
+            paths = inputs.expanduser(), output.expanduser()
             self._watcher.watch_ancestors()
             self._status.starting("Starting…")
             self._runner.submit(
