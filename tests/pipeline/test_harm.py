@@ -38,6 +38,16 @@ def test_a_specimen_that_resembles_an_artefact_is_kept(rng, name, photons):
     assert result.verdict == "good"
 
 
+@pytest.mark.parametrize("degrees", [0, 30])
+@pytest.mark.parametrize("period", [3.1, 4, 5, 5.3])
+def test_a_fine_grating_is_neither_noise_nor_stripes(rng, period, degrees):
+    (y, x), angle = np.mgrid[:160, :160], np.radians(degrees)
+    light = 60 + 40 * np.cos(2 * np.pi * (x * np.cos(angle) + y * np.sin(angle)) / period)
+    result = tv.restore(raw := camera(light, rng))
+    assert rms(result.image - 100 - 2 * light) < rms(raw - 100 - 2 * light)
+    assert "stripes" not in acted(result)
+
+
 def test_lines_that_are_in_doubt_are_a_suggestion_that_can_be_passed(rng):
     hum = 6 * np.sin(0.6 * np.arange(160))[:, None]
     truth = 60 * SCENES["nuclei"]((160, 160), rng)

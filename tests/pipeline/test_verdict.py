@@ -135,3 +135,14 @@ def test_the_command_gives_each_files_verdict_and_suggests_flags(rng, tmp_path, 
     assert "pass --stripes columns" in printed
     main(["run", *files, "-o", f"{tmp_path}/b/", "--stripes", "columns"])
     assert re.search("1 restored but (doubtful|failed its check)", capsys.readouterr().out)
+    main(["run", *files, "-o", f"{tmp_path}/b/", "--stripes", "columns"])
+    assert "1 done before but " in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("side", [400, 1300])
+def test_a_few_spots_that_were_erased_from_an_empty_field_fail_the_check(rng, side):
+    spots = np.zeros((side, side))
+    spots[tuple(rng.integers(9, side - 9, (2, 4)))] = 1200
+    image = rng.normal(100 + ndimage.gaussian_filter(spots, 1.3), 5)
+    assert tv.restore(image, noise="gaussian", weight=2).verdict == "good"
+    assert tv.restore(image, noise="gaussian", weight=500, max_iter=100).verdict == "failed"

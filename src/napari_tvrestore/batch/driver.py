@@ -9,7 +9,7 @@ from functools import partial
 from typing import Any
 
 from ..tiling import Place
-from ..verdict import Verdict
+from ..verdict import Verdict, verdict_in
 from . import stages
 from .listing import Item
 from .order import Order
@@ -128,7 +128,8 @@ class Batch:
             entry.message += f" Check: {value.verdict}."
             entry.message += f" Resumed after {entry.reused} tile(s)." * bool(entry.reused)
         elif step == _PREPARE and value.todo is None:
-            entry.state = "done before"
+            entry.state, entry.notes = "done before", list(value.notes)
+            entry.verdict = next(map(verdict_in, value.notes), None)
         else:
             if step == _PREPARE:
                 entry.tiles, entry.left, entry.work = value.tiles, len(value.todo), value.work

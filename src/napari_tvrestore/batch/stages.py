@@ -91,7 +91,7 @@ def prepare(
     if skip_done and _is_done(item.output, origin, settings, order.overwrite):
         if not dry:
             workspace.discard()
-        return Prepared(None)
+        return Prepared(None, notes=_stored_doubts(item.output))
     if retry is not None:
         call = second_attempt(call, *retry)
     elif _can_resume(workspace, origin, settings, order.overwrite):
@@ -219,6 +219,11 @@ def _is_done(output: Path, origin: Origin, settings: Arguments, overwrite: bool)
             "it with --overwrite."
         )
     return cause is None
+
+
+def _stored_doubts(output: Path) -> tuple[str, ...]:
+    notes = json.loads(open_image(output).metadata.recipe or "{}").get("notes", ())
+    return tuple(note for note in notes if str(note).startswith("Check: "))
 
 
 def _can_resume(workspace: Workspace, origin: Origin, settings: Arguments, overwrite: bool) -> bool:

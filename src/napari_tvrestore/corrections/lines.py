@@ -28,9 +28,10 @@ _PEAK = 25  # Times the power beside it, for a periodic pattern.
 _STRETCHES = 8  # Of a line, each of which must show it.
 _STANDS_OUT = 12  # Times the median lead of a line over its neighbours. That is 8 σ.
 _BANDS = 8  # Of a large plane.
-# The power of the offsets at periods under 2.7 lines, over that at 3.3 to 8. Lines of σ 0.6 pixels
+# The power of the offsets at periods under 2.7 lines, over that at 2.7 to 8. Lines of σ 0.6 pixels
 # have 0.15.
 _WHITE = 0.38
+_ALTERNATING = 0.6  # The second differences of white offsets change sign 73% of the time.
 _HALO = 0.07  # Of its lead. A line of σ 0.5 pixels lifts its neighbours by 0.16.
 
 
@@ -103,7 +104,8 @@ def _of_many_rows(plane: Array, means: Array, sharp: bool) -> Lines:
     within = means - _weighted_means(np.nan_to_num(means), np.isfinite(means))[:, None]
     periodic = bool(np.nanvar(within) > 0.1 * np.nanvar(means))
     offsets, evidence = _excess(steps, weights, periodic, sharp)
-    steps = steps - np.diff(offsets)[:, None]
+    # Lines of the specimen that were kept must not come back as gains.
+    steps = steps - (_weighted_means(steps, weights) if sharp else np.diff(offsets))[:, None]
     with np.errstate(invalid="ignore", divide="ignore"):
         relative = np.nan_to_num(steps / contrast)
     gains, gain_evidence = _excess(relative, weights * contrast**2, periodic, sharp)
@@ -163,13 +165,18 @@ def _excess(steps: Array, weights: Array, periodic: bool, sharp: bool) -> tuple[
     peaks = periodic & (power > _PEAK * beside) & (np.arange(count) >= max(8, count / 24))
     finest, is_white = np.s_[count * 3 // 4 :], not sharp
     if sharp and (live[1:] & live[:-1]).any():
-        offsets, chance = (power - expected) / response, 1 + 10 / np.sqrt(live.sum())
-        is_white = offsets[finest].mean() > _WHITE * offsets[count // 4 : count * 3 // 5].mean()
-        is_white &= np.median((power / expected)[finest]) > chance * _SQUARED_MEDIAN
+        # Without a taper, a grating would leak into every frequency.
+        taper = np.sin(np.pi / 2 * np.minimum(np.bartlett(count + 2)[1:-1] * 3, 1)) ** 2
+        tapered = fft.dst(np.clip(common, -limit, limit) * taper, 1, norm="ortho") ** 2
+        tapered /= np.mean(taper**2)
+        offsets, chance = (tapered - expected) / response, 1 + 10 / np.sqrt(live.sum())
+        is_white = offsets[finest].mean() > _WHITE * offsets[count // 4 : finest.start].mean()
+        is_white &= np.median((tapered / expected)[finest]) > chance * _SQUARED_MEDIAN
         # Every line has an offset, unlike the few at which a signal in a line scan sets in.
-        bends = np.median(np.diff([common, *controls])[:, live[1:] & live[:-1]] ** 2, axis=1)
-        is_white &= bends[0] > chance * bends[1:].mean()
-        excess = np.minimum(excess, 2 * (excess / response)[finest].mean() * response)
+        bends = np.diff([common, *controls])[:, live[1:] & live[:-1]]
+        is_white &= np.median(bends[0] ** 2) > chance * np.median(bends[1:] ** 2, axis=1).mean()
+        is_white &= np.sum(bends[0, 1:] * bends[0, :-1] < 0) > _ALTERNATING * bends.shape[1]
+        excess = np.minimum(excess, 2 * max(offsets[finest].mean(), 0) * response)
         peaks[: finest.start] = False
         peaks &= offsets[finest].max() >= offsets[count // 8 :].max()  # Or they are harmonics.
     near_peaks = ndimage.maximum_filter1d(peaks, 9)

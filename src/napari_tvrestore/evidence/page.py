@@ -93,7 +93,7 @@ def _section(plan: Plan, result: Stack, channel: int, found: Resolution | str, u
         for caption, stack in (("Before", plan.source), ("After", result))
     ]
     residual = _views(_residual(plan, channel, index), *inner)
-    caption = f"Residual, ±{_RESIDUAL_LIMIT:g} σ of the noise. Structure in it was not explained."
+    caption = f"Residual, ±{_RESIDUAL_LIMIT:g} σ of the noise. It should show no structure."
     details = [pictures.slices(caption, residual, voxel, (-_RESIDUAL_LIMIT, _RESIDUAL_LIMIT))]
     if isinstance(settings.psf, np.ndarray):
         own = channel % len(settings.psf)

@@ -17,6 +17,7 @@ from .impulses import has_random_impulses, salt_and_pepper_values, stuck_values
 from .level import noise_level
 from .mean_variance import VarianceLine, variance_line
 from .outliers import NARROW_SPOTS, are_photons, cautious, interpolated
+from .patterns import without_patterns
 from .power import Context, VarianceCurve, context_of
 from .spectrum import WHITE, NoiseSpectrum, across_planes
 from .spikes import has_spikes
@@ -109,6 +110,10 @@ class NoiseProfile:
 
 def noise_profile(planes: Array) -> NoiseProfile:
     """From regions shaped (count, plane, y, x), with NaN for untrusted pixels."""
+    if (calm := without_patterns(planes)) is not planes:
+        # The noise of a tile cannot be read from the tile, which still has the pattern.
+        profile, limits = _profile(calm, flat_patches(calm)), clipped_range(planes)
+        return replace(profile, context=None, outliers=None, spiky=False, clipping=limits)
     patches = flat_patches(planes)
     if not (stuck := stuck_values(patches)):
         return _profile(planes, patches)

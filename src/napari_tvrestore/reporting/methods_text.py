@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..corrections import CORRECTIONS
+from ..corrections.base import figure
 from ..model.problem import UNBOUNDED
 from ..model.regularizers import REGULARIZERS
 from ..psf.base import GaussianModel
@@ -113,7 +114,7 @@ def methods_paragraph(recipe: Mapping[str, Any], channels: Sequence[str], calibr
             kind = type(regularizer := own.regularizer).__name__
             is_named = same(REGULARIZERS.get(regularizer.name), regularizer)
             words = cite(regularizer.name) if is_named else cite(kind) + _options(regularizer)
-            text += f", regularized by {words} at weight {own.weight:.3g}"
+            text += f", regularized by {words} at weight {figure(own.weight)}"
         steps = [*_model(own), *filter(None, (c.describe(own, {}) for c in CORRECTIONS))]
         text += "." + f" The restoration {listed(steps)}." * bool(steps)
     text += " The recipe that is stored with the result holds every setting."

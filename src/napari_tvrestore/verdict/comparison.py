@@ -12,13 +12,13 @@ from ..kernels.arrays import Array
 from ..kernels.transforms import Shape
 from ..model.operator import ForwardModel
 from ..planning import LatestBlur
-from ..sampling.windows import as_planes, covering
+from ..sampling.windows import as_planes, binned, covering, spread
 from ..selection.tiles import reaches, trimmed
 from ..settings import Settings, has_haze
 from ..stacks import Part, Stack, Window
 
 _MOST_VOXELS = 1 << 20  # Of a frame.
-_WINDOWS = 4
+_WINDOWS, _CANDIDATES = 4, 48
 _SIDES = {1: (1 << 16,), 2: (384, 384), 3: (24, 96, 96)}
 _CONE = 8, 24  # The planes and the pixels over which defocused light still shows detail.
 _MOSTLY_INSIDE = 0.85  # Of a PSF's light. With less, too much crosses the border.
@@ -72,7 +72,7 @@ class Comparer:
 
     def compare(self, part: Part) -> Comparison | None:
         """None if no pixel is known, or all are alike."""
-        raws, backs, darkest = zip(*(self._read(part, w) for w in self._windows), strict=True)
+        raws, backs, darkest = zip(*(self._read(part, w) for w in self._chosen(part)), strict=True)
         raw, back = np.concatenate(raws), np.concatenate(backs)
         known = np.isfinite(raw)
         low, high = raw.min(where=known, initial=np.inf), raw.max(where=known, initial=-np.inf)
@@ -84,6 +84,21 @@ class Comparer:
         )
         np.copyto(raw, back, where=~known)
         return Comparison(raw, raw - back, known, float(least), float(low), float(high - low))
+
+    def _chosen(self, part: Part) -> list[Window]:
+        """Half from all over the frame, and half where a sparse specimen is."""
+        if len(self._windows) <= _WINDOWS:
+            return self._windows
+
+        def contrast(window: Window) -> float:
+            planes = as_planes(self._raw.read(part, window).observed(), self._axes)
+            levels = binned(planes, (4, 4))
+            levels = levels[np.isfinite(levels)]
+            return float(levels.max() - levels.mean()) if levels.size else 0.0
+
+        even = [self._windows[i] for i in spread(len(self._windows), _WINDOWS // 2)]
+        others = sorted((w for w in self._windows if w not in even), key=contrast)
+        return even + others[-_WINDOWS // 2 :]
 
     def _read(self, part: Part, window: Window) -> tuple[Array, Array, float]:
         raw = self._raw.read(part, window).observed()
@@ -132,4 +147,4 @@ def _windows(space: Shape, axes: str, whole: bool) -> list[Window]:
         return covering(space, space)
     sides = _SIDES[max(sum(length > 1 for length in space), 1)]
     size = tuple(sides[0 if letter == "Z" else -1] for letter in axes)
-    return covering(space, size, _WINDOWS)
+    return covering(space, size, _CANDIDATES)

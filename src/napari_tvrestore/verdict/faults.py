@@ -9,6 +9,7 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+from scipy import ndimage
 
 from ..corrections.base import figure
 from ..kernels.arrays import Array
@@ -19,6 +20,7 @@ from .scales import Scale, scales_of
 
 # For each test, the shares above which a result is doubtful and has failed.
 _STRUCTURE, _COARSE, _LIGHT, _BELOW = (0.01, 0.4), (0.12, 0.5), (0.1, 0.3), (0.04, 0.2)
+_SPOTS, _SPOT = (0.1, 0.8), 7  # The second is a spot's least height, in σ of a 3 × 3 mean.
 _ABOVE_NOISE, _FAR_ABOVE_NOISE = 1.5, 2.5  # A best denoiser removes less power than the noise has.
 _MUCH_OF_A_SCALE, _MUCH_OF_ALL = 0.3, 0.08
 _DESPITE_HAZE, _IF_WHITE = 0.2, 0.15  # The least shares that count in a rougher test.
@@ -44,7 +46,7 @@ def faults_of(pair: Comparison, settings: Settings, *, is_hazy: bool) -> Iterato
     if not np.isfinite(pair.removed).all():
         yield Fault(math.inf, True, "The result holds values that are not finite", "Report this.")
         return
-    if len(pair.raw) > (most := max(_MOST_PIXELS // pair.raw[0].size, 1)):
+    if len(pair.raw) > (most := max(_MOST_PIXELS // pair.raw[0].size, 4)):
         picks = sorted({*spread(len(pair.raw), most), int(pair.raw.max(axis=(1, 2)).argmax())})
         pair = pair.changed(lambda planes: planes[picks])
     if below := list(_below_floor(pair, settings)):
@@ -72,6 +74,7 @@ def _of_light_and_structure(pair: Comparison, settings: Settings) -> list[Fault]
         list(_structure(coloured, settings, pixel=pair.pixel))
         or [f._replace(is_fatal=False) for f in _structure(white, settings, least, pair.pixel)]
         or list(_coarse_structure(pair, settings))
+        or list(_lost_spots(pair, settings))
     )
 
 
@@ -139,6 +142,26 @@ def _coarse_structure(pair: Comparison, settings: Settings) -> Iterator[Fault]:
     share = float((gone.var() - white) / (levels.var() or 1))
     reason = f"{min(share, 1):.0%} of the image's coarse structure was removed"
     yield from _graded(share, _COARSE, reason, _smoothing_advice(settings))
+
+
+def _lost_spots(pair: Comparison, settings: Settings) -> Iterator[Fault]:
+    """A few spots in an empty field hold too little of its power for the other tests to see."""
+
+    def mean(planes: Array, side: int) -> Array:
+        return ndimage.uniform_filter(planes, side, axes=(1, 2))
+
+    gone = mean(pair.removed, 3)
+    typical = 1.5 * np.median(abs(gone.ravel()[:: gone.size // 8192 | 1]))
+    if min(gone.shape[1:]) < _BLOCK or not (abs(gone).max() > _SPOT * typical > 0):
+        return
+    # Bright places have more noise, and a hot pixel or a faulty line is rough in itself.
+    down, across = (ndimage.correlate1d(pair.removed, [1, -2, 1], axis) for axis in (1, 2))
+    bends = (down**2 + across**2) / 12
+    noise = np.maximum(np.sqrt(abs(mean(bends, 5))) / 3, typical)
+    heights = mean(pair.raw, 3) - mean(pair.raw, 15)
+    lost, spots = (np.sum(a**2, where=abs(a) > _SPOT * noise, dtype=float) for a in (gone, heights))
+    reason = "Small spots that stand well out of the noise have lost much of their height"
+    yield from _graded(lost / max(spots, lost, 1e-30), _SPOTS, reason, _smoothing_advice(settings))
 
 
 def _light(pair: Comparison, settings: Settings) -> Iterator[Fault]:

@@ -54,6 +54,12 @@ class Verdict(str):
         return " ".join([f"Check: {self}.", *self.reasons, *self.advice])
 
 
+def verdict_in(explanation: str) -> Verdict:
+    """From the note that a file holds."""
+    word, _, rest = explanation.removeprefix("Check: ").partition(". ")
+    return Verdict(word, [rest])
+
+
 class Judge:
     """Holds of a plan only what the check needs, so that a result may keep it for later."""
 

@@ -70,7 +70,7 @@ class FindingsTool:
             row.native.deleteLater()
         self._rows.extend([self._row(key, finding) for key, finding in findings.items()])
         suggested = sum(finding.status == "suggested" for finding in findings.values())
-        counts = {"corrected": len(findings) - suggested, "suggested": suggested}
+        counts = {"applied": len(findings) - suggested, "suggested": suggested}
         told = ", ".join(f"{count} {word}" for word, count in counts.items() if count)
         self.fold.heading.setText(f"Findings ({told})")
         self.fold.visible = bool(findings)
@@ -82,7 +82,8 @@ class FindingsTool:
         is_on = acted != (key in self._work.form.overrides)
         switch = CheckBox(value=is_on, text="", tooltip="Whether to make this correction.")
         switch.changed.connect(partial(self._switch, key, finding))
-        label = plain_label(value=f"{finding.text}.")
+        label = plain_label(value=_wording(finding, is_on))
+        switch.changed.connect(lambda on: setattr(label, "value", _wording(finding, on)))
         label.native.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
         button = PushButton(
             text="Show" if acted else "Preview",
@@ -100,3 +101,11 @@ class FindingsTool:
         else:
             overrides[key] = finding.value
         self._changed()
+
+
+def _wording(finding: Finding, is_on: bool) -> str:
+    if finding.status == "applied":
+        return f"{finding.text}." if is_on else f"Switched off: {finding.text}."
+    if is_on:
+        return f"Correcting for {finding.setting}, as suggested."
+    return f"{finding.text}. Tick to correct for {finding.setting}."
