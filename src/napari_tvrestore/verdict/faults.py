@@ -70,12 +70,13 @@ def _of_light_and_structure(pair: Comparison, settings: Settings) -> list[Fault]
     # A specimen that fills the field can pass for correlated noise, so two more tests follow.
     coloured, white = scales_of(pair.raw, pair.removed)
     least = _IF_WHITE if settings.psf is None else 0
-    return light + (
+    lost = (
         list(_structure(coloured, settings, pixel=pair.pixel))
         or [f._replace(is_fatal=False) for f in _structure(white, settings, least, pair.pixel)]
         or list(_coarse_structure(pair, settings))
-        or list(_lost_spots(pair, settings))
     )
+    spots = [] if any(fault.is_fatal for fault in lost) else list(_lost_spots(pair, settings))
+    return light + lost + spots
 
 
 def _at_its_own_sampling(pair: Comparison) -> Comparison:
@@ -152,6 +153,7 @@ def _lost_spots(pair: Comparison, settings: Settings) -> Iterator[Fault]:
 
     gone = mean(pair.removed, 3)
     typical = 1.5 * np.median(abs(gone.ravel()[:: gone.size // 8192 | 1]))
+    typical = max(typical, smallest_step(pair.raw.ravel(), 1.0) / 3)  # Lone counts are noise.
     if min(gone.shape[1:]) < _BLOCK or not (abs(gone).max() > _SPOT * typical > 0):
         return
     # Bright places have more noise, and a hot pixel or a faulty line is rough in itself.
