@@ -11,6 +11,7 @@ from ..kernels.arrays import Array
 _PEAK = 12  # Times the typical power beside it.
 _BAND = 0.12, 0.45  # Cycles per pixel. Finer patterns than these are the sensor's.
 _TELLING = 0.2  # Of the power at those frequencies and above.
+_SPARSE = 12  # A kurtosis. A coarse grid of spots has more, and ground between them to measure.
 _SIDE = 256
 
 
@@ -23,6 +24,9 @@ def without_patterns(planes: Array) -> Array:
     taper = np.outer(*map(np.hanning, sample.shape))
     power, peaks, radius = _peaks(fft.fft2((sample - sample.mean()) / np.ptp(sample) * taper))
     if power[peaks].sum() <= _TELLING * power[radius > _BAND[0]].sum():
+        return planes
+    squares = (np.diff(sample) / np.ptp(sample)).astype(float) ** 2
+    if np.mean(squares**2) > _SPARSE * squares.mean() ** 2:
         return planes
     calm = planes.copy()
     for index in np.ndindex(planes.shape[:2]):

@@ -113,7 +113,7 @@ def noise_profile(planes: Array) -> NoiseProfile:
     if (calm := without_patterns(planes)) is not planes:
         # The noise of a tile cannot be read from the tile, which still has the pattern.
         profile, limits = _profile(calm, flat_patches(calm)), clipped_range(planes)
-        return replace(profile, context=None, outliers=None, spiky=False, clipping=limits)
+        return replace(profile, context=None, spiky=False, clipping=limits)
     patches = flat_patches(planes)
     if not (stuck := stuck_values(patches)):
         return _profile(planes, patches)
