@@ -45,10 +45,13 @@ class Background(Correction):
         return f"kept the result above each frame's background (about {figure(level)})"
 
     def notes(self, subject: Subject) -> Iterator[str]:
-        settings, frames = subject.settings, frames_of(subject)
-        for frame in frames.sample if math.isfinite(limits(settings)[0]) else ():
-            floor, dark = limits(frames.settings_for(settings, frame))[0], frames.darkness(frame)
-            if dark.contradicts(floor):
+        if not math.isfinite(limits(settings := subject.settings)[0]):
+            return
+        for frame in (frames := frames_of(subject)).sample:
+            floor = limits(frames.settings_for(settings, frame))[0]
+            if frames.reaches_below(frame, floor) and (dark := frames.darkness(frame)).contradicts(
+                floor
+            ):
                 source = "the noise model" if settings.background is None else "background"
                 source = "bounds" if floor == settings.bounds[0] else source
                 yield (

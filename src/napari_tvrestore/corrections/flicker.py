@@ -50,10 +50,9 @@ class Illumination(Correction):
         return None if is_stack(subject) else f"it takes {FEWEST_PLANES} or more planes along Z"
 
     def edit(self, subject: Subject, channel: int) -> Edit | None:
-        settings, frames = subject.settings, frames_of(subject)
-        if not getattr(settings, self.name):
+        if not getattr(settings := subject.settings, self.name):
             return None
-        depth = subject.stack.layout.space_axes.index("Z")
+        depth, frames = subject.stack.layout.space_axes.index("Z"), frames_of(subject)
         subject.memo.setdefault("unsteady", subject.stack)
 
         @lru_cache(maxsize=64)

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +12,7 @@ from ..model.noise import Camera
 from ..sampling.windows import as_planes, binned, covering, spread
 from ..selection.rules import BestGuess
 from ..settings import Settings
-from ..stacks import Frame, Part
+from ..stacks import Frame, Part, Window
 from .base import Subject
 
 _BLOCK = 8  # Pixels a side.
@@ -67,13 +68,22 @@ class Frames:
                 floor = min(floor + shift, dark.level)
         return replace(settings, noise=noise, background=floor)
 
-    def _measured(self, part: Part) -> Darkness:
-        layout, blocks = self._stack.layout, []
+    def reaches_below(self, frame: Frame, floor: float) -> bool:
+        """Whether any pixel does, which is far quicker to tell than the darkness."""
+        part = Part(frame, self._channels)
+        return any((self._stack.read(part, w).values < floor).any() for w in self._windows)
+
+    @cached_property
+    def _windows(self) -> list[Window]:
+        layout = self._stack.layout
         flat = [a != "Z" or len(layout.space) < 3 for a in layout.space_axes]
         side = round(_WINDOW ** (1 / sum(flat)))
         area = math.prod(min(n, side) for n, f in zip(layout.space, flat, strict=True) if f)
-        size = tuple(side if is_flat else _WINDOW // area for is_flat in flat)
-        for window in covering(layout.space, size, _WINDOWS):
+        return covering(layout.space, tuple(side if f else _WINDOW // area for f in flat), _WINDOWS)
+
+    def _measured(self, part: Part) -> Darkness:
+        layout, blocks = self._stack.layout, []
+        for window in self._windows:
             planes = as_planes(self._stack.read(part, window).observed(), layout.space_axes)
             if self._padding is not None:
                 planes[self._padding.find(planes)] = np.nan
@@ -100,7 +110,9 @@ def _blocks(planes: Array) -> Array:
 
 
 def frames_of(subject: Subject) -> Frames:
-    return subject.memo.setdefault("frames", Frames(subject))
+    if "frames" not in subject.memo:
+        subject.memo["frames"] = Frames(subject)
+    return subject.memo["frames"]
 
 
 def baseline_of(subject: Subject) -> dict[str, float | None]:

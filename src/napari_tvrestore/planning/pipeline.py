@@ -64,9 +64,7 @@ def _chosen(
     wanted, survey = call.settings[group.start], Survey(call.stack, group)
     if wanted.skip:
         return _plainest(wanted, psf=None), Channel(survey)
-    start = wanted if wanted.psf is not None else replace(wanted, vary_psf=None)
-    if is_auto(wanted.regularizer):
-        start = replace(start, regularizer=wanted.solver.default_regularizer)
+    start = _unsettled(wanted, corrections)
     subject = Subject(wanted, start, survey, call.stack, model_of(call.given_psf, group.start))
     detections, obstacles, adaptations = [], {}, list[Adapt]()
     for correction in corrections:
@@ -79,10 +77,9 @@ def _chosen(
             detection = detecting if isinstance(detecting, Detection) else (yield from detecting)
             value = SETTINGS[name].off if detection.value is None else detection.value
             changes = {name: value, **detection.others}
-        elif is_auto(asked):
-            changes = {name: SETTINGS[name].off}
         detections.append(detection)
-        subject = replace(subject, settings=replace(subject.settings, **changes))
+        if changes:
+            subject = replace(subject, settings=replace(subject.settings, **changes))
         adaptations += filter(None, [correction.adapt(subject)])
         subject = _edited(subject, correction, call, edits, rescalings)
     subject = replace(subject, settings=(yield from with_weight(subject)))
@@ -91,6 +88,15 @@ def _chosen(
     subject.memo.pop("specimen", None)
     own = tuple(replace(finding, channel=group.start) for finding in findings)
     return subject.settings, Channel(subject.survey, own, tuple(adaptations))
+
+
+def _unsettled(wanted: Settings, corrections: Sequence[Correction]) -> Settings:
+    """With all that is "auto" turned off, until it is found."""
+    names = (c.name for c in corrections if SETTINGS[c.name].auto_with)
+    plain = {name: SETTINGS[name].off for name in names if is_auto(getattr(wanted, name))}
+    if is_auto(wanted.regularizer):
+        plain["regularizer"] = wanted.solver.default_regularizer
+    return replace(wanted, vary_psf=None if wanted.psf is None else wanted.vary_psf, **plain)
 
 
 def _edited(
@@ -103,8 +109,9 @@ def _edited(
             rescalings[channel] += [edit] * correction.rescales
             stack = corrected(call.stack, {c: [*edits[c]] for c in group})
             calibrated = corrected(call.stack, {c: [*rescalings[c]] for c in group})
-    if (survey := correction.resurvey(subject, stack)) is not subject.survey:
-        subject.survey.release()
+    if (survey := correction.resurvey(subject, stack)) is subject.survey:
+        return subject
+    subject.survey.release()
     return replace(subject, survey=survey, calibrated=calibrated)
 
 
