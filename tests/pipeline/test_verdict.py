@@ -61,6 +61,12 @@ def test_one_spoiled_frame_or_channel_among_many_is_named(rng):
     assert all("Channel 2" in text and "frame 17" in text for text in result.verdict.reasons)
 
 
+def test_the_peaks_of_correlated_shot_noise_are_no_lost_spots(rng):
+    for _ in range(3):
+        photons = rng.poisson(0.5 + 12 * SCENES["nuclei"]((90, 300), rng) ** 2)
+        assert tv.restore(ndimage.zoom(1.0 * photons, (3.3, 1), order=1)).verdict == "good"
+
+
 def test_light_that_is_lost_is_noticed(rng):
     image = 500 + rng.normal(rng.gamma(rng.poisson(0.3, (128, 128)), 60), 12)
     verdict = tv.restore(image, noise="impulse", weight=2).verdict

@@ -159,11 +159,18 @@ def _lost_spots(pair: Comparison, settings: Settings) -> Iterator[Fault]:
     # Bright places have more noise, and a hot pixel or a faulty line is rough in itself.
     down, across = (ndimage.correlate1d(pair.removed, [1, -2, 1], axis) for axis in (1, 2))
     bends = (down**2 + across**2) / 12
-    noise = np.maximum(np.sqrt(abs(mean(bends, 5))) / 3, typical)
+    rough = np.sqrt(abs(mean(bends, 5))) / 3
+    usual = np.median(rough.ravel()[:: rough.size // 8192 | 1])
+    colour = np.clip(typical / (usual or typical), 1, 3)  # Correlated noise averages out less.
+    noise = np.maximum(colour * rough, typical)
     heights = mean(pair.raw, 3) - mean(pair.raw, 15)
     lost, spots = (np.sum(a**2, where=abs(a) > _SPOT * noise, dtype=float) for a in (gone, heights))
     reason = "Small spots that stand well out of the noise have lost much of their height"
-    yield from _graded(lost / max(spots, lost, 1e-30), _SPOTS, reason, _smoothing_advice(settings))
+    is_beyond_chance = bool((abs(gone) > 1.5 * _SPOT * noise).any())
+    for fault in _graded(
+        lost / max(spots, lost, 1e-30), _SPOTS, reason, _smoothing_advice(settings)
+    ):
+        yield fault._replace(is_fatal=fault.is_fatal and is_beyond_chance)
 
 
 def _light(pair: Comparison, settings: Settings) -> Iterator[Fault]:
