@@ -26,6 +26,12 @@ class Channel(NamedTuple):
     adaptations: tuple[Adapt, ...] = ()
 
 
+def adapted(settings: Settings, adaptations: tuple[Adapt, ...], frame: Frame) -> Settings:
+    for adapt in adaptations:
+        settings = adapt(settings, frame)
+    return settings
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Plan(Call):
     """No setting is "auto", and its `stack` is corrected as it is read."""
@@ -82,10 +88,8 @@ class Plan(Call):
 
     def settings_for(self, part: Part) -> Settings:
         frame = tuple(map(add, part.frame, self.first_frame or repeat(0)))
-        settings = self.settings[part.channels.start]
-        for adapt in self.channels[part.channels.start].adaptations:
-            settings = adapt(settings, frame)
-        return settings
+        channel = part.channels.start
+        return adapted(self.settings[channel], self.channels[channel].adaptations, frame)
 
     def problem(self, part: Part) -> Problem:
         """The third stage. Raises ValueError if the solver cannot take it."""

@@ -7,6 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from ..planning import Plan
+from ..planning.plan import adapted
 from ..sampling.windows import spread
 from ..stacks import Part, Stack
 from .comparison import Comparer, Comparison
@@ -109,9 +110,8 @@ class Judge:
         comparer = Comparer(self._raw, result, self._settings[group.start])
         worst: dict[str, Fault] = {}
         for part, pair in self._suspects(comparer, group).items():
-            settings = self._settings[group.start]
-            for adapt in self._adaptations[group.start]:
-                settings = adapt(settings, part.frame)
+            adaptations = self._adaptations[group.start]
+            settings = adapted(self._settings[group.start], adaptations, part.frame)
             where = f" in frame {', '.join(map(str, part.frame))}" * bool(part.frame)
             for fault in faults_of(pair, settings, is_hazy=comparer.is_hazy):
                 named = fault._replace(reason=fault.reason + where)
