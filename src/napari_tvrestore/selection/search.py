@@ -15,7 +15,7 @@ import numpy as np
 from ..kernels.arrays import Array
 from ..model.noise import IMPULSE
 from ..model.problem import Problem
-from ..model.regularizers import TV, Regularizer
+from ..model.regularizers import Regularizer
 from ..solvers import Automatic, State
 from ..solvers.primal_dual import primal_dual_budget
 from .formula import automatic_weight
@@ -30,7 +30,6 @@ _CONTENDER = 1.2  # Times the best error, at the first guess.
 # Of the error, against a prior without a band limit: optics make one likely, and it has yet to
 # have its width fitted.
 _HANDICAP = 0.05
-_AGAINST_TV = 0.1  # In a deconvolution, where it gives a spot a lopsided top.
 
 
 class Prior(NamedTuple):
@@ -57,7 +56,7 @@ class Path:
     """The trials of one prior, each starting from the one before."""
 
     def __init__(self, prior: Prior, problem: Problem, risk: Risk, guess: float | None) -> None:
-        self.prior, self.problem, self._risk = prior, problem, risk
+        self.prior, self._problem, self._risk = prior, problem, risk
         self._guess = guess or _first_guess(problem, risk.noise_level)
         self._state, self._weight = State(problem.first_guess()), 0.0
         self._trials: dict[int, Trial] = {}
@@ -67,7 +66,7 @@ class Path:
         return min(self._trials.values(), key=lambda trial: trial.error)
 
     def at(self, weight: float) -> Search:
-        problem = self.problem.with_user_weight(weight)
+        problem = self._problem.with_user_weight(weight)
         if self._weight:
             self._state.reweigh(problem.weight / self._weight)
         self._weight = problem.weight
@@ -111,11 +110,7 @@ def search(
     # The estimate is noisy and may dip below zero, so closeness goes by its size.
     size = max(abs(min(path.best.error for path in paths)), risk.least_error)
 
-    is_deconvolution = not (paths[0].problem.blur.is_identity or paths[0].problem.band_limited)
-
     def handicapped(trial: Trial) -> float:
-        if is_deconvolution:
-            return trial.error + _AGAINST_TV * max(trial.error, 0) * (trial.prior.regularizer == TV)
         return trial.error + _HANDICAP * size * (trial.prior.band_limit is None)
 
     paths.sort(key=lambda path: handicapped(path.best))
