@@ -81,6 +81,6 @@ def search_goes_astray(monkeypatch):
 
     def astray(*given, **options):
         found = yield from by_error(*given, **options)
-        return replace(found, weight=1e4 * found.weight, refinement=None)
+        return replace(found, weight=1e4 * found.weight, refinement=None, debiasing=None)
 
     monkeypatch.setattr(Chooser, "by_error", astray)

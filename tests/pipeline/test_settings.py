@@ -43,6 +43,8 @@ GIVEN = {
     "couple_time": 1,
     "vary_psf": True,
     "settling": (0, 300),
+    "debiasing": 3.0,
+    "rician": 5.0,
 }
 # They describe the image or the recipe, and have tests of their own.
 DESCRIPTIVE = {"psf", "axes", "spacing", "baseline", "revisions", "measurements"}
@@ -111,7 +113,8 @@ def test_a_replay_has_nothing_idle_and_the_same_findings(rng):
     with warnings.catch_warnings(action="error"):
         replay = tv.restore(image_for("TYX"), **result.recipe)
     assert replay.recipe == result.recipe
-    assert {f.setting for f in replay.findings} >= {f.setting for f in result.findings} != set()
+    done = {f.setting for f in result.findings if f.status != "suggested"}
+    assert {f.setting for f in replay.findings} >= done != set()
 
 
 def test_the_methods_text_names_the_steps_and_no_fitted_value(rng):
@@ -129,7 +132,7 @@ def test_a_file_names_its_revisions_and_an_old_one_is_kept(rng, tmp_path):
     psf, settings = tv.psf.gaussian((1, 1)), PLAIN | {"refinement": 1.0, "stripes": "rows"}
     tv.save_recipe({"psf": psf, **settings}, path)
     document = json.loads(path.read_text())
-    assert document.pop("revisions") == ["stripes@2", "noise@1", "refinement@2"]
+    assert document.pop("revisions") == ["noise@1", "stripes@2", "refinement@3"]
     path.write_text(json.dumps(document | {"version": 2}))
     old = tv.restore(image, **tv.load_recipe(path))
     assert old.recipe.refinement == 1

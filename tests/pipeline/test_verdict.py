@@ -33,7 +33,8 @@ def exposed(rng, scene="filaments", psf=None, shape=(128, 128)):
 def test_a_sound_result_is_good_and_a_far_too_strong_one_is_not(rng, scene, psf):
     result = tv.restore(image := exposed(rng, scene, psf), psf)
     assert (result.verdict, result.verdict.reasons, result.verdict.advice) == ("good", (), ())
-    strong = tv.restore(image, **{**result.recipe, "weight": 300 * result.weight, "max_iter": 100})
+    changes = {"weight": 300 * result.weight, "max_iter": 100, "debiasing": None}
+    strong = tv.restore(image, **{**result.recipe, **changes})
     assert strong.verdict != "good"
     assert "lower" in " ".join(strong.verdict.advice).lower()
 

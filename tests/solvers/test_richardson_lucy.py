@@ -107,3 +107,16 @@ def test_it_gives_up_on_a_residual_that_a_wrong_psf_keeps_from_turning_white():
     result = tv.restore(counts, tv.psf.gaussian((2.5, 2.5)), solver="richardson-lucy", weight=0)
     assert result.history[-1].gap > 0.1
     assert result.iterations == 40
+
+
+def test_noise_that_never_looks_white_is_not_fitted_for_long():
+    truth, _ = scene(30, kernel := tv.psf.gaussian((4, 4)))
+    blurred = ndimage.convolve(truth, kernel)
+    noise = np.random.default_rng(2).poisson(blurred) - blurred
+    counts = np.maximum(blurred + noise + 0.1 * (np.roll(noise, 1, 0) + np.roll(noise, 1, 1)), 0)
+    ours, late = (
+        tv.restore(counts, kernel, solver="richardson-lucy", tol=tol) for tol in (None, 1e-3)
+    )
+    assert ours.iterations < 20 < late.iterations
+    assert np.std(ours.image - truth) < 0.9 * np.std(late.image - truth)
+    np.testing.assert_array_equal(tv.restore(counts, **ours.recipe).image, ours.image)

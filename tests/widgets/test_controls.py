@@ -135,6 +135,8 @@ def test_every_choice_on_offer_works(any_widget, run):
         ):
             for option in (*options, control.value):
                 control.value = option
+                if control.name == "regularizer" and "poisson" in any_widget.noise.choices:
+                    any_widget.noise.value = "poisson"  # Good's roughness takes no other.
                 assert np.isfinite(run(any_widget).data).all()
 
 

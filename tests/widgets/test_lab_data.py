@@ -219,13 +219,15 @@ def test_corrections_and_settings_without_a_control_survive_a_recipe(
     assert "Richardson WH (1972)" in widget.methods_text()
 
 
-def test_a_psf_that_varies_with_depth(viewer, image, dock, run):
+@pytest.mark.parametrize("choice", ["deeper", "on"])
+def test_a_psf_that_varies_with_depth(viewer, image, dock, run, choice):
     stack, voxel = np.stack([abs(image[:16, :16])] * 8), (1.0, 0.2, 0.2)
     viewer.add_image(stack, scale=voxel)
     widget, optics = dock(), {"na": 1.3, "wavelength": 520, "sample_index": 1.33, "depth": 10}
-    settings = {"vary_psf": "deeper", "weight": 1, "max_iter": 2}
+    settings = {"vary_psf": choice, "weight": 1, "max_iter": 2}
     for name, value in ({"psf": "optics"} | optics | settings).items():
         getattr(widget, name).value = value
+    settings["vary_psf"] = choice == "on" or choice
     expected = tv.restore(stack, tv.psf.Optics(**optics), spacing=voxel, **settings)
     np.testing.assert_array_equal(run(widget).data, expected.image)
 

@@ -37,11 +37,15 @@ def revisions_in(recipe: Mapping[str, Any]) -> list[str]:
 
 def before_version_3(recipe: Mapping[str, Any]) -> tuple[str, ...]:
     """Those formats did not name their revisions. These are the ones that make a difference."""
+    is_refined, has_psf = (
+        any(map(_is_on, _each(recipe.get("refinement")))),
+        recipe.get("psf") is not None,
+    )
     differs = {
         "stripes@1": "any" in _each(recipe.get("stripes")),
         "flicker@1": True in _each(recipe.get("flicker")),
-        "refinement@1": recipe.get("psf") is not None
-        and any(map(_is_on, _each(recipe.get("refinement")))),
+        "refinement@1": is_refined and has_psf,
+        "refinement@2": is_refined and not has_psf,
     }
     return tuple(label for label, is_needed in differs.items() if is_needed)
 

@@ -21,7 +21,13 @@ class Flicker1(Flicker):
     revision, longest_run = 1, sys.maxsize
 
 
-class Refinement1(Refinement):
+class Refinement2(Refinement):
+    """Took the noise for white within each window."""
+
+    revision, colour = 2, 0
+
+
+class Refinement1(Refinement2):
     """Also followed a deconvolution, and drew it back toward the blurred data."""
 
     revision = 1
@@ -30,4 +36,4 @@ class Refinement1(Refinement):
         return None
 
 
-OLD_REVISIONS: tuple[Correction, ...] = (Stripes1(), Flicker1(), Refinement1())
+OLD_REVISIONS: tuple[Correction, ...] = (Stripes1(), Flicker1(), Refinement1(), Refinement2())

@@ -7,14 +7,18 @@ from .base import Adapt, Correction, Detection, Finding, Given, Subject
 from .bleaching import Bleaching
 from .calibration import DarkFrame, FlatField, UnevenBackground
 from .clipping import Clipping
+from .debiasing import Debiasing
 from .flicker import Flicker
 from .haze import Aperture
 from .noise_model import NoiseModel
 from .padding import KeptPadding
+from .pixel_maps import PixelMaps
 from .refinement import Refinement
+from .rician import RicianFloor
 from .stripes import Stripes
 
 CORRECTIONS: tuple[Correction, ...] = (
+    PixelMaps(),
     DarkFrame(),
     FlatField(),
     UnevenBackground(),
@@ -22,6 +26,7 @@ CORRECTIONS: tuple[Correction, ...] = (
     RecurringPixels(),
     Stripes(),
     BadPixels(),  # Before frames are averaged, after which a brief event would pass for a defect.
+    RicianFloor(),  # It finishes after all that knows the magnitudes, but before the padding.
     Clipping(),
     TemporalAveraging(),
     NoiseModel(),
@@ -30,6 +35,7 @@ CORRECTIONS: tuple[Correction, ...] = (
     Flicker(),
     Bleaching(),
     Refinement(),
+    Debiasing(),
 )
 
 __all__ = ["CORRECTIONS", "Adapt", "Correction", "Detection", "Finding", "Given", "Subject"]

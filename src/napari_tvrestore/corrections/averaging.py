@@ -26,6 +26,9 @@ _WORTHWHILE = 0.002  # The fall in error that pays for more frames, in variances
 # leaves the unrelated frames of `benchmarks/time_series.py` and of the tests alone.
 _CLEAR_GAIN = 0.15
 _PROBE = 0.05  # In standard deviations of the noise.
+_NOTABLE = 1.0  # dB.
+_GLANCE = 3  # Frames on either side.
+_FEWEST_FRAMES = 3
 
 
 class TemporalAveraging(Correction):
@@ -47,6 +50,18 @@ class TemporalAveraging(Correction):
         survey.release()
         series = [_series(subject, channel) for channel in survey.channels]
         return Detection(float((yield from best_strength(series, survey))) or None)
+
+    def suggest(self, subject: Subject) -> Detecting:
+        layout, survey = subject.stack.layout, subject.survey
+        frames = layout.shape[layout.axes.index("T")] if "T" in layout.axes else 0
+        if frames < _FEWEST_FRAMES or survey.profile.impulses or not survey.profile.measured:
+            return Detection()
+        gain = yield from likely_gain(_series(subject, survey.channels[0]), survey)
+        subject.memo.pop(f"series {survey.channels[0]}")
+        if gain <= _NOTABLE:
+            return Detection()
+        text = "Neighbouring frames agree, and averaging them would leave less noise"
+        return Detection(None, {"gain in dB": gain}, (text, True))
 
     def edit(self, subject: Subject, channel: int) -> Edit | None:
         strength = subject.settings.couple_time
@@ -122,6 +137,23 @@ def best_strength(channels: list[Series], survey: Survey) -> Generator[None, Non
     if not is_clear and min(mean[0], control) - mean[1] <= 2 * _WORTHWHILE:
         return 0
     return _STRENGTHS[int(np.argmax(mean <= mean.min() + _WORTHWHILE))]
+
+
+def likely_gain(series: Series, survey: Survey) -> Generator[None, None, float]:
+    """In dB, from a glance at a few frames. What unrelated ones would give does not count."""
+    errors, controls = [], []
+    for frame, window in series.samples[1:3] if series.sensor.sigma else ():
+        if np.isfinite(own := series.read(frame, window)).any():
+            probe = _probe(own, survey)
+            errors.append((yield from _errors(series, frame, window, probe, (0, _GLANCE))))
+            controls += yield from _errors(series, frame, window, probe, (1,), displaced=True)
+    if not errors:
+        return 0.0
+    alone, together = np.mean(errors, axis=0).min(axis=1)
+    alone = min(alone, np.mean(controls, axis=0).min())
+    # The estimates share an offset, which could make a small error seem to vanish.
+    floor = max(_WORTHWHILE - together, 0) + _WORTHWHILE
+    return 10 * math.log10(max(alone + floor, _WORTHWHILE) / (together + floor))
 
 
 def _probe(like: Array, survey: Survey) -> Array:

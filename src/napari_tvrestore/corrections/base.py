@@ -128,6 +128,10 @@ class Correction:
     def detect(self, subject: Subject) -> Detection | Detecting:
         return Detection()
 
+    def suggest(self, subject: Subject) -> Detection | Detecting:
+        """In place of `detect`, for one click, where its setting is off."""
+        return Detection()
+
     def edit(self, subject: Subject, channel: int) -> Edit | None:
         """What to do to a window as it is read. It must give a tile what it gives the whole."""
         return None
@@ -146,6 +150,10 @@ class Correction:
 
     def refine(self, problem: Problem, answer: Array, settings: Settings, origin: Shape) -> Array:
         """In the solver's units. `origin` is where the pixels lie in the whole image."""
+        return answer
+
+    def complete(self, problem: Problem, answer: Array, settings: Settings) -> Array:
+        """After `refine`, for a result alone: too slow for the pictures on the way there."""
         return answer
 
     def finish(self, result: Array, given: Given, settings: Settings) -> None:

@@ -13,7 +13,7 @@ class DarkFrame(Correction):
 
     def edit(self, subject: Subject, channel: int) -> Edit | None:
         layout = subject.stack.layout
-        return _undone(np.subtract, _on_space("dark", subject.settings.dark, layout), layout)
+        return _undone(np.subtract, on_space("dark", subject.settings.dark, layout), layout)
 
     def describe(self, settings: Settings, evidence: Evidence) -> str | None:
         return None if settings.dark is None else "subtracted the dark frame"
@@ -24,9 +24,9 @@ class FlatField(Correction):
 
     def edit(self, subject: Subject, channel: int) -> Edit | None:
         settings, layout = subject.settings, subject.stack.layout
-        if (flat := _on_space("flat", settings.flat, layout)) is None:
+        if (flat := on_space("flat", settings.flat, layout)) is None:
             return None
-        if (dark := _on_space("dark", settings.dark, layout)) is not None:
+        if (dark := on_space("dark", settings.dark, layout)) is not None:
             flat = flat - dark
         if not flat.min() > 0:
             raise ValueError(
@@ -46,7 +46,7 @@ class UnevenBackground(Correction):
         image, layout = subject.settings.background, subject.stack.layout
         if not isinstance(image, np.ndarray):
             return None
-        return _undone(np.subtract, _on_space("background", image - image.mean(), layout), layout)
+        return _undone(np.subtract, on_space("background", image - image.mean(), layout), layout)
 
     def describe(self, settings: Settings, evidence: Evidence) -> str | None:
         is_image = isinstance(settings.background, np.ndarray)
@@ -60,7 +60,7 @@ def _undone(undo: np.ufunc, field: Array | None, layout: Layout) -> Edit | None:
     return lambda pixels, frame, window: undo(pixels, whole[window], out=pixels)
 
 
-def _on_space(name: str, field: Array | float | None, layout: Layout) -> Array | None:
+def on_space(name: str, field: Array | float | None, layout: Layout) -> Array | None:
     """Ready to broadcast over the spatial axes."""
     if field is None:
         return None

@@ -8,11 +8,13 @@ import numpy as np
 from scipy import ndimage
 
 from ..kernels.arrays import Array
-from ..model.noise import GAUSSIAN, Camera, Photons
+from ..model.noise import GAUSSIAN, POISSON, Camera, Photons
+from ..model.regularizers import GOODS_ROUGHNESS
 from ..noise.survey import Survey
 from ..selection.rules import BestGuess, WeightRule
 from ..selection.tiles import reaches
 from ..settings import has_far_haze, is_auto, keeps_offsets
+from ..solvers.penalised_em import without_pedestal
 from .base import Correction, Detection, Subject
 from .light import baseline_of, contrast_in, frames_of
 
@@ -35,6 +37,8 @@ class NoiseModel(Correction):
         if fixed := settings.solver.expected_noise or implied:
             return Detection(fixed)
         noise = specimen_of(subject).profile.model
+        if settings.regularizer == GOODS_ROUGHNESS:
+            noise = without_pedestal(noise) if isinstance(noise, Photons) else POISSON
         unfit_for_photons = isinstance(noise, Photons) and (
             not keeps_offsets(settings)
             or settings.regularizer.degree != 1
@@ -63,7 +67,7 @@ def _for_this_image(subject: Subject) -> Detection:
     """A recipe's camera, with its offset moved by what the noise does not explain as light."""
     camera, then, was = subject.wanted.noise, subject.wanted.measurements, subject.wanted.baseline
     darkest = frames_of(subject).darkness(frames_of(subject).reference).level
-    if not (isinstance(camera, Camera) and math.isfinite(darkest)):
+    if not (isinstance(camera, Camera) and camera.maps is None and math.isfinite(darkest)):
         return Detection(camera)
     offset, zoom = camera.offset, 1.0
     if (

@@ -3,12 +3,15 @@
 The restoration serves as the pilot of an empirical Wiener filter (Ghael, Sayeed and Baraniuk), as
 in the second stage of BM3D. In each of many overlapping windows, a frequency of the data is kept
 in the proportion |U|² / (|U|² + strength·N). U is the pilot's spectrum there, and N is the mean
-power of what the pilot removed. So the pass needs no model of the noise.
+power of what the pilot removed. At frequencies where it removed more, as of streaks, that counts
+instead. So the pass needs no model of the noise.
 """
+
+from typing import ClassVar
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy import fft
+from scipy import fft, ndimage
 
 from ..kernels.arrays import Array
 from ..kernels.transforms import Shape
@@ -23,11 +26,15 @@ _HOP = 8
 _OVERLAPS = WINDOW // _HOP
 _SINE = np.sin(np.pi * (np.arange(WINDOW) + 0.5) / WINDOW)
 _TAPER = np.outer(_SINE, _SINE).astype(np.float32)
+_ACROSS = ndimage.uniform_filter1d(np.eye(WINDOW, dtype=np.float32), 3, mode="wrap")
+_ALONG = ndimage.uniform_filter1d(np.eye(WINDOW // 2 + 1, dtype=np.float32), 3, mode="mirror")
 _WINDOWS_AT_ONCE = 256  # So that they stay in the cache.
+_COLOUR = 0.8  # From `benchmarks/references.py correlated`.
 
 
 class Refinement(Correction):
-    name, revision = "refinement", 2
+    name, revision = "refinement", 3
+    colour: ClassVar[float] = _COLOUR
 
     def obstacle(self, subject: Subject) -> str | None:
         if subject.settings.psf is not None:
@@ -46,7 +53,7 @@ class Refinement(Correction):
     def refine(self, problem: Problem, answer: Array, settings: Settings, origin: Shape) -> Array:
         if not settings.refinement or answer.ndim != 3:
             return answer
-        return refined(problem, answer, settings.refinement, origin[-2:])
+        return refined(problem, answer, settings.refinement, origin[-2:], self.colour)
 
     def describe(self, settings: Settings, evidence: Evidence) -> str | None:
         strength = settings.refinement
@@ -54,7 +61,11 @@ class Refinement(Correction):
 
 
 def refined(
-    problem: Problem, pilot: Array, strength: float, origin: tuple[int, ...] = (0, 0)
+    problem: Problem,
+    pilot: Array,
+    strength: float,
+    origin: tuple[int, ...] = (0, 0),
+    colour: float = _COLOUR,
 ) -> Array:
     """`pilot` is the answer to a 2-D denoising `problem`, in its units.
 
@@ -70,11 +81,11 @@ def refined(
     out = np.empty_like(pilot)
     for index in range(len(pilot)):
         padded = (np.pad(a, pads, "symmetric") for a in (pilot[index], data[index] - pilot[index]))
-        out[index] = pilot[index] + _correction(*padded, strength=strength)[inner]
+        out[index] = pilot[index] + _correction(*padded, strength=strength, colour=colour)[inner]
     return out
 
 
-def _correction(pilot: Array, residual: Array, *, strength: float) -> Array:
+def _correction(pilot: Array, residual: Array, *, strength: float, colour: float) -> Array:
     total = np.zeros(pilot.shape, np.float32)
     cells = total.reshape(len(total) // _HOP, _HOP, -1, _HOP).swapaxes(1, 2)
     pilots, residuals = (
@@ -82,7 +93,7 @@ def _correction(pilot: Array, residual: Array, *, strength: float) -> Array:
     )
     rows = max(_WINDOWS_AT_ONCE // pilots.shape[1], 1)
     for top in range(0, len(pilots), rows):
-        changes = _changes(pilots[top : top + rows], residuals[top : top + rows], strength)
+        changes = _changes(pilots[top : top + rows], residuals[top : top + rows], strength, colour)
         height, width = changes.shape[:2]
         parts = changes.reshape(height, width, _OVERLAPS, _HOP, _OVERLAPS, _HOP)
         for y, x in np.ndindex(_OVERLAPS, _OVERLAPS):
@@ -90,14 +101,22 @@ def _correction(pilot: Array, residual: Array, *, strength: float) -> Array:
     return total / np.float32(_OVERLAPS**2 / 4)
 
 
-def _changes(pilots: Array, residuals: Array, strength: float) -> Array:
+def _changes(pilots: Array, residuals: Array, strength: float, colour: float) -> Array:
     """What the filter adds to the pilot in each window. It passes the window's mean whole."""
     squares = _TAPER**2 / np.sum(_TAPER**2)
     level, lost = (np.einsum("...yx,yx", w, squares)[..., None, None] for w in (pilots, residuals))
     residuals = (residuals - lost) * _TAPER
     noise = np.einsum("...yx,...yx", residuals, residuals)[..., None, None] * np.float32(strength)
     signal, removed = fft.rfft2((pilots - level) * _TAPER), fft.rfft2(residuals)
+    if colour:
+        np.maximum(own := _local_power(removed) * np.float32(colour), noise, out=own)
+        noise = own
     power = signal.real**2 + signal.imag**2
     total = power + noise + np.float32(1e-30)
     change = fft.irfft2(removed * (power / total) - signal * (noise / total))
     return np.asarray((change + lost * _TAPER) * _TAPER)
+
+
+def _local_power(spectra: Array) -> Array:
+    """Of real transforms, averaged over 3 × 3 frequencies."""
+    return np.asarray(_ACROSS @ (spectra.real**2 + spectra.imag**2) @ _ALONG)

@@ -107,6 +107,8 @@ def _plain(value: Any) -> Any:
         return list(map(_plain, value))
     if is_dataclass(value) and (name := type_name(value)):
         options = {entry.name: _plain(getattr(value, entry.name)) for entry in fields(value)}
+        if options.get("maps", ...) is None:  # Few cameras have any.
+            del options["maps"]
         return {"type": name} | options
     if is_dataclass(value):
         raise ValueError(f"A recipe is data, so it cannot hold a {type(value).__name__}.")

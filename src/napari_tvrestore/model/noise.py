@@ -1,8 +1,8 @@
 """Noise models, each of which is a data term F(Ku; f)."""
 
 import math
-from dataclasses import dataclass
-from typing import ClassVar
+from dataclasses import InitVar, dataclass, field
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -10,6 +10,8 @@ from ..kernels import pointwise
 from ..kernels.arrays import Array
 from ..kernels.pointwise import Misfit
 from . import checks
+
+_MAPPED = ("gain", "offset", "read_noise")
 
 
 class Noise:
@@ -114,13 +116,18 @@ class Camera(Photons):
 
     Parameters
     ----------
-    gain : float
+    gain : float or array
         Intensity units for each photon.
-    offset, read_noise : float
+    offset, read_noise : float or array
         The mean and the standard deviation of a dark frame, in intensity units.
     pedestal : float
         Added to s. The likelihood alone smooths bright parts far more than dim ones, and this
         evens that out.
+    variance : float or array, optional
+        In place of `read_noise`, its square.
+    maps : array, optional
+        If any of the above was an sCMOS camera's map, shaped as a plane of the image: the gain,
+        offset and read noise of each pixel, stacked. The attributes then hold typical values.
 
     Examples
     --------
@@ -135,9 +142,29 @@ class Camera(Photons):
     offset: float = 0.0
     read_noise: float = 0.0
     pedestal: float = 0.0
+    variance: InitVar[Any] = field(default=None, kw_only=True)
+    maps: Array | None = field(default=None, kw_only=True, compare=False, repr=False)
     name: ClassVar[str] = "camera"
 
-    def __post_init__(self) -> None:
+    def __post_init__(self, variance: Any) -> None:
+        given: list[Any] = [self.gain, self.offset, self.read_noise]
+        if variance is not None:
+            if np.any(self.read_noise):
+                raise ValueError("Camera takes read_noise or variance, not both.")
+            if not ((variance := _number_or_map("variance", variance)) >= 0).all():
+                raise ValueError("variance must be 0 or more, at every pixel.")
+            given[2] = np.sqrt(variance) if variance.ndim else math.sqrt(variance)
+        has_maps = any(np.ndim(value) for value in given)
+        if has_maps or self.maps is not None:
+            maps = _checked_maps(given if has_maps else self.maps)
+            object.__setattr__(self, "maps", maps)
+            if has_maps:
+                given = [
+                    *maps[:2].mean(axis=(1, 2), dtype=float).tolist(),
+                    float(np.median(maps[2])),
+                ]
+        for name, value in zip(_MAPPED, given, strict=True):
+            object.__setattr__(self, name, value)
         checks.number("gain", self.gain, above=True)
         checks.number("offset", self.offset, -math.inf)
         checks.number("read_noise", self.read_noise)
@@ -155,6 +182,29 @@ class Camera(Photons):
     @property
     def factor(self) -> float:
         return self.gain + self.offset - self.zero
+
+
+def _number_or_map(name: str, value: Any) -> Array:
+    if np.ndim(value):
+        return checks.real_array(name, value)
+    return np.array(checks.number(name, value, -math.inf))
+
+
+def _checked_maps(given: Any) -> Array:
+    if len(given) != len(_MAPPED):
+        raise ValueError("maps holds three planes: the gain, the offset and the read noise.")
+    planes = [_number_or_map(*pair) for pair in zip(_MAPPED, given, strict=True)]
+    shapes = {plane.shape for plane in planes} - {()}
+    if [len(shape) for shape in shapes] != [2]:
+        raise ValueError(f"A camera's maps must be planes of one shape, not {sorted(shapes)}.")
+    maps = np.array(np.broadcast_arrays(*planes), np.float32)
+    if not (np.isfinite(maps).all() and maps[0].min() > 0 and maps[2].min() >= 0):
+        raise ValueError(
+            "A camera's maps must be finite, with a gain above 0 and a read noise of 0 or more at "
+            "every pixel. Give a dead pixel a huge read noise, or mask it."
+        )
+    maps.flags.writeable = False
+    return maps
 
 
 GAUSSIAN, IMPULSE, POISSON = Lp(2), Lp(1), Poisson()

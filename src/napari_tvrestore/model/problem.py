@@ -14,7 +14,7 @@ from ..kernels.pointwise import difference, dot, total
 from ..kernels.stencils import ALL_SLABS, Stencils
 from .blur import Blur
 from .noise import GAUSSIAN, Noise, Photons
-from .regularizers import TV, Regularizer
+from .regularizers import GOODS_ROUGHNESS, TV, Regularizer
 from .regularizers.checked import checked_stencils
 from .units import Units
 
@@ -179,7 +179,10 @@ class Problem:
 
     def roughness(self, image: Array) -> float:
         """R(image)."""
-        lengths, degree = self.stencils.lengths(image), self.regularizer.degree
+        degree = self.regularizer.degree
+        if self.regularizer == GOODS_ROUGHNESS:
+            image, degree = np.sqrt(np.maximum(image - np.float32(self.bounds[0]), 0)), 2
+        lengths = self.stencils.lengths(image)
         if degree != 1:
             lengths **= np.float32(degree)
         if self.pixel_weights is not None:

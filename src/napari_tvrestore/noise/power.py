@@ -23,7 +23,7 @@ from .spikes import without_spots
 
 Binning = tuple[int, int]  # Of rows and of columns.
 UNBINNED = (1, 1)
-_TOO_SMOOTH = 0.85  # A correlation of neighbours at which a patch holds too few independent values.
+_TOO_SMOOTH = 0.7  # A correlation of neighbours at which a patch holds too few independent values.
 _MOST_BINNING = 8
 _TOLERANCE = 0.1  # Stein's estimate picks about the same weight with a power this far off.
 _BINS = 8

@@ -34,6 +34,11 @@ class NoiseSpectrum:
         return float(self.in_plane[:4, :4].mean() * (1 + 2 * sum(self.across_planes)))
 
     @property
+    def unevenness(self) -> float:
+        """The standard deviation of the power between broad bands. White noise has 0."""
+        return float(self.in_plane.reshape(4, SIDE // 4, 4, -1).mean(axis=(1, 3)).std())
+
+    @property
     def neighbours(self) -> tuple[float, float, float]:
         """The correlation of adjacent planes, rows and columns."""
         wave = np.cos(np.pi * (np.arange(SIDE) + 0.5) / SIDE)

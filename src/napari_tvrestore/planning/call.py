@@ -11,7 +11,7 @@ from ..model.psf import CrossChannelPSF, check_size
 from ..psf.depth import DepthPSF, varying
 from ..psf.optics import DIRECTIONS
 from ..settings import SETTINGS, Settings, checked, has_far_haze, is_auto, narrowed
-from ..solvers import Automatic, Solver
+from ..solvers import Automatic, RichardsonLucy, Solver
 from ..stacks import SPATIAL, Layout, Part, Stack
 from .psfs import directed, has_models, kernels_for, model_of, psf_of
 
@@ -136,13 +136,15 @@ def _with_defaults(settings: Settings, layout: Layout) -> Settings:
 
 
 def _with_boundary(channels: list[Settings]) -> tuple[Settings, ...]:
-    """All channels share one boundary. `tol` stays open where the picture might be watched."""
+    """All channels share one boundary. `tol` stays open where a default stop might apply."""
     boundary, solver, tol = channels[0].boundary, channels[0].solver, channels[0].tol
     if is_auto(boundary):
         psfs = [own.psf for own in channels if not isinstance(own.psf, ForwardModel | None)]
         boundary = "free" if psfs and not solver.needs_plain_fit else "reflect"
         if boundary == "free" and any(has_far_haze(own) or own.vary_psf for own in channels):
             boundary = "padded"
-    if tol is None and not (boundary in ("free", "padded") and isinstance(solver, Automatic)):
+    is_watched = boundary in ("free", "padded") and isinstance(solver, Automatic)
+    can_stall = boundary != "padded" and isinstance(solver, RichardsonLucy)
+    if tol is None and not (is_watched or can_stall):
         tol = solver.default_tol
     return tuple(replace(settings, boundary=boundary, tol=tol) for settings in channels)

@@ -12,7 +12,7 @@ from ..kernels.arrays import Array
 from ..kernels.transforms import Shape
 from ..model.noise import GAUSSIAN, IMPULSE, POISSON, Noise, Photons
 from ..model.problem import Problem
-from ..model.regularizers import REGULARIZERS, TV
+from ..model.regularizers import GOODS_ROUGHNESS, REGULARIZERS, TV
 from ..noise.impulses import agrees_with_neighbours
 from ..noise.network import SIDE
 from ..noise.probe import monte_carlo_probe
@@ -23,9 +23,11 @@ from ..sampling.windows import as_planes
 from ..selection.risk import Pilot, Risk, Stein
 from ..selection.rules import Formula, WeightRule
 from ..selection.search import Path, Prior, Search, Trial, rough_residual, search
+from ..selection.thinness import is_finely_sampled, is_thin
 from ..selection.tiles import Tiles, choose_tiles, mean_power, smoothing_widths, trimmed
 from ..settings import Settings, keeps_offsets
 from ..solvers import Automatic
+from ..solvers.penalised_em import without_pedestal
 from ..stacks import Pixels, Window, spatial_axes
 from .problems import pose
 
@@ -37,10 +39,12 @@ _SPARING_LIGHT = 0.75
 _LIGHT_CHANGE = 0.012  # On the tiles, which leaves room for the whole image to stay within 2%.
 # The filter takes out noise that its pilot has left, but cannot bring back what that has lost.
 # To fit these two again, try a grid of them on `benchmarks/quality.py pairs`.
-_LIGHTER = 0.72
+_LIGHTER = 0.8
 _STRENGTH = 1.35
-# Such noise is rather overrated. From `benchmarks/processing.py alone`.
-_LIGHTER_IF_CORRELATED = 0.6
+# A faint colour is often the specimen's own detail. A clear one the filter learns from what the
+# pilot removed, so that must be all of it. From `benchmarks/references.py fluorescence correlated`.
+_FACTORS_IF_CORRELATED, _CLEARLY_COLOURED = (0.55, 1.3), 0.6
+_OVERRATED = 0.2  # By so much of it, the estimate then overstates the refined error.
 CHANCE = 0.03  # Estimated errors that differ by a smaller share may be in either order.
 
 
@@ -148,15 +152,21 @@ class Chooser:
         priors = [Prior(r, limit) for limit in limits for r in regularizers]
         risk = yield from self._risk(priors)
         best = yield from self._search(priors, settings.noise, risk, band_limit or width)
-        if noise and isinstance(settings.noise, Photons):
-            settings, best = yield from self._checked_model(risk, best)
+        if isinstance(settings.noise, Photons):
+            if self._kernels is None and noise:
+                settings, best = yield from self._checked_model(risk, best)
+            elif self._kernels is not None and regularizer:
+                model = without_pedestal(settings.noise) if noise else settings.noise
+                if smoother := (yield from self._without_edges(model, risk, best)):
+                    settings, best = replace(settings, noise=model), smoother
         if refinement and isinstance(risk, Stein) and not self._is_enlarged():
             problem = self._problem(risk.tiles, settings.noise, best.prior)
             best, strength = yield from best_refinement(problem, risk, best, self.survey.profile)
             settings = replace(settings, refinement=strength)
         # Coupled channels share one norm, which grows as the root of their number.
         weight = best.weight * math.sqrt(len(self._channels) if settings.couple_channels else 1)
-        if settings.noise == POISSON and self._kernels is not None:
+        is_kinked = best.prior.regularizer != GOODS_ROUGHNESS
+        if settings.noise == POISSON and self._kernels is not None and is_kinked:
             weight *= _SPARING_LIGHT
         return replace(settings, weight=weight, **best.prior._asdict())
 
@@ -178,6 +188,25 @@ class Chooser:
         if keeps_light and best.error < rival.error - CHANCE * max(rival.error, risk.least_error):
             return settings, best
         return replace(settings, noise=GAUSSIAN), rival
+
+    def _without_edges(
+        self, noise: Noise, risk: Risk, best: Trial
+    ) -> Generator[Trial | None, None, Trial | None]:
+        """Good's roughness, where edges would be the regularizer's and not the specimen's."""
+        (values, shares), profile, prior = self.tiles, self.survey.profile, Prior(GOODS_ROUGHNESS)
+        if profile.impulses or profile.is_clipped or self.settings.couple_channels:
+            return None
+        problem = self._problem(risk.tiles, noise, prior)
+        if problem.blur.kernels is None or Automatic().objection(problem):
+            return None
+        kernel = problem.blur.kernels[0]
+        # In dim stacks of thin things it does worse than MHOTV, so only planes are tested.
+        is_sparse = kernel.ndim == 2 and is_thin(best.tiles()[: len(values)], shares, kernel)
+        if not (is_sparse or is_finely_sampled(kernel)):
+            return None
+        rival = yield from Path(prior, problem, risk, None).descend()
+        # If TV beat MHOTV, the specimen may really be made of patches.
+        return None if best.prior.regularizer == TV and best.error < rival.error else rival
 
     def path(self) -> Generator[Trial | None, None, Path]:
         """Estimates the error of the choice at any weight."""
@@ -258,10 +287,12 @@ def best_refinement(
     problem: Problem, risk: Stein, best: Trial, profile: NoiseProfile
 ) -> Generator[Trial | None, None, tuple[Trial, float | None]]:
     """The trial to refine and the strength, or `best` and None if the filter does harm."""
-    weight = best.weight * (_LIGHTER if profile.spectrum is WHITE else _LIGHTER_IF_CORRELATED)
+    colour = min(profile.spectrum.unevenness / _CLEARLY_COLOURED, 1)
+    factor = float(np.interp(colour, (0, 1), _FACTORS_IF_CORRELATED))
+    weight = best.weight * (_LIGHTER if profile.spectrum is WHITE else factor)
+    strength = round(_STRENGTH * math.sqrt(profile.spectrum.plateau), 2)
     pilot = yield from Path(best.prior, problem, risk, weight).at(weight)
     answer = problem.units.to_solver(pilot.tiles())
-    strength = round(_STRENGTH * profile.spectrum.plateau, 2)
     error = risk.error_of_fit(problem, refined(problem, answer, strength))
-    margin = CHANCE * max(abs(best.error), risk.least_error)
+    margin = max(CHANCE, colour * _OVERRATED) * max(abs(best.error), risk.least_error)
     return (pilot, strength) if error < best.error + margin else (best, None)

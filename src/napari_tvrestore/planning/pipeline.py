@@ -6,12 +6,15 @@ from typing import Any
 
 from ..compat import corrections_for
 from ..corrections import Adapt, Correction, Detection, Finding, Subject
+from ..corrections.base import Detecting
 from ..model.noise import GAUSSIAN
 from ..model.problem import UNBOUNDED
 from ..model.regularizers import TV
 from ..noise.survey import Survey
 from ..selection.search import Trial
 from ..settings import SETTINGS, Settings, is_auto, is_sought
+from ..settings.policy import is_one_click
+from ..solvers import RichardsonLucy
 from ..stacks import Edit, corrected
 from .call import Call
 from .chooser import Chooser
@@ -28,6 +31,7 @@ _IN_VAIN = {
     "vary_psf": "there is no PSF",
     "couple_time": "no other frame was found to help",
     "band_limit": "the image has detail down to single pixels",
+    "rician": "no noise could be measured",
     "background": "the image has no level that could be one",
     "settling": "it is only for a deconvolution under the free boundary, with no tol",
 }
@@ -87,10 +91,11 @@ def _chosen(
         if not SETTINGS[name].is_off(asked) and (obstacle := correction.obstacle(subject)):
             obstacles[name], changes = obstacle, {name: SETTINGS[name].off}
         elif is_sought(name, wanted):
-            detecting = correction.detect(subject)
-            detection = detecting if isinstance(detecting, Detection) else (yield from detecting)
+            detection = yield from _outcome(correction.detect(subject))
             value = SETTINGS[name].off if detection.value is None else detection.value
             changes = {name: value, **detection.others}
+        elif SETTINGS[name].is_off(asked) and is_one_click(wanted):
+            detection = yield from _outcome(correction.suggest(subject))
         detections.append(detection)
         if changes:
             subject = replace(subject, settings=replace(subject.settings, **changes))
@@ -107,6 +112,10 @@ def _chosen(
     subject.memo.pop("specimen", None)
     own = tuple(replace(finding, channel=group.start) for finding in findings)
     return subject.settings, Channel(subject.survey, own, tuple(adaptations))
+
+
+def _outcome(detecting: Detection | Detecting) -> Detecting:
+    return detecting if isinstance(detecting, Detection) else (yield from detecting)
 
 
 def _unsettled(wanted: Settings, corrections: Sequence[Correction]) -> Settings:
@@ -168,10 +177,11 @@ def _idle(subject: Subject, obstacles: dict[str, str]) -> Iterator[Finding]:
 
 
 def _with_tolerance(channels: Sequence[Settings]) -> tuple[Settings, ...]:
-    """With the solver's own, if it is still open and no channel's picture is watched."""
+    """With the solver's own, if it is still open and `solvers.settling` has no rule for it."""
     first = channels[0]
     is_watched = first.boundary == "padded" or any(own.settling != UNBOUNDED for own in channels)
-    tol = first.solver.default_tol if first.tol is None and not is_watched else first.tol
+    is_open = first.tol is None and not (is_watched or isinstance(first.solver, RichardsonLucy))
+    tol = first.solver.default_tol if is_open else first.tol
     return tuple(replace(own, tol=tol) for own in channels)
 
 

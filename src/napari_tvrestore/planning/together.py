@@ -14,7 +14,7 @@ from .transfer import equivalent
 SAMPLE = 8  # Images.
 _BRIGHT = (0.7, 2.5)  # Times the second brightest's contrast: the images that count as bright.
 _BY_MAJORITY = ("stripes", "flicker")
-_BY_MEDIAN = ("bleaching", "aperture", "refinement", "couple_time")
+_BY_MEDIAN = ("bleaching", "aperture", "refinement", "debiasing", "rician", "couple_time")
 
 
 class _Vote(NamedTuple):
@@ -56,7 +56,7 @@ def _of_channel(votes: list[_Vote]) -> _Vote:
         widths = np.median([vote.settings.band_limit for vote in bright], axis=0)
         changes["band_limit"] = tuple(widths.tolist())
     for name in (*_BY_MAJORITY, *_BY_MEDIAN):
-        among = bright if name == "refinement" else votes
+        among = bright if name in ("refinement", "debiasing") else votes
         values = [value for vote in among if (value := getattr(vote.settings, name))]
         if 2 * len(values) <= len(among):
             changes[name] = False if name == "couple_time" else None

@@ -14,6 +14,7 @@ from ..corrections.light import contrast_in, frames_of
 from ..corrections.noise_model import SAME_UNITS
 from ..masks.padding import Padding
 from ..model.noise import Camera, Noise, Photons
+from ..model.regularizers import GOODS_ROUGHNESS
 from ..noise.contrast import Contrast
 from ..noise.survey import Survey
 from ..reporting.summary import listed
@@ -136,6 +137,8 @@ def equivalent(recipe: Settings, was: float, noise: Noise, bright: float, scale:
 
     That detail lay at the intensity `was`, and now lies at `bright` under this `noise` model.
     """
+    if recipe.regularizer == GOODS_ROUGHNESS:  # It acts alike at any contrast.
+        return noise.factor / recipe.noise.factor
     degree = 2 if isinstance(noise, Photons) else noise.degree
     stiffer = _stiffness(noise, bright) / _stiffness(recipe.noise, was)
     return float(stiffer * scale ** (degree - recipe.regularizer.degree))

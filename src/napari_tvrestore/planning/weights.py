@@ -15,7 +15,7 @@ from ..corrections.haze import misfit_of
 from ..corrections.noise_model import specimen_of
 from ..model.noise import GAUSSIAN, IMPULSE, Photons
 from ..model.problem import UNBOUNDED
-from ..model.regularizers import REGULARIZERS
+from ..model.regularizers import GOODS_ROUGHNESS, REGULARIZERS
 from ..noise.survey import Survey
 from ..sampling.orientation import Orientation
 from ..selection.rules import BestGuess, WeightRule
@@ -26,6 +26,7 @@ from .problems import check_solver
 _FACTOR, _GAIN_POWER = 0.7, 0.8
 _MODEL_ERROR = 0.04  # What a real PSF's error leaves unexplained, of the image's spread.
 _FLOOR = 0.1  # Of the weight that this error alone would call for.
+_LEAST_ROUGHNESS = 0.002  # Half of what the cleanest real pair, `sim_actin`, does best with.
 _CLIPPED_FLOOR = 0.6  # Of the weight for the noise alone. From `benchmarks/processing.py blurred`.
 
 
@@ -52,7 +53,7 @@ def with_weight(subject: Subject) -> Choosing:
         return (yield from chooser.by_rule(wanted.weight))
     is_free = is_sought("regularizer", wanted)
     is_smooth_fit = settings.noise != IMPULSE and not survey.profile.impulses
-    if has_far_haze(settings) and is_smooth_fit:
+    if has_far_haze(settings) and is_smooth_fit and settings.regularizer != GOODS_ROUGHNESS:
         settings = replace(settings, regularizer=REGULARIZERS["mhotv"]) if is_free else settings
         return replace(settings, weight=widefield_weight(settings, survey, misfit_of(subject)))
     turn, denoises = survey.orientation, wanted.psf is None
@@ -60,7 +61,7 @@ def with_weight(subject: Subject) -> Choosing:
         regularizer=is_free,
         band_limit=denoises and not estimate_width and is_sought("band_limit", wanted),
         width=estimate_width,
-        noise=denoises and is_auto(wanted.noise),
+        noise=is_auto(wanted.noise),
         refinement=refine,
     )
     widths = found.band_limit and turn.of_axes(found.band_limit)
@@ -86,6 +87,7 @@ def _settling(subject: Subject) -> tuple[float, float]:
     wanted, settings, survey = subject.wanted, subject.settings, subject.survey
     if not (
         settings.tol is None
+        and settings.solver.takes_weight
         and settings.boundary == "free"
         and isinstance(settings.psf, np.ndarray)
         and (settings.noise == GAUSSIAN or isinstance(settings.noise, Photons))
@@ -116,6 +118,8 @@ def widefield_weight(settings: Settings, survey: Survey, misfit: float) -> float
 
 
 def least_weight(settings: Settings, survey: Survey) -> float:
+    if settings.regularizer == GOODS_ROUGHNESS:
+        return _LEAST_ROUGHNESS * settings.noise.factor
     mean, spread = _mean_and_spread(survey)
     error, profile = _FLOOR * _MODEL_ERROR * spread, survey.profile
     if profile.is_clipped:

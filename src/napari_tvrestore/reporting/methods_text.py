@@ -26,6 +26,8 @@ _REFERENCES = {
     "recovery. IEEE Transactions on Image Processing 21, 2559–2571.",
     "hessian": "Lefkimmiatis S, Ward JP, Unser M (2013). Hessian Schatten-norm regularization for "
     "linear inverse problems. IEEE Transactions on Image Processing 22, 1873–1888.",
+    "good": "Good IJ, Gaskins RA (1971). Nonparametric roughness penalties for probability "
+    "densities. Biometrika 58, 255–277.",
     "tvis": "Michailovich O (2011). An iterative shrinkage approach to total-variation image "
     "restoration. IEEE Transactions on Image Processing 20, 1281–1299.",
     "irn": "Rodríguez P, Wohlberg B (2009). Efficient minimization method for a generalized total "
@@ -56,6 +58,7 @@ _CITED = {
     "hessian-frobenius": ("the Frobenius norm of the Hessian", "hessian"),
     "hessian-nuclear": ("the nuclear norm of the Hessian", "hessian"),
     "hessian-spectral": ("the spectral norm of the Hessian", "hessian"),
+    "goods-roughness": ("Good's roughness", "good"),
     "DirectionalTV": ("multidirectional total variation", "tvis"),
     "GeneralizedTV": ("generalized total variation", "irn"),
     "tvis": ("iterative shrinkage", "tvis"),

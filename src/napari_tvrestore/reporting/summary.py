@@ -9,7 +9,13 @@ from ..model.problem import UNBOUNDED
 from ..noise.survey import Survey
 from ..settings import Settings
 
-_REGULARIZERS = {"tv": "TV", "tv-aniso": "anisotropic TV", "isdtv": "ISDTV", "mhotv": "MHOTV"}
+_REGULARIZERS = {
+    "tv": "TV",
+    "tv-aniso": "anisotropic TV",
+    "isdtv": "ISDTV",
+    "mhotv": "MHOTV",
+    "goods-roughness": "Good's roughness",
+}
 _NOISES = {"gaussian": "Gaussian", "poisson": "Poisson"}
 _NOTABLE = 0.15  # A correlation between neighbours.
 

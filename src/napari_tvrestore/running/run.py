@@ -76,7 +76,7 @@ class Run:
         # With neither blur nor weight there is nothing to solve, and no method to be true to.
         solver = Automatic() if _is_trivial(problem) else plan.solver
         state = first_state(self._start, part, problem, solver, self._layout)
-        render, evaluate = partial(self._render, index, problem), partial(_objective, problem)
+        evaluate = partial(_objective, problem)
         iteration, last = 0, False
         with recycling(), closing(self._iterates(solver, problem, state)) as iterates:
             while not last:
@@ -92,7 +92,7 @@ class Run:
                             iteration,
                             iterate.gap,
                             iterate.image,
-                            render,
+                            partial(self._render, index, problem, finished=last),
                             evaluate,
                             iterate.change,
                         )
@@ -123,21 +123,28 @@ class Run:
             if self._inspect is not None:
                 self._inspect(part, problem, iterate.image())
 
-    def _render(self, index: int, problem: Problem, estimate: Array) -> Array:
+    def _render(
+        self, index: int, problem: Problem, estimate: Array, *, finished: bool = False
+    ) -> Array:
         parts, image = self.plan.parts, self._blank()
         arranged = self._layout.arrange(image)
-        for part in parts[:index]:
+        for part in parts[: index + finished]:
             part.of(arranged)[...] = part.of(self._layout.arrange(self._output))
         for part in parts[index + 1 :]:
             part.of(arranged)[...] = part.of(self._input)
-        self._write(parts[index], problem, estimate, image)
+        if not finished:
+            self._write(parts[index], problem, estimate, image, in_passing=True)
         return image
 
-    def _write(self, part: Part, problem: Problem, estimate: Array, image: Array) -> None:
+    def _write(
+        self, part: Part, problem: Problem, estimate: Array, image: Array, in_passing: bool = False
+    ) -> None:
         out = part.of(self._layout.arrange(image))
         settings, answer = self.plan.settings_for(part), problem.answer(estimate)
         for correction in self.plan.corrections:
             answer = correction.refine(problem, answer, settings, self.plan.origin or (0, 0))
+        for correction in () if in_passing else self.plan.corrections:
+            answer = correction.complete(problem, answer, settings)
         problem.units.to_user(answer.reshape(out.shape), out)
         if _is_trivial(problem):
             # The answer is the input itself, to its last digit.

@@ -15,6 +15,7 @@ from ..kernels.arrays import Array
 from ..kernels.norms import Norm
 from ..model.noise import Photons
 from ..model.problem import Problem, fill_holes
+from ..model.regularizers import GOODS_ROUGHNESS
 from ..noise.level import channel_noise_levels, sample_planes
 
 _SMOOTHING = 1.5  # Pixels: enough to see gradients through heavy noise.
@@ -44,6 +45,8 @@ def _channel_weight(problem: Problem, image: Array, sigma: float) -> float:
     if sigma == 0:
         return 0.0
     gradient = _gradient_scale(planes, sigma)
+    if problem.regularizer == GOODS_ROUGHNESS:  # Within a factor of 7 on the same scenes.
+        return float(0.5 * passed * (sigma / gradient) ** 1.3)
     weight = sigma * passed**0.55 * (sigma / gradient) ** 0.25 / amplified**0.68
     if isinstance(problem.noise, Photons):
         # Near intensity I the data term is (Ku − f)²/2I. Take the I at which most photons arrive.

@@ -50,3 +50,5 @@ class SettingArguments(TypedDict, total=False):
     baseline: Each[float | None]
     revisions: Sequence[str] | None
     measurements: Each[Measurements | None]
+    debiasing: Each[Switch | float]
+    rician: Each[bool | float | None]

@@ -293,7 +293,8 @@ class Settings:
         False,
         "bool or float",
         "Whether each frame along T is first averaged with its neighbours, where they agree with "
-        "it once drift is undone. A number is how many to take on either side, and True finds it.",
+        "it once drift is undone. A number is how many to take on either side, and True finds it. "
+        "While it is off, one click suggests it where it would gain over 1 dB.",
         values.frames_on_either_side,
         per_channel=is_list,
     )
@@ -339,6 +340,24 @@ class Settings:
         "A recipe's record of its own image. On another image, what was measured on that one is "
         "measured again, and the weight follows the contrast. Without it, all is taken as it is.",
         checked_measurements,
+        per_channel=is_list,
+        of_the_image=True,
+    )
+    debiasing: float | None = setting(
+        AUTO,
+        '"auto", bool or float',
+        "Give back the light that denoising took from objects which stand out by so many σ of "
+        "the noise. True takes about 3, or more if the noise is correlated.",
+        values.either(values.switch(), values.within(0.5, 1000)),
+        auto_with=("noise", "regularizer", "weight", "solver"),
+        per_channel=is_list,
+    )
+    rician: float | None = setting(
+        None,
+        "bool or float, optional",
+        "For magnitude MRI: the σ of the complex noise, whose floor is removed from a denoised "
+        "result. True measures it.",
+        values.either(values.switch(), values.within(0, math.inf)),
         per_channel=is_list,
         of_the_image=True,
     )

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from ..model.noise import GAUSSIAN
+from ..model.regularizers import GOODS_ROUGHNESS
 from ..selection.rules import BestGuess, Formula
 from ..solvers import Automatic
 from .declared import SETTINGS, Settings
@@ -90,9 +91,12 @@ def still_valid(found: Mapping[str, Any], given: Mapping[str, Any]) -> dict[str,
     """The choices of an earlier run that go with the arguments that are `given` now."""
     names = {name for name in found if _is_open(name, given)}
     if given["psf"] is not None or "regularizer" not in names:
-        names -= {"band_limit", "refinement"}
+        names -= {"band_limit", "refinement", "debiasing"}
     if "noise" not in names or getattr(given["regularizer"], "degree", 1) != 1:
         names -= {"noise", "defects", "background"}
+    suits_roughness = "noise" in names and not given.get("couple_channels")
+    if not suits_roughness and found.get("regularizer") == GOODS_ROUGHNESS.name:
+        names -= {"regularizer"}
     if "noise" not in names or given.get("background") not in (None, False, "auto"):
         names -= {"baseline"}
     if given.get("tol") is not None:

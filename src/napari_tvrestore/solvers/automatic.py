@@ -7,16 +7,17 @@ from typing import ClassVar
 from ..model.noise import Noise
 from ..model.operator import OperatorBlur
 from ..model.problem import Problem
-from ..model.regularizers import Regularizer
+from ..model.regularizers import GOODS_ROUGHNESS, Regularizer
 from .admm import admm
 from .base import Iterates, Solver, State
 from .irn import IRN
+from .penalised_em import objection_to_roughness, penalised_em
 from .primal_dual import primal_dual, primal_dual_budget
 
 
 @dataclass(frozen=True)
 class Automatic(Solver):
-    """Primal-dual for plain denoising, ADMM wherever it applies, and else IRN."""
+    """Primal-dual for plain denoising, EM for Good's roughness, and else ADMM or IRN."""
 
     name: ClassVar[str] = "auto"
     default_tol: ClassVar[float] = 1e-3
@@ -33,11 +34,15 @@ class Automatic(Solver):
         return 13.5 + components
 
     def objection(self, problem: Problem) -> str | None:
+        if problem.regularizer == GOODS_ROUGHNESS:
+            return objection_to_roughness(problem)
         if _has_proximal_steps(problem) or (objection := IRN().objection(problem)) is None:
             return None
         return f"{objection} together with Lp, GeneralizedTV or a LinearOperator"
 
     def iterates(self, problem: Problem, state: State, tol: float) -> Iterates:
+        if problem.regularizer == GOODS_ROUGHNESS:
+            yield from penalised_em(problem, state, tol)
         if not _has_proximal_steps(problem):
             yield from IRN().iterates(problem, state, tol)
         yield from islice(primal_dual(problem, state, tol), primal_dual_budget(problem))

@@ -12,7 +12,7 @@ from ..model.extension import Extension
 from ..model.noise import GAUSSIAN, IMPULSE, Noise
 from ..model.operator import OperatorBlur
 from ..model.problem import Problem
-from ..model.regularizers import TV, Regularizer
+from ..model.regularizers import GOODS_ROUGHNESS, TV, Regularizer
 from .options import check_options
 from .stopping import Plateau
 from .stream import Iterate, Iterates, State
@@ -111,11 +111,11 @@ class Solver(Extension):
 
     def objection(self, problem: Problem) -> str | None:
         """What this solver cannot take about `problem`, if anything."""
+        is_rooted = self.takes_weight and problem.regularizer == GOODS_ROUGHNESS
         objections = {
             f"noise={problem.noise.name}": not self.takes_noise(problem.noise),
-            f"regularizer={problem.regularizer.name}": not self.takes_regularizer(
-                problem.regularizer
-            ),
+            f"regularizer={problem.regularizer.name}": is_rooted
+            or not self.takes_regularizer(problem.regularizer),
             "bounds": problem.bounded and not self.takes_bounds,
             "couple_channels": problem.coupled
             and len(problem.data) > 1

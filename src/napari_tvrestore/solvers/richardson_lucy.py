@@ -45,8 +45,8 @@ class RichardsonLucy(Solver):
 
     It has no regularizer and no weight: stopping early is what holds the noise back. So it
     always starts from a flat image. It stops once the residual looks like noise, which is when
-    neighbouring pixels correlate by ``tol`` or less, or once the fit has stalled. ``tol=0`` runs
-    exactly ``max_iter`` iterations.
+    neighbouring pixels correlate by ``tol`` or less, or once the fit has stalled, which it judges
+    sooner if no ``tol`` is given. ``tol=0`` runs exactly ``max_iter`` iterations.
 
     Parameters
     ----------
@@ -96,14 +96,13 @@ class RichardsonLucy(Solver):
 
     def iterates(self, problem: Problem, state: State, tol: float) -> Iterates:
         blur, data, trusted = problem.blur, problem.data, problem.trusted
-        seen = blur.adjoint(np.ones_like(data) if trusted is None else trusted.astype(np.float32))
-        np.maximum(seen, _LEAST_SEEN * (seen.max() or 1), out=seen)
+        seen = sensitivity(problem)
         state.image, state.duals = _flat_start(problem), {}
         plain, misfits = copy(state.image), []
         patience = _PATIENCE if self.accelerated else _PATIENCE**2 // 8
         predicted = blur.forward(state.image)
         for momentum in momenta() if self.accelerated else repeat(0.0):
-            _relative_excess(predicted, data, trusted)
+            relative_excess(predicted, data, trusted)
             _step(plain, state.image, blur.adjoint(predicted), seen, momentum, problem.bounds)
             predicted = blur.forward(state.image)
             measure = partial(problem.misfit, predicted)
@@ -115,6 +114,13 @@ class RichardsonLucy(Solver):
             stalled = len(misfits) >= patience and misfit > _STALLED * misfits[len(misfits) // 2]
             done = gap <= tol or stalled or misfit <= problem.rounding_floor
             yield Iterate(lambda: state.image, misfit, gap, done)
+
+
+def sensitivity(problem: Problem) -> Array:
+    """Kᵀm: how much of each pixel's light the trusted data receive."""
+    data, trusted = problem.data, problem.trusted
+    seen = problem.blur.adjoint(np.ones_like(data) if trusted is None else trusted.astype("f4"))
+    return np.maximum(seen, _LEAST_SEEN * (seen.max() or 1), out=seen)
 
 
 def _residual_correlation(problem: Problem, predicted: Array) -> float:
@@ -140,7 +146,7 @@ def _flat_start(problem: Problem) -> Array:
 
 
 @elementwise
-def _relative_excess(x: Lanes, predicted: Buffer, data: Buffer, trusted: Buffer | None) -> None:
+def relative_excess(x: Lanes, predicted: Buffer, data: Buffer, trusted: Buffer | None) -> None:
     """Turn `predicted` into m·(data / predicted − 1)."""
     excess = (data[x] + _DARKEST) / (maximum(predicted[x], 0) + _DARKEST) - 1
     predicted[x] = excess if trusted is None else where(trusted[x], excess, 0)

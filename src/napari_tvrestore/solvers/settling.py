@@ -1,6 +1,6 @@
-"""The default stops that watch the picture. Stored recipes depend on every constant here.
+"""The default stops, most of which watch the picture. Stored recipes depend on every constant here.
 
-The objective creeps on long after the picture has ceased to change. Both rules use penalties that
+The objective creeps on long after the picture has ceased to change. Two rules use penalties that
 a tile shares with its image, and so many iterations that most runs end together, so that tiles
 agree with the whole. `benchmarks/one_click.py tiles` and `quality.py deconvolve` check them.
 """
@@ -15,13 +15,20 @@ from ..kernels.arrays import Array
 from ..kernels.pointwise import Misfit
 from ..model.blur import PaddedBlur
 from ..model.problem import UNBOUNDED, Problem
+from ..model.regularizers import GOODS_ROUGHNESS
 from .admm import admm
 from .base import Iterates, Solver, State
+from .penalised_em import penalised_em
+from .richardson_lucy import RichardsonLucy
 
 _FEWEST_UNDER_HAZE, FEWEST_STEADY = 30, 80  # Iterations, from a cold start.
 _INTERVAL = 5  # Iterations between two looks.
 _VISIBLE = 0.02
 _WATCHED_SIDE = 200  # Under haze, longer axes are sampled.
+# Of Richardson–Lucy's data term and correlation, the shares that its later half must have left.
+# Set on the pairs of `benchmarks/references.py deconvolution`, beside simulated white noise.
+_MISFIT_LEFT, _CORRELATION_LEFT = 0.97, 0.35
+_FEWEST_TO_STALL = 12
 
 
 def default_iterates(solver: Solver, problem: Problem, state: State) -> Iterates:
@@ -30,7 +37,24 @@ def default_iterates(solver: Solver, problem: Problem, state: State) -> Iterates
         return _under_haze(solver, problem, state)
     if problem.settling != UNBOUNDED and problem.weight > 0 and not state.warm:
         return _steady(problem, state)
-    return solver.iterates(problem, state, solver.default_tol)
+    iterates = solver.iterates(problem, state, solver.default_tol)
+    if isinstance(solver, RichardsonLucy):
+        return _until_stalled(iterates, solver.accelerated)
+    return iterates
+
+
+def _until_stalled(iterates: Iterates, accelerated: bool) -> Iterates:
+    """Noise that is itself a little correlated never looks white, and would be fitted for long."""
+    fewest, back = (_FEWEST_TO_STALL, 2) if accelerated else (_FEWEST_TO_STALL**2 // 8, 4)
+    history = []
+    with closing(iterates):
+        for iterate in iterates:
+            history.append((iterate.objective or 0.0, iterate.gap or 0.0))
+            if len(history) >= fewest:
+                (misfit, gap), (was, wider) = history[-1], history[len(history) // back - 1]
+                if misfit > _MISFIT_LEFT * was and gap > _CORRELATION_LEFT * wider:
+                    iterate = iterate._replace(converged=True)
+            yield iterate
 
 
 def _under_haze(solver: Solver, problem: Problem, state: State) -> Iterates:
@@ -52,9 +76,10 @@ def _steady(problem: Problem, state: State) -> Iterates:
     smoothing = 7.5 * problem.weight / (high - low)
     data = 0.7 * math.sqrt(smoothing * curvature)
     state.penalties = {"regularizer": smoothing, "data": data, "bounds": 0.15 * data}
+    is_rooted = problem.regularizer == GOODS_ROUGHNESS
     visible = _VISIBLE * max(high - low, float(np.ptp(problem.data)))
     return _watched(
-        admm(problem, state, 0, tune=False),
+        penalised_em(problem, state, 0) if is_rooted else admm(problem, state, 0, tune=False),
         look=problem.blur.crop,
         change=lambda new, old: abs(new - old).max() / visible,
         first=FEWEST_STEADY - _INTERVAL,

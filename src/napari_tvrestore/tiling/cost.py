@@ -3,6 +3,7 @@
 import math
 from functools import lru_cache
 
+from ..corrections import debiasing
 from ..kernels.norms import Norm
 from ..kernels.transforms import Shape
 from ..model import padding
@@ -36,7 +37,9 @@ def memory_needed(plan: Call, space: Shape) -> int:
         grid = math.prod(grid_of(settings, space))
         if settings.boundary == "padded" and isinstance(solver, Automatic):
             copies -= _DATA_SIZED * (1 - math.prod(space) / grid)
-        needs.append(len(group) * (4 * copies * grid + item * math.prod(space)))
+        is_debiased = bool(settings.debiasing) and settings.psf is None
+        own = item + 4 * debiasing.arrays_needed(space) * is_debiased
+        needs.append(len(group) * (4 * copies * grid + own * math.prod(space)))
     kernels = {id(own.psf): getattr(own.psf, "nbytes", 0) for own in plan.settings}
     return int(max(needs)) + sum(kernels.values()) + _OVERHEAD
 

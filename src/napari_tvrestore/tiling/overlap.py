@@ -8,6 +8,7 @@ import numpy as np
 from ..kernels.transforms import Shape
 from ..model import padding
 from ..model.noise import Photons
+from ..model.regularizers import GOODS_ROUGHNESS
 from ..planning import Plan
 from ..selection.tiles import reaches
 from ..settings import Settings, kernels_of
@@ -29,7 +30,7 @@ def caveat(plan: Plan) -> str | None:
     """Why no margin makes a piece agree with the whole, if that is so."""
     if plan.solver.keeps_iterates:
         return "each piece stops its Bregman iteration by itself"
-    if not plan.solver.takes_weight and plan.tol:
+    if not plan.solver.takes_weight and plan.settings[0].tol != 0:
         return "each piece stops its Richardson–Lucy iteration by itself"
     if plan.solver.needs_plain_fit:
         return f"{plan.solver.needs_plain_fit} ties all pixels together"
@@ -64,7 +65,7 @@ def _margins(plan: Plan, group: range) -> list[int]:
     else:
         strength = settings.weight * span ** (settings.regularizer.degree - noise.degree)
     smoothing = _SMOOTHING_REACH * strength
-    if settings.regularizer.degree > 1:
+    if settings.regularizer.degree > 1 or settings.regularizer == GOODS_ROUGHNESS:
         smoothing = min(smoothing, 8 * math.sqrt(strength))
     reach = max(correction.reach(settings) for correction in plan.corrections)
     return [

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
+from ..corrections.rician import mean_magnitude
 from ..kernels.arrays import Array
 from ..kernels.transforms import Shape
 from ..model.operator import ForwardModel
@@ -51,6 +52,7 @@ class Comparer:
 
     def __init__(self, raw: Stack, result: Stack, settings: Settings) -> None:
         self._raw, self._result, self._padding = raw, result, settings.padding
+        self._rician = settings.rician
         self._ceiling = settings.defects and settings.defects.ceiling
         space, self._axes = raw.layout.space, raw.layout.space_axes
         self._windows = _windows(space, self._axes, isinstance(settings.psf, ForwardModel))
@@ -107,6 +109,8 @@ class Comparer:
         planes, padded = as_planes(raw, self._axes), np.zeros(raw.shape, bool)
         if self._padding is not None:
             as_planes(padded, self._axes)[...] = self._padding.find(planes)
+        if self._rician:
+            back = mean_magnitude(result, self._rician).astype(raw.dtype)
         if self._blur is not None:
             if padded.any() and not padded.all():  # It hides the specimen, as a border does.
                 result = np.where(padded, np.median(result[~padded]), result)

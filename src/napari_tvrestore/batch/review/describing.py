@@ -15,7 +15,7 @@ from ..fit import each
 
 _SWITCHES = (
     "dark flat padding stripes defects band_limit refinement flicker bleaching aperture "
-    "couple_time vary_psf skip"
+    "debiasing rician couple_time vary_psf skip"
 )
 
 

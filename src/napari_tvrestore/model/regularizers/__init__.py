@@ -4,9 +4,18 @@ from .base import Regularizer
 from .directional import DirectionalTV
 from .hessian import HessianFrobenius, HessianNuclear, HessianSpectral
 from .higher_degree import ISDTV, MHOTV
+from .roughness import GOODS_ROUGHNESS
 from .tv import TV, TV_ANISO, GeneralizedTV
 
-__all__ = ["REGULARIZERS", "TV", "TV_ANISO", "DirectionalTV", "GeneralizedTV", "Regularizer"]
+__all__ = [
+    "GOODS_ROUGHNESS",
+    "REGULARIZERS",
+    "TV",
+    "TV_ANISO",
+    "DirectionalTV",
+    "GeneralizedTV",
+    "Regularizer",
+]
 
 REGULARIZERS: dict[str, Regularizer] = {
     regularizer.name: regularizer
@@ -18,5 +27,6 @@ REGULARIZERS: dict[str, Regularizer] = {
         HessianFrobenius(),
         HessianNuclear(),
         HessianSpectral(),
+        GOODS_ROUGHNESS,
     )
 }

@@ -88,11 +88,13 @@ class SolverControls(OpticsControls):
     # forms/corrections.py
     stripes: Choice
     padding: Choice
+    debiasing: Choice
     flicker: Choice
     bleaching: Choice
     couple_time: Choice
     background: Choice
     background_level: Numbers
+    rician: Choice
     dark: Choice
     flat: Choice
     vary_psf: Choice

@@ -26,6 +26,11 @@ _CONTROLS = {
         "what is sharper than optics allow is safe to remove from a specimen of parallel lines.",
     ),
     "padding": ("Keep padding", _SWITCH, "Leave blank borders and burnt-in marks as they are."),
+    "debiasing": (
+        "Keep dim light",
+        _SWITCH,
+        "Give dim objects back the light that denoising takes from them, for measuring.",
+    ),
     "flicker": ("Lamp flicker", _SWITCH, "Even out jumps in brightness between planes."),
     "bleaching": (
         "Bleaching",
@@ -41,6 +46,11 @@ _CONTROLS = {
         "Background",
         [*_SWITCH, ("Of a given level…", _LEVEL)],
         "The intensity where there is no specimen, or a layer that shows it.",
+    ),
+    "rician": (
+        "MRI noise floor",
+        [("Keep", "off"), ("Remove", "on")],
+        "Take the floor that Rician noise puts under a magnitude image out of a denoised result.",
     ),
     "dark": ("Dark frame", [("None", "off")], "A layer taken without light. It is subtracted."),
     "flat": ("Flat field", [("None", "off")], "A layer of an evenly lit field. It divides."),
@@ -121,8 +131,10 @@ class CorrectionsForm:
         match value := control.value if control.enabled else "off":
             case "recipe":
                 return self._from_recipe[name]
-            case "on" | "off":
-                return None if SETTINGS[name].default is None else value == "on"
+            case "on":
+                return True
+            case "off":
+                return None if SETTINGS[name].default is None else False
         return self._level.value if value == _LEVEL else value
 
     def loader(self) -> Callable[[], dict[str, Any]]:

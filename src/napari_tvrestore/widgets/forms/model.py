@@ -7,7 +7,7 @@ from typing import Any
 from magicgui.widgets import CheckBox, FloatSpinBox, SpinBox, Widget
 
 from ...model.noise import NOISE_MODELS, Camera, Lp
-from ...model.regularizers import REGULARIZERS, DirectionalTV, GeneralizedTV
+from ...model.regularizers import GOODS_ROUGHNESS, REGULARIZERS, DirectionalTV, GeneralizedTV
 from ...settings import SETTINGS
 from ...settings.values import same
 from ...solvers import Automatic, Solver
@@ -24,6 +24,7 @@ _LABELS = {
     "hessian-frobenius": "Hessian, Frobenius norm",
     "hessian-nuclear": "Hessian, nuclear norm",
     "hessian-spectral": "Hessian, spectral norm",
+    "goods-roughness": "Spots and fibres (Good's)",
 }
 _SWITCH = [("Automatic", "auto"), ("On", "on"), ("Off", "off")]
 
@@ -46,7 +47,10 @@ class ModelForm:
             tooltip="The kind of noise. Outliers are hot pixels and salt-and-pepper specks.",
         )
         shapes: list[tuple[str, Any]] = [
-            (_LABELS.get(n, n), n) for n, r in REGULARIZERS.items() if solver.takes_regularizer(r)
+            (_LABELS.get(name, name), name)
+            for name, shape in REGULARIZERS.items()
+            if solver.takes_regularizer(shape)
+            if shape != GOODS_ROUGHNESS or isinstance(solver, Automatic)
         ]
         shapes += [("Multidirectional TV…", "directional")] * solver.takes_regularizer(
             DirectionalTV()
@@ -225,8 +229,8 @@ class ModelForm:
             self._directions.value, regularizer = regularizer.L, "directional"
         if type(regularizer) is GeneralizedTV and "generalized" in offered:
             self._q.value, regularizer = regularizer.q, "generalized"
-        if isinstance(noise, Camera):
-            self._camera.value, noise = astuple(noise), "camera"
+        if isinstance(noise, Camera) and noise.maps is None:
+            self._camera.value, noise = astuple(noise)[:4], "camera"
         limit = settings.get("band_limit", "auto")
         if isinstance(limit, tuple) and all(type(width) is float for width in limit):
             self._band_width.value, limit = limit, "width"
