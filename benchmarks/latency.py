@@ -1,6 +1,6 @@
 """How quickly the Restore widget answers, in a real viewer.
 
-xvfb-run python benchmarks/latency.py [slider] [streaming] [changes]
+xvfb-run python benchmarks/latency.py [slider] [streaming] [watching] [changes]
 """
 
 import gc
@@ -15,6 +15,7 @@ import numpy as np
 from cases import deblurring, denoising
 from qtpy.QtCore import QEventLoop, QTimer
 from report import Figure, Figures, best_time, duration, report
+from scenes import nuclei
 
 import napari_tvrestore as tv
 
@@ -103,6 +104,40 @@ def streaming() -> Figures:
     yield Figure("A streamed run over a plain one", ours / plain, "≤", 1.15, detail)
 
 
+def watching() -> Figures:
+    """One click on a large stack. A picture counts if it changes pixels of the canvas."""
+    rng = np.random.default_rng(0)
+    stack = rng.normal(np.resize(nuclei((8, 768, 768), rng), (32, 768, 768)), 0.2).astype("f4")
+    tv.restore(stack[:8, :96, :96])  # To compile.
+    plain = best_time(lambda: tv.restore(stack), 0)
+    with docked(stack) as (viewer, widget):
+        widget.noise.value, widget.auto_weight.value = "auto", True
+        canvas, times, pictures = viewer.window._qt_viewer.canvas.native, [], [None]
+
+        def look() -> bool:
+            if (picture := canvas.grabFramebuffer()) != pictures[0]:
+                pictures[0] = picture
+                times.append(time.perf_counter())
+            return not widget.running
+
+        look()
+        widget.run.clicked()
+        wait(look, 150)
+        waits, whole = np.diff(times), times[-1] - times[0]
+        detail = (
+            f"{len(waits)} pictures in {duration(whole)}; at most {duration(waits.max())} apart"
+        )
+        yield Figure(
+            "Longest wait over the allowed", waits.max() / max(1, whole / 10), "≤", 1, detail
+        )
+
+        def watched() -> None:
+            widget.run.clicked()
+            wait(lambda: not widget.running, 10)
+
+        yield Figure("That run over a plain one", best_time(watched, 0) / plain, "≤", 1.15)
+
+
 def changes() -> Figures:
     with docked(denoising(2048, 2048).image) as (_, widget):
         widget.live.value, held = True, []
@@ -119,4 +154,4 @@ def changes() -> Figures:
 
 
 if __name__ == "__main__":
-    report({part.__name__: part for part in (slider, streaming, changes)})
+    report({part.__name__: part for part in (slider, streaming, watching, changes)})

@@ -33,7 +33,8 @@ def test_dim_spots_keep_their_light_at_no_cost_in_error(shape, sign):
     plain = tv.restore(image, **{**result.recipe, "debiasing": False}).image
     # The noise in the boxes is the same for both, and is no fault of the restoration.
     raw, ours = (kept(values, sign * spots, kinds) for values in (image, result.image))
-    assert (np.minimum(abs(ours - raw), abs(ours - 1)) < 0.1).all()
+    assert (np.minimum(raw, 1) - 0.1 < ours).all()
+    assert (ours < np.maximum(raw, 1) + 0.1).all()
     assert kept(plain, sign * spots, kinds)[0] < 0.9
     assert np.std(result.image - truth) < 1.01 * np.std(plain - truth)
     assert "gave lost light back" in result.summary

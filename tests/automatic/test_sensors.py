@@ -96,3 +96,30 @@ def test_the_rician_floor_is_removed_and_the_check_allows_for_that(darkest):
 def test_an_image_with_negative_values_is_no_magnitude():
     with pytest.raises(ValueError, match="magnitude images"):
         tv.restore(np.random.default_rng(0).normal(size=SHAPE), rician=True)
+
+
+def test_padding_is_still_found_under_maps(scmos):
+    maps, frames, _ = scmos
+    frames[0, :, :12] = 0
+    result = tv.restore(frames[0], noise=tv.Camera(**maps))
+    assert (result.verdict, result.image[:, :12].max()) == ("good", 0)
+
+
+def magnitude(dimmest, scale=1):
+    truth = np.pad(np.full((80, 80), 100.0), 40, constant_values=dimmest)
+    real, imaginary = np.random.default_rng(0).normal(0, 10, (2, *truth.shape))
+    return scale * np.hypot(truth + real, imaginary)
+
+
+@pytest.mark.parametrize("dimmest", [15, 20, 25])
+def test_dim_tissue_is_not_taken_for_air(dimmest):
+    assert tv.restore(magnitude(dimmest), rician=True).image[:30].mean() == pytest.approx(
+        dimmest, rel=0.1
+    )
+
+
+def test_a_measured_floor_is_measured_again_on_another_image_and_bounds_hold():
+    recipe = tv.restore(magnitude(0), rician=True, bounds=(3, None)).recipe
+    other = tv.restore(magnitude(0, 4), **recipe)
+    assert other.recipe["rician"] == pytest.approx(4 * recipe["rician"], rel=0.01)
+    assert other.image.min() == 3

@@ -74,3 +74,10 @@ def test_one_click_leaves_real_edges_to_tv(sigma, rng):
     patches = np.kron(rng.uniform(20, 300, (5, 5)), np.ones((36, 36)))
     counts, psf, _ = photographed(patches, sigma, rng)
     assert tv.restore(counts, psf).recipe["regularizer"] == "tv"
+
+
+def test_it_denoises_when_named(rng):
+    truth = 5 + 4000 * ndimage.gaussian_filter(1.0 * (rng.random((96, 96)) < 0.003), 2)
+    image = 100 + 2.0 * rng.poisson(truth)
+    restored = tv.restore(image, regularizer=GOOD).image
+    assert np.std(restored - 2 * truth) < 0.8 * np.std(image - 2 * truth)

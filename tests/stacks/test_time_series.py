@@ -222,3 +222,11 @@ def test_the_sensor_is_measured_between_frames():
     sensor = sensor_of([tuple(100 + 3.0 * np.random.default_rng(0).poisson(photons))])
     variances = sensor.sigma**2 * sensor.relative_variance(np.array([160, 700]))
     np.testing.assert_allclose(variances, [180, 1800], rtol=0.06)
+
+
+@pytest.mark.parametrize("related", [True, False])
+def test_averaging_is_suggested_only_where_frames_agree(rng, related):
+    points = rng.random((1 if related else 8, 96, 96)) < 0.002
+    light = 5 + 400 * ndimage.gaussian_filter(1.0 * points, (0, 2, 2))
+    findings = tv.restore(rng.poisson(light, (8, 96, 96)), axes="TYX").findings
+    assert [f.value for f in findings if f.setting == "couple_time"] == [True] * related

@@ -16,8 +16,16 @@ from tests.widgets.canvas import stray_windows
 
 _BUTTONS = ("run", "run", "run", "pause", "stop", "live", "pin", "flip", "sweep", "auto_weight")
 _BUTTONS += ("all_channels", "planes", "residual", "keep_history", "apply_spacing", "copy_methods")
-_BUTTONS += ("copy_python", "copy_command")
+_BUTTONS += (
+    "copy_python",
+    "copy_command",
+    "side_views",
+    "match_contrast",
+    "draw_line",
+    "mark_region",
+)
 _LISTS = ("image", "psf", "psf", "microscope", "noise", "regularizer", "reference", "mask")
+_LISTS += ("sweep_other", "measured_channel")
 _TEXTS = {
     "weight": ("0", "3", "40", "1 2", "nonsense"),
     "spacing": ("0.3 0.1 0.1", "0.1", "0.1 0.1", "", "-1"),
@@ -86,6 +94,27 @@ class User:
             self.widget.save_result(self.folder / "saved.ome.tif", overwrite=True)
             self.widget.load_recipe(self.folder / "saved.ome.tif")
 
+    def go_back(self):
+        if numbers := self.widget.runs.choices:
+            self.widget.runs.value = list({self.any(numbers), self.any(numbers)})
+
+    def draw(self):
+        if shapes := self.widget.measured_shapes.value:
+            corners = self.rng.uniform(-3, 25, (2, shapes.ndim))
+            corners[1, :-2] = corners[0, :-2]
+            if shapes.ndim == 2 and self.viewer.dims.ndisplay == 2:
+                shapes.add([corners], shape_type=self.any(["line", "rectangle"]))
+        with self.widget._status.reporting_errors():
+            self.widget.save_measurement(self.folder / "measured.csv", overwrite=True)
+
+    def click_a_picture(self):
+        dock = self.any([self.widget._gallery.dock, self.widget._side_views.dock])
+        if dock.panels:
+            dock.clicked.emit(self.any(dock.panels), *self.rng.uniform(-1, 3, 2))
+
+    def turn_the_page(self):
+        self.widget._tabs.bar.setCurrentIndex(int(self.rng.integers(4)))
+
     def use_another_widget(self):
         self.click(self.any(self.helpers).run)
 
@@ -120,6 +149,7 @@ class User:
         often = [self.press_a_button, self.choose, self.type] * 5 + [self.touch_a_layer] * 2
         seldom = [self.run_and_wait, self.use_the_table, self.slide, self.fold, self.open]
         seldom += [self.save, self.use_another_widget, self.change_the_view]
+        seldom += [self.go_back, self.draw, self.click_a_picture, self.turn_the_page]
         (self.any(often + seldom) if self.widget.image.value else self.open)()
         while len(self.viewer.layers) > _MOST_LAYERS:
             self.viewer.layers.pop(0)

@@ -146,7 +146,7 @@ def likely_gain(series: Series, survey: Survey) -> Generator[None, None, float]:
         if np.isfinite(own := series.read(frame, window)).any():
             probe = _probe(own, survey)
             errors.append((yield from _errors(series, frame, window, probe, (0, _GLANCE))))
-            controls += yield from _errors(series, frame, window, probe, (1,), displaced=True)
+            controls += yield from _errors(series, frame, window, probe, (_GLANCE,), displaced=True)
     if not errors:
         return 0.0
     alone, together = np.mean(errors, axis=0).min(axis=1)

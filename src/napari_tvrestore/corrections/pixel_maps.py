@@ -34,7 +34,13 @@ class PixelMaps(Correction):
                 "dark and the camera's map of offsets would remove the same pattern twice; give "
                 "one of them."
             )
-        planes = (on_space("The camera's map", plane, stack.layout) for plane in camera.maps)
+        sides = zip(stack.layout.space_axes, stack.layout.space, strict=True)
+        if camera.maps.shape[1:] != (plane := tuple(n for letter, n in sides if letter != "Z")):
+            raise ValueError(
+                f"The camera's maps have shape {camera.maps.shape[1:]}, but must match a plane of "
+                f"the image, {plane}. Crop them as the image was."
+            )
+        planes = (on_space("maps", values, stack.layout) for values in camera.maps)
         maps = [np.broadcast_to(np.asarray(plane), stack.layout.space) for plane in planes]
         return partial(_even_out, stack, range(channel, channel + 1), camera, maps)
 
@@ -54,14 +60,16 @@ def _even_out(
 ) -> None:
     rims = [int(letter != "Z") for letter in stack.layout.space_axes]
     spans = zip(window, rims, stack.layout.space, strict=True)
-    around = tuple(slice(max(s.start - rim, 0), min(s.stop + rim, n)) for s, rim, n in spans)
+    around = tuple(slice(max(s.start - 3 * r, 0), min(s.stop + 3 * r, n)) for s, r, n in spans)
     gain, offset, read_noise = (values[around] for values in maps)
-    read = stack.read(Part(frame, channels), around)
-    photons, dark_variance = (read.observed()[0] - offset) / gain, (read_noise / gain) ** 2
+    raw, size = stack.read(Part(frame, channels), around).observed()[0], [1 + 2 * r for r in rims]
+    photons, dark_variance = (raw - offset) / gain, (read_noise / gain) ** 2
     usual = (camera.read_noise / camera.gain) ** 2
-    known = np.isfinite(photons)
+    # A patch of one value is padding or saturated, and must be recognised as that later.
+    is_level = ndimage.maximum_filter(raw, size) == ndimage.minimum_filter(raw, size)
+    known = np.isfinite(raw) & ~ndimage.maximum_filter(is_level, size)
     weights = known / (np.maximum(dark_variance, usual) + np.float32(1e-6))
-    others = np.ones([1 + 2 * rim for rim in rims])
+    others = np.ones(size)
     others[tuple(rims)] = 0
     total, count = (
         ndimage.correlate(values, others, mode="constant")

@@ -19,6 +19,7 @@ _FEWEST_BLOCKS = 8
 # In an empty block, the mean over the standard deviation. Rayleigh's distribution has 1.91.
 _EMPTY = (1.5, 2.4)
 _ROUGH = 0.5  # The share of a block's variance in steps between neighbours. A slope has little.
+_AGREEING = 1.2
 _SIGNALS = np.linspace(0, 6, 601) ** 2  # In σ.
 _PIXELS_AT_ONCE = 1 << 18
 
@@ -37,19 +38,21 @@ class RicianFloor(Correction):
 
     def detect(self, subject: Subject) -> Detection:
         survey = subject.survey
-        if sigma := sigma_of_empty_parts(survey.planes):
-            return Detection(float(f"{sigma:.4g}"))
         # Only well above the floor does the magnitude vary as much as its noise does.
         bright = np.nanquantile(survey.planes, 0.9) if survey.profile.measured else None
         variance = 0 if bright is None else survey.profile.variance(np.array(bright))
-        return Detection(float(f"{math.sqrt(variance):.4g}") or None)
+        sigma, of_air = math.sqrt(variance), sigma_of_empty_parts(survey.planes)
+        # Air is the more precise, but dim tissue can pass for air of a far larger σ.
+        if of_air and not 0 < _AGREEING * sigma < of_air:
+            sigma = of_air
+        return Detection(float(f"{sigma:.4g}") or None)
 
     def finish(self, result: Array, given: Given, settings: Settings) -> None:
         if sigma := settings.rician:
             means = mean_magnitude(_SIGNALS, 1)
             for block in np.array_split(result, result.size // _PIXELS_AT_ONCE + 1, axis=1):
                 block -= sigma * np.interp(block / sigma, means, means - _SIGNALS)
-                np.maximum(block, 0, out=block)
+                np.maximum(block, max(settings.bounds[0], 0), out=block)
 
     def describe(self, settings: Settings, evidence: Evidence) -> str | None:
         sigma = settings.rician

@@ -19,6 +19,7 @@ from .regularizers.checked import checked_stencils
 from .units import Units
 
 UNBOUNDED = (-math.inf, math.inf)
+_PIXELS_FOR_EACH_HOLE = 2000  # With more, a distance transform of the whole is the slower way.
 _SAME_UNITS = Units(0.0, 1.0)
 
 
@@ -211,5 +212,23 @@ def fill_holes(image: Array, trusted: Array) -> Array:
     """Give each untrusted pixel the value of the nearest trusted one."""
     if trusted.all() or not trusted.any():
         return image
+    is_sparse = trusted.size - np.count_nonzero(trusted) < trusted.size / _PIXELS_FOR_EACH_HOLE
+    if is_sparse and (filled := _filled_from_neighbours(image, trusted)) is not None:
+        return filled
+    return _filled(image, trusted)
+
+
+def _filled_from_neighbours(image: Array, trusted: Array) -> Array | None:
+    """The same, hole by hole. None if one has no trusted pixel among its neighbours."""
+    filled = image.copy()
+    for hole in np.transpose(np.unravel_index(np.flatnonzero(~trusted), trusted.shape)):
+        around = tuple(slice(max(at - 1, 0), at + 2) for at in hole)
+        if not trusted[around].any():
+            return None
+        filled[*hole] = _filled(image[around], trusted[around])[*np.minimum(hole, 1)]
+    return filled
+
+
+def _filled(image: Array, trusted: Array) -> Array:
     nearest = ndimage.distance_transform_edt(~trusted, return_distances=False, return_indices=True)
     return np.asarray(image[tuple(nearest)])

@@ -23,7 +23,9 @@ from .spikes import without_spots
 
 Binning = tuple[int, int]  # Of rows and of columns.
 UNBINNED = (1, 1)
-_TOO_SMOOTH = 0.7  # A correlation of neighbours at which a patch holds too few independent values.
+# Correlations of neighbours at which a patch holds few independent values, and too few to go by.
+_TOO_SMOOTH, _UNMEASURABLE = 0.72, 0.85
+_GROWN = 1.2
 _MOST_BINNING = 8
 _TOLERANCE = 0.1  # Stein's estimate picks about the same weight with a power this far off.
 _BINS = 8
@@ -112,9 +114,17 @@ def context_of(planes: Array, patches: Array, spectrum: NoiseSpectrum, *, photon
         coarser = flat_patches(binned(planes, (rows, columns)))
         if (measured := noise_power(coarser)) is None:
             break
+        if max(spectrum.neighbours[1:]) <= _UNMEASURABLE and _has_grown(patches, measured):
+            break
         patches, binning, spectrum = coarser, (rows, columns), measured.spectrum
     context = Context(filled(patches), binning, spectrum, photons)
     return context._replace(patches=context.shown(context.patches))
+
+
+def _has_grown(patches: Array, binned_noise: NoisePower) -> bool:
+    """Binning cannot add noise, so any more that it shows is the specimen's texture."""
+    before = noise_power(patches)
+    return bool(before and binned_noise.variances.mean() > _GROWN * before.variances.mean())
 
 
 class VarianceCurve(NamedTuple):

@@ -153,7 +153,7 @@ class Chooser:
         risk = yield from self._risk(priors)
         best = yield from self._search(priors, settings.noise, risk, band_limit or width)
         if isinstance(settings.noise, Photons):
-            if self._kernels is None and noise:
+            if self._kernels is None and noise and settings.regularizer != GOODS_ROUGHNESS:
                 settings, best = yield from self._checked_model(risk, best)
             elif self._kernels is not None and regularizer:
                 model = without_pedestal(settings.noise) if noise else settings.noise

@@ -14,7 +14,7 @@ from .transfer import equivalent
 SAMPLE = 8  # Images.
 _BRIGHT = (0.7, 2.5)  # Times the second brightest's contrast: the images that count as bright.
 _BY_MAJORITY = ("stripes", "flicker")
-_BY_MEDIAN = ("bleaching", "aperture", "refinement", "debiasing", "rician", "couple_time")
+_BY_MEDIAN = ("bleaching", "aperture", "refinement", "debiasing", "couple_time")
 
 
 class _Vote(NamedTuple):

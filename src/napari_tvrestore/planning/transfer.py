@@ -34,6 +34,7 @@ MEASURED = {
     "defects": "bad pixels",
     "clipping": "clipping",
     "settling": "",
+    "rician": "the noise floor",
 }
 _FLOORS = ("background", "noise")  # They start from their earlier values.
 _LEAST = 0.5  # Of the strength that the noise alone calls for, so that an empty well is denoised.

@@ -6,6 +6,7 @@ from ..corrections import Finding
 from ..corrections.base import figure
 from ..model.noise import Camera
 from ..model.problem import UNBOUNDED
+from ..model.regularizers import Regularizer
 from ..noise.survey import Survey
 from ..settings import Settings
 
@@ -14,6 +15,9 @@ _REGULARIZERS = {
     "tv-aniso": "anisotropic TV",
     "isdtv": "ISDTV",
     "mhotv": "MHOTV",
+    "hessian-frobenius": "the Hessian's Frobenius norm",
+    "hessian-nuclear": "the Hessian's nuclear norm",
+    "hessian-spectral": "the Hessian's spectral norm",
     "goods-roughness": "Good's roughness",
 }
 _NOISES = {"gaussian": "Gaussian", "poisson": "Poisson"}
@@ -27,6 +31,10 @@ def by_channel(texts: Sequence[str]) -> str:
     return " ".join(f"Channel {number}: {text}" for number, text in enumerate(texts, 1) if text)
 
 
+def regularizer_in_words(regularizer: Regularizer) -> str:
+    return _REGULARIZERS.get(regularizer.name, regularizer.name)
+
+
 def deeds(settings: Settings, findings: Sequence[Finding]) -> str:
     """What was done to one channel."""
     if settings.skip:
@@ -34,7 +42,7 @@ def deeds(settings: Settings, findings: Sequence[Finding]) -> str:
     text = "Denoised" if settings.psf is None else "Deconvolved"
     text += f" for {_NOISES.get(settings.noise.name, settings.noise.name)} noise"
     if settings.solver.takes_weight:
-        regularizer = _REGULARIZERS.get(settings.regularizer.name, settings.regularizer.name)
+        regularizer = regularizer_in_words(settings.regularizer)
         text += f" with {regularizer} at weight {figure(settings.weight)}"
     else:
         text += " by Richardson–Lucy"

@@ -16,7 +16,7 @@ from ..settings import limits
 from ..solvers import Automatic, Iterate, Solver, State
 from ..solvers.base import Iterates
 from ..solvers.settling import default_iterates
-from ..stacks import Part
+from ..stacks import Part, Window
 from .job import Job
 from .results import Record, Result, Step, result_of
 from .warm_start import checked_start, first_state
@@ -37,6 +37,7 @@ class Run:
         self._layout = job.plan.result_layout
         self._input = job.stack.layout.arrange(np.asarray(job.stack.image))
         self._start = checked_start(start, self._layout)
+        self._problem: Problem | None = None  # The one being solved.
         self.history: list[Record] = []
         self._converged, self._keeping = True, keep_iterates and job.plan.solver.keeps_iterates
         self.kept: list[Array] = []  # Every iterate so far, for a solver that keeps them.
@@ -70,9 +71,22 @@ class Run:
             iterates=np.array(self.kept) if self.kept else None,
         )
 
+    def glimpse(self, step: Step, window: Window) -> Array:
+        """(channel, *window) of the current step's part, before any correction of the result."""
+        assert self._problem is not None
+        answer = self._problem.answer(step._estimate()).reshape(-1, *self._layout.space)[:, *window]
+        self._problem.units.to_user(
+            answer, out := np.empty(answer.shape, self.job.stack.result_dtype)
+        )
+        return out
+
+    def copy_finished(self, parts: range, image: Array) -> None:
+        for part in (self.plan.parts[index] for index in parts):
+            part.of(self._layout.arrange(image))[...] = part.of(self._layout.arrange(self._output))
+
     def _solve(self, index: int, *, provisional: bool, silent: bool) -> Generator[Step, None, None]:
         plan, part = self.plan, self.plan.parts[index]
-        problem = self.job.problem(part)
+        self._problem = problem = self.job.problem(part)
         # With neither blur nor weight there is nothing to solve, and no method to be true to.
         solver = Automatic() if _is_trivial(problem) else plan.solver
         state = first_state(self._start, part, problem, solver, self._layout)
@@ -97,6 +111,7 @@ class Run:
                             iterate.change,
                         )
                     )
+        self._problem = None
 
     def _iterates(self, solver: Solver, problem: Problem, state: State) -> Iterates:
         if (tol := self.plan.settings[0].tol) is None:
@@ -128,8 +143,7 @@ class Run:
     ) -> Array:
         parts, image = self.plan.parts, self._blank()
         arranged = self._layout.arrange(image)
-        for part in parts[: index + finished]:
-            part.of(arranged)[...] = part.of(self._layout.arrange(self._output))
+        self.copy_finished(range(index + finished), image)
         for part in parts[index + 1 :]:
             part.of(arranged)[...] = part.of(self._input)
         if not finished:

@@ -2,11 +2,11 @@
 
 import sys
 import threading
-from collections.abc import Generator
+from collections.abc import Callable, Generator
 from contextlib import AbstractContextManager, closing, nullcontext, suppress
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from ..kernels import threads
 from ..kernels.arrays import Array
 from ..kernels.transforms import Shape
 from ..planning import Plan
-from ..running import Job, PixelCounts, Run, count_pixels
+from ..running import Job, PixelCounts, Run, Step, count_pixels
 from ..sampling.windows import relative
 from ..selection.tiles import trimmed
 from ..stacks import Window
@@ -61,14 +61,20 @@ class Tile(NamedTuple):
     counts: PixelCounts
 
 
-def restore_tile(plan: Plan, tiling: Tiling, place: Place) -> Generator[None, None, Tile]:
-    """Yields between iterations, so that the caller can give up."""
+def restore_tile(
+    plan: Plan,
+    tiling: Tiling,
+    place: Place,
+    watch: Callable[[Run, Step, Piece], Any] | None = None,
+) -> Generator[Any, None, Tile]:
+    """Yields between iterations, so that the caller can give up: what `watch` gives, or None."""
     piece = Piece(plan, tiling.index(place), tiling.margins)
     run = Run(Job(replace(piece.plan, blurs=plan.blurs)), keep_iterates=False)
     with closing(run.steps(provisional=True)) as steps:
         for step in steps:
+            seen = watch and watch(run, step, piece)
             del step  # A step that is still held would be copied.
-            yield
+            yield seen
     result = run.result()
     values = result.image[piece.inner] if piece.plan.is_cut else result.image
     *_, core = piece.plan.stack.layout.split(piece.inner)

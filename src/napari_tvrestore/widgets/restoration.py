@@ -49,7 +49,9 @@ class Restoration:
         self.outputs = Outputs(viewer, suffix)
         self.runner = Runner(self._receive, self._settled)
         self.extras: Callable[[], Extras] = Extras
+        self.focus: Callable[[], Window | None] = lambda: None  # Previewed in place of the view.
         self.recipe: str | None = None
+        self.request: Request | None = None  # Of the latest task.
         self.channel_names: list[str] = []
         self.live = False
         self._session = Session()
@@ -72,6 +74,26 @@ class Restoration:
     def update(self) -> None:
         """Carry on with the current settings: on the whole image if that is small."""
         self.start(self._preview_or_whole)
+
+    def repeat(self, request: Request) -> None:
+        """An earlier run, whatever the controls say."""
+        self.start(lambda _: self._whole(request, forecast=False, session=Session()))
+
+    def bring_back(self, image: Any, recipe: str) -> None:
+        """Show an earlier result as the latest."""
+        self.stop()
+        self._current_request()
+        self.outputs.begin()
+        self.recipe, self.outputs.skipped = recipe, skipped_in(decode(recipe))
+        self._show(image, None, recipe)
+        self.activity.emit()
+
+    def note_view(self) -> None:
+        """A large run paints only the plane in view."""
+        if self.form.input.image.value is not None and self.outputs.sources:
+            self.runner.look_at(
+                self._on_array(visible_region(self.viewer, self.form.input.image.value, None))
+            )
 
     def follow_view(self) -> None:
         if self.live and self._covered is not None and self.form.input.image.value is not None:
@@ -106,7 +128,7 @@ class Restoration:
             return
         self.outputs.begin()
         settings = decode(self.recipe)
-        self.recipe = self._encoded(settings | {"max_iter": step})
+        self.recipe = self.encoded(settings | {"max_iter": step})
         self._show(self._last.iterates[step - 1], self._last.region, self.recipe)
 
     def forget_steps(self) -> None:
@@ -117,7 +139,8 @@ class Restoration:
         if self.form.input.image.value is None:
             return
         try:
-            task = prepare(self._current_request())
+            self.request = self._current_request()
+            task = prepare(self.request)
         except ValueError as error:
             self.stop()
             self.status.say(str(error))
@@ -126,6 +149,7 @@ class Restoration:
         self.form.input.picker.held = True
         self.outputs.begin()
         self.status.starting("Starting…")
+        self.note_view()
         self.runner.submit(task)
         self.activity.emit()
 
@@ -152,12 +176,12 @@ class Restoration:
         self._request = request
         return request
 
-    def _whole(self, request: Request, *, forecast: bool) -> Any:
+    def _whole(self, request: Request, *, forecast: bool, session: Session | None = None) -> Any:
         self._covered = None
         view = None
         with suppress(ValueError):  # An empty Live area is no obstacle to a run.
             view = self._visible() if forecast else None
-        task = partial(restore_whole, self._session, request, self.extras(), self._place)
+        task = partial(restore_whole, session or self._session, request, self.extras(), self._place)
         return partial(task, forecast=forecast, view=view)
 
     def _preview_or_whole(self, request: Request) -> Any:
@@ -187,8 +211,12 @@ class Restoration:
 
     def _visible(self) -> Window | None:
         """On the axes of the array that is restored."""
+        layer, area = self.form.input.image.value, self.form.preview_area.value
+        focus = self.focus() if area is None else None
+        return self._on_array(focus or visible_region(self.viewer, layer, area))
+
+    def _on_array(self, region: Window | None) -> Window | None:
         layer, channels = self.form.input.image.value, len(self.outputs.sources)
-        region = visible_region(self.viewer, layer, self.form.preview_area.value)
         return (
             region and (slice(0, channels),) * (channels > 1) + region + (slice(0, 3),) * layer.rgb
         )
@@ -225,7 +253,7 @@ class Restoration:
 
     def _finish(self, outcome: Finished) -> None:
         assert self._plan is not None
-        self.recipe = self._encoded(self._plan.recipe, outcome.stored_notes)
+        self.recipe = self.encoded(self._plan.recipe, outcome.stored_notes)
         self._show(outcome.image, outcome.region, self.recipe)
         for kind, image in ((HISTORY, outcome.history), (RESIDUAL, outcome.residual)):
             if image is not None:
@@ -245,7 +273,7 @@ class Restoration:
             self.outputs.remove(PREVIEW)
         self.outputs.show(RESULT if region is None else PREVIEW, image, region, recipe)
 
-    def _encoded(self, recipe: Any, notes: Sequence[str] = ()) -> str:
+    def encoded(self, recipe: Any, notes: Sequence[str] = ()) -> str:
         assert self._plan is not None
         return self._place.encoded(recipe, [*self._plan.notes, *notes])
 

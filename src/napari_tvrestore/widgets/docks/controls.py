@@ -7,6 +7,7 @@ from magicgui.widgets import (
     Label,
     ProgressBar,
     PushButton,
+    Select,
     Slider,
     SpinBox,
     Table,
@@ -65,6 +66,7 @@ class SolverControls(OpticsControls):
     channels: ChannelTable
     weight: LogSlider
     auto_weight: CheckBox
+    relative_strength: Label
 
     # forms/model.py. The bounds and the coupling exist where the solver takes them
     noise: Choice
@@ -123,6 +125,8 @@ class SolverControls(OpticsControls):
     # tools/sweep.py
     sweep_setting: Choice
     sweep_range: Numbers
+    sweep_other: Choice
+    sweep_other_range: Numbers
     sweep_steps: SpinBox
     sweep: PushButton
     sweep_plot: Plot
@@ -132,7 +136,10 @@ class SolverControls(OpticsControls):
     pin: PushButton
     flip: PushButton
     compare: PushButton
+    compare_regularizers: PushButton
     export: PushButton
+    contrast_warning: Label
+    match_contrast: PushButton
     split: Slider
     table: Table
 
@@ -144,6 +151,19 @@ class SolverControls(OpticsControls):
     measure_resolution: PushButton
     resolution: Label
     convergence_plot: Plot
+
+    # tools/history.py and tools/side_views.py
+    runs: Select
+    side_views: CheckBox
+
+    # tools/measure.py
+    draw_line: PushButton
+    mark_region: PushButton
+    measured_shapes: Choice
+    measured_channel: Choice
+    measurement_plot: Plot
+    measurement: Label
+    export_measurement: PushButton
 
     # tools/recipe.py
     load: PushButton

@@ -12,12 +12,13 @@ from magicgui.widgets import CheckBox, PushButton, Slider
 from napari.layers import Image, Labels, Layer
 from qtpy.QtCore import QTimer
 
+from ...files.recipe_format import decode
 from ...files.recipes import load_recipe
 from ...solvers import Solver
 from ..forms.recipes import apply_recipe
 from ..forms.settings import SettingsForm
 from ..layers.access import full_resolution
-from ..qt.controls import beside, group
+from ..qt.controls import Tabs, beside, group
 from ..qt.lifetime import ClosingWatcher
 from ..qt.status import Status
 from ..restoration import Restoration
@@ -25,10 +26,14 @@ from ..tools.compare import CompareTool
 from ..tools.diagnose import DiagnoseTool
 from ..tools.findings import FindingsTool
 from ..tools.fit import FitTool
+from ..tools.gallery import Gallery
+from ..tools.history import HistoryTool
 from ..tools.keeping import KeepTool
+from ..tools.measure import MeasureTool
 from ..tools.opening import OpenTool
 from ..tools.psf_view import PSFView
 from ..tools.recipe import RecipeTool
+from ..tools.side_views import SideViews
 from ..tools.sweep import SweepTool
 from ..work.messages import Finished
 from ..work.streaming import Message
@@ -53,13 +58,16 @@ class SolverWidget(Dock, SolverControls):
         self._recipes = RecipeTool(work, self.load_recipe)
         diagnose = DiagnoseTool(work, self._changed)
         self._fit, self._findings = FitTool(work), FindingsTool(work, self._switched)
-        self._compare, self._psf_view = CompareTool(work), PSFView(self._form)
+        self._gallery, self._psf_view = Gallery(work), PSFView(self._form)
+        self._compare = CompareTool(work, self._gallery, self._adopt)
+        self._history, self._measure = HistoryTool(work, self._take), MeasureTool(work)
+        self._side_views = SideViews(work)
         self._opening, self._keeping = (
             OpenTool(self._viewer, self._form, self._status),
             KeepTool(work),
         )
-        self._tools: list[Any] = [SweepTool(work, self._quietly), self._compare, diagnose]
-        self._tools += [self._recipes]
+        sweep = SweepTool(work, self._gallery, self._quietly)
+        self._tools: list[Any] = [sweep, self._compare, diagnose, self._measure]
         self._watcher = ClosingWatcher(self.native, lambda: work.runner.busy, self._closed)
         self._view_timer = QTimer(self.native, singleShot=True, interval=_VIEW_DELAY)
         self._build()
@@ -115,6 +123,20 @@ class SolverWidget(Dock, SolverControls):
         """Write the recipe of the last finished run."""
         self._recipes.save(Path(path), overwrite=overwrite)
 
+    def save_measurement(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
+        """Write the profile or the trace under *Measure* as CSV, for every channel."""
+        self._measure.export(Path(path), overwrite=overwrite)
+
+    def _take(self, recipe: str) -> None:
+        """Show it in the controls, whichever solver it is for, and start nothing."""
+        with self._quietly():
+            apply_recipe(self._form, decode(recipe), any_solver=True)
+            self._setting_changed()
+
+    def _adopt(self, recipe: str) -> None:
+        self._take(recipe)
+        self._work.update()
+
     def _build(self) -> None:
         actions = [
             PushButton(name="run", text="Run", tooltip="Restore the whole image."),
@@ -139,9 +161,9 @@ class SolverWidget(Dock, SolverControls):
         self._scrubbing = group([scrubber], visible=False)
         form, status = self._form, self._status
         self._expose([*form.controls, form.input.remark, form.input.to_view, form.preview_area])
-        self._expose([*actions, scrubber, form.warning, *status.widgets])
+        self._expose([*actions, scrubber, form.warning, form.strength.relative, *status.widgets])
         others = self._opening, self._keeping, self._psf_view, self._fit, self._findings
-        for tool in (*self._tools, *others):
+        for tool in (*self._tools, *others, self._recipes, self._history, self._side_views):
             self._expose(tool.controls)
         self.extend(
             [
@@ -152,9 +174,17 @@ class SolverWidget(Dock, SolverControls):
             ]
         )
         geometry, *folds = form.folds
-        folds += [tool.fold for tool in self._tools]
-        outcome = status.fold, self._findings.fold
-        self._append_scrolling([*outcome, geometry, self._psf_view.fold, *folds])
+        sweep, compare, diagnose, measure = (tool.fold for tool in self._tools)
+        self._recipes.fold.heading.setChecked(True)
+        self._tabs = Tabs(
+            {
+                "Set up": [geometry, self._psf_view.fold, *folds],
+                "Try": [self._history.fold, sweep, compare],
+                "Inspect": [self._side_views.switch, measure, diagnose],
+                "Keep": [self._recipes.fold],
+            }
+        )
+        self._append_scrolling([status.fold, self._findings.fold, self._tabs])
         self._opening.accept_drops(self.native)
 
     def _connect(self) -> None:
@@ -206,8 +236,12 @@ class SolverWidget(Dock, SolverControls):
         self._stage.set_split(0)
         self.live.value = False  # Or the next move of the view would start it again, unseen.
         self._work.stop()
+        self.side_views.value = False
+        self._gallery.close()
 
     def _view_moved(self) -> None:
+        if self._work.runner.busy:
+            self._work.note_view()
         if self._work.live and self._work.previewing:
             self._view_timer.start()
 
@@ -230,6 +264,8 @@ class SolverWidget(Dock, SolverControls):
         if layer is self.preview_area.value:
             self._changed()
             return
+        if event.type == "data":
+            self._history.forget(layer)
         if layer is self.image.value:
             same_axes = len(form.letters) == len(full_resolution(layer).shape)
             if event.type != "data" or not same_axes:
@@ -244,6 +280,7 @@ class SolverWidget(Dock, SolverControls):
             self._work.stop()
             self._withdraw_steps()
         self._work.outputs.discard(event.value)
+        self._history.forget(event.value)
 
     # Following the controls
 
@@ -256,6 +293,7 @@ class SolverWidget(Dock, SolverControls):
         self._status.explain()
         self._status.foresee("")
         self._findings.clear()
+        self._gallery.close()
         self._refresh()
 
     def _blur_chosen(self) -> None:
@@ -294,7 +332,7 @@ class SolverWidget(Dock, SolverControls):
 
     def _refresh(self) -> None:
         self._form.update()
-        for tool in (self._opening, self._keeping, self._psf_view):
+        for tool in (self._opening, self._keeping, self._psf_view, self._history):
             tool.update()
         self._watch_layers()
         self.run.enabled = self.load.enabled = self.image.value is not None

@@ -1,7 +1,9 @@
 """A row for each channel: its name, whether to restore it, its emission and its strength."""
 
 import math
+import re
 from collections.abc import Sequence
+from itertools import takewhile
 from typing import Any, NamedTuple
 
 from magicgui.widgets import CheckBox
@@ -13,7 +15,18 @@ from qtpy.QtWidgets import QFrame, QGridLayout, QLabel, QScrollArea, QSizePolicy
 from ..qt.controls import Numbers
 
 _MOST_ROWS, _ROWS_IN_VIEW = 32, 4
+_SHARED_CHARACTERS = 6
 _CELL_WIDTH, _ROW_HEIGHT = 72, 26  # Pixels.
+
+
+def told_apart(names: Sequence[str]) -> list[str]:
+    """Long names without the first words that they share, which would be all that fits."""
+    alike = takewhile(lambda letters: len(set(letters)) == 1, zip(*names, strict=False))
+    shared = re.sub(r"[^\W_]*$", "", "".join(letters[0] for letters in alike))
+    if max(map(len, names), default=0) - len(shared) < _SHARED_CHARACTERS / 2:
+        shared = re.sub(r"[^\W_]*.?$", "", shared, count=1)  # A bare number says little.
+    is_needed = len(shared) >= _SHARED_CHARACTERS and shared not in names
+    return [f"…{name[len(shared) :]}" if is_needed else name for name in names]
 
 
 class Row(NamedTuple):
@@ -57,8 +70,8 @@ class ChannelTable(ValuedContainerWidget[tuple[bool, ...]]):
         names = names if 1 < len(names) <= _MOST_ROWS else ()
         if len(names) != len(self.rows):
             self._build(len(names))
-        for row, name in zip(self.rows, names, strict=True):
-            row.on.text, row.on.tooltip = name.replace("&", "&&"), f"Restore {name}."
+        for row, name, short in zip(self.rows, names, told_apart(names), strict=True):
+            row.on.text, row.on.tooltip = short.replace("&", "&&"), f"Restore {name}."
 
     def show_wavelengths(self, values: Sequence[float] | None, unblurred: Sequence[int]) -> None:
         """None hides the column."""

@@ -11,17 +11,18 @@ from ...settings import is_auto
 from ...solvers import SOLVERS
 from ...stacks import plane_by_plane
 from ..layers.stage import stage_of
-from ..work.request import skipped_in
+from ..work.request import model_in, skipped_in
 from .input import InputForm
 from .settings import SettingsForm
 
 
-def apply_recipe(form: SettingsForm, settings: Arguments) -> list[str]:
+def apply_recipe(form: SettingsForm, settings: Arguments, *, any_solver: bool = False) -> list[str]:
     """Returns notes on what had to be adapted to the image."""
     solver = settings.get("solver", form.solver)
     solver = SOLVERS[solver] if isinstance(solver, str) else solver
     # Restore also stands in for a solver that has no widget.
     is_guest = form.solver.name == "auto" and not solver.takes_weight
+    is_guest |= any_solver and type(solver) is not type(form.solver)
     if type(solver) is not type(form.solver) and not is_guest:
         where = "the Custom widget, with that solver" if is_registered(solver) else "that widget"
         raise ValueError(f"This recipe is for the solver {solver.name!r}: load it in {where}.")
@@ -61,6 +62,7 @@ def apply_recipe(form: SettingsForm, settings: Arguments) -> list[str]:
         form.model.weight_rule.value, form.strength.automatic.value = weight, True
     else:
         form.strength.take(weight)
+        form.strength.refer_to(model_in(settings))
     return [note.replace(MISFIT + "It", "It") for note in notes]
 
 

@@ -4,7 +4,7 @@ import math
 from functools import partial
 from typing import Any
 
-from magicgui.widgets import Container, Widget
+from magicgui.widgets import Widget
 from napari.components import ViewerModel
 from napari.layers import Image, Layer, Shapes
 from psygnal import Signal
@@ -18,7 +18,7 @@ from ...stacks import Layout
 from ...tiling import in_bytes
 from ..layers.roles import RESULT, kind_of, layer_choices
 from ..qt.controls import Choice, Fold, Typed, as_tuple, group, warning_label
-from ..work.request import Request, Switch
+from ..work.request import Request, Switch, model_in
 from .blur import BlurForm
 from .channels import ChannelTable
 from .corrections import CorrectionsForm
@@ -98,13 +98,17 @@ class SettingsForm:
         self._geometry = Fold(
             "", [group([*geometry, self.input.to_view]), self.input.remark], labels=False
         )
-        self.folds: list[Container] = [
+        self.folds: list[Fold] = [
             self._geometry,
             self.blur.fold,
             Fold("Noise and structures", self.model.main),
             Fold("Corrections and mask", [*self.corrections.widgets, *self._mask.widgets]),
             *([Fold("Method", self.method.widgets, opened=True)] if self.method.widgets else []),
-            Fold("Expert settings", [self.preview_area, *expert], name="expert"),
+            Fold(
+                "Expert settings",
+                [self.strength.absolute, self.preview_area, *expert],
+                name="expert",
+            ),
         ]
 
     def main(self, image_rows: list[Widget]) -> list[Widget]:
@@ -113,7 +117,10 @@ class SettingsForm:
             group([*image_rows, self.input.all_channels, self.presets.control, *self.blur.rows]),
             self.warning,
             self.channels,
-            group([self.weight, self.strength.automatic]),
+            self.weight,
+            group(
+                [self.strength.automatic, self.strength.relative], layout="horizontal", labels=False
+            ),
         ]
 
     def revise(self) -> None:
@@ -142,7 +149,7 @@ class SettingsForm:
         switched = {switch.setting for switch in self.overrides}  # They may be switched back.
         self.found = self.found | {n: value for n, value in found.items() if n not in switched}
         self._found_for = self._grouping()
-        self.strength.adopt(recipe.weight)
+        self.strength.adopt(recipe.weight, model_in(recipe))
 
     def forget_findings(self) -> None:
         self.found, self.overrides = {}, {}

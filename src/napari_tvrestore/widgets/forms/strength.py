@@ -1,9 +1,11 @@
 """The strength, which is the `weight` of `restore`: automatic or set, for all or by channel."""
 
 import math
+from collections.abc import Hashable
 from typing import Any
 
-from magicgui.widgets import CheckBox
+from magicgui.widgets import CheckBox, Label
+from qtpy.QtCore import Qt
 
 from ..qt.controls import LogSlider, as_tuple
 from .channels import ChannelTable
@@ -26,6 +28,14 @@ class StrengthForm:
             text="Automatic strength",
             tooltip="Choose the strength from the image's noise.",
         )
+        self._usual: dict[Hashable, float] = {}  # What was automatic, for each model.
+        self._model: Hashable = None
+        self.relative = Label(name="relative_strength", tooltip="Times the automatic strength.")
+        self.relative.native.setAlignment(
+            Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter
+        )
+        self.weight.between("sharper", "smoother")
+        self.absolute = self.weight.detached_field("Absolute strength")
         self.weight.changed.connect(self._weight_set)
         self.automatic.changed.connect(self._switched)
         table.strength_typed.connect(self._typed)
@@ -38,12 +48,17 @@ class StrengthForm:
             return self.weight.value
         return tuple(rule if c in self._undecided else w for c, w in enumerate(self._each()))
 
-    def adopt(self, weight: Any) -> None:
-        """Show what a run has chosen."""
-        if not (self.automatic.value or self._undecided):
-            return
-        self._known, self._undecided = True, set()
-        self.weight.centre_on(self._filled(weight))
+    def adopt(self, weight: Any, model: Hashable) -> None:
+        """Show what a run has chosen. Strengths compare only within a `model`."""
+        if self.automatic.value:
+            self._usual[model] = max(as_tuple(weight))
+        if self.automatic.value or self._undecided:
+            self._known, self._undecided = True, set()
+            self.weight.centre_on(self._filled(weight))
+        self.refer_to(model)
+
+    def refer_to(self, model: Hashable) -> None:
+        self._model = model
         self._show()
 
     def take(self, weight: Any) -> None:
@@ -59,13 +74,14 @@ class StrengthForm:
 
     def guess(self, limits: tuple[float, float]) -> None:
         """For a new image, with these contrast limits."""
+        self._usual = {}
         if self.automatic.value:
             self._known = False
             self.weight.centre_on(float(f"{0.03 * (limits[1] - limits[0]):.1g}"))
 
     def update(self, *, by_channel: bool) -> None:
         self._by_channel = by_channel and bool(self._table.rows)
-        self.weight.field.visible = not self._by_channel
+        self.absolute.visible = not self._by_channel
         self._show()
 
     def fit_to(self, channels: int) -> None:
@@ -83,6 +99,10 @@ class StrengthForm:
         blank = range(len(self._table.rows)) if not self._known else self._undecided
         values = [math.nan if c in blank else w for c, w in enumerate(self._each())]
         self._table.show_strengths(values if self._by_channel else None)
+        value, usual = max(as_tuple(self.weight.value)), self._usual.get(self._model)
+        text = f"{value / usual:.2g} × automatic" if usual else f"at {value:.3g}"
+        is_stale = self.automatic.value and not (usual and math.isclose(value, usual))
+        self.relative.value = "" if is_stale else text
 
     def _switched(self, automatic: bool) -> None:
         self._known, self._undecided = self._known or not automatic, set()

@@ -10,8 +10,9 @@ from napari.layers import Image, Layer
 from psygnal import Signal
 
 from .canvas import Divider, guard_removals
-from .roles import HELPERS, PINNED, SOURCE_KEY, kind_of
+from .roles import HELPERS, PINNED, RESIDUAL, SOURCE_KEY, kind_of
 
+_CONTRAST = ("contrast_limits", "gamma")
 _stages: "weakref.WeakValueDictionary[int, Stage]" = weakref.WeakValueDictionary()
 
 
@@ -32,6 +33,7 @@ class Stage:
     """Additive channels would add up, so an input is hidden for as long as its result shows."""
 
     split_moved = Signal(int)
+    changed = Signal()  # Which layers are compared, or how they look.
 
     def __init__(self, viewer: ViewerModel) -> None:
         self._viewer = viewer
@@ -52,6 +54,25 @@ class Stage:
         return max(
             (i + 1 for i, x in enumerate(layers) if isinstance(x, Image)), default=len(layers)
         )
+
+    @property
+    def channels(self) -> Sequence[Channel]:
+        return self._channels
+
+    def unevenly_shown(self) -> list[Channel]:
+        """Those whose two sides of the split differ in contrast."""
+        return [
+            channel
+            for channel in self._channels * bool(self.split)
+            if kind_of(channel.after) != RESIDUAL
+            if any(getattr(channel.before, n) != getattr(channel.after, n) for n in _CONTRAST)
+        ]
+
+    def match_contrast(self) -> None:
+        """The input's is the user's, so it is the result's that changes."""
+        for _, before, after in self.unevenly_shown():
+            for name in _CONTRAST:
+                setattr(after, name, getattr(before, name))
 
     def holds(self, layers: Sequence[Image]) -> bool:
         """Whether these were the last to be presented."""
@@ -125,9 +146,17 @@ class Stage:
     def _take(self, channels: Sequence[Channel]) -> None:
         for channel in self._channels:
             channel.after.events.visible.disconnect(self._eye_clicked)
+            for event in _events_of(channel):
+                event.disconnect(self._looks_changed)
         self._channels = list(channels)
         for channel in self._channels:
             channel.after.events.visible.connect(self._eye_clicked)
+            for event in _events_of(channel):
+                event.connect(self._looks_changed)
+        self.changed.emit()
+
+    def _looks_changed(self) -> None:
+        self.changed.emit()
 
     def _relatives(self, sources: Sequence[Image]) -> list[Image]:
         """The layers that were made from `sources`."""
@@ -157,6 +186,7 @@ class Stage:
                 if before is not source:
                     _show(before, compared)
         self._clip()
+        self.changed.emit()
 
     def _clip(self) -> None:
         if self._divider is None and self.split:
@@ -192,6 +222,11 @@ class Stage:
             yield
         finally:
             self._arranging = was_arranging
+
+
+def _events_of(channel: Channel) -> list[Any]:
+    names = (*_CONTRAST, "colormap", "data")
+    return [getattr(layer.events, name) for layer in set(channel) for name in names]
 
 
 def _show(layer: Layer, visible: bool) -> None:

@@ -2,13 +2,13 @@
 
 import math
 import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 from magicgui.widgets import ComboBox, Container, Label, LineEdit, Slider, Widget
 from magicgui.widgets.bases import ValuedContainerWidget
 from qtpy.QtCore import Qt
-from qtpy.QtWidgets import QComboBox, QSizePolicy, QToolButton
+from qtpy.QtWidgets import QComboBox, QLabel, QSizePolicy, QTabBar, QToolButton
 
 _TICKS_PER_DECADE = 100
 _DECADES_EACH_WAY = 2.5
@@ -166,8 +166,20 @@ class LogSlider(Numbers):
         super().__init__(value, **settings)
         self._insert_widget(0, self.slider)
         self.slider.native.setMinimumWidth(90)
-        self.field.native.setMaximumWidth(80)
         self.slider.changed.connect(self._slide)
+
+    def between(self, low: str, high: str) -> None:
+        """Put words at the slider's ends."""
+        for place, word in ((1, high), (0, low)):
+            self.native.layout().insertWidget(place, end := QLabel(word))
+            end.setStyleSheet("font-size: 8pt;")
+        self.native.layout().setSpacing(3)
+
+    def detached_field(self, label: str) -> Widget:
+        """The typed value, to stand elsewhere."""
+        self._pop_widget(len(self._list) - 1)
+        self.field.label, self.field.tooltip = label, "In the image's own units, as in a recipe."
+        return self.field
 
     def centre_on(self, value: Any) -> None:
         """Display `value`, in the middle of the slider."""
@@ -223,6 +235,33 @@ class Fold(Container):
     def _show_body(self, opened: bool) -> None:
         self._body.visible = opened
         self.heading.setArrowType(Qt.ArrowType.DownArrow if opened else Qt.ArrowType.RightArrow)
+
+
+class Tabs(Container):
+    """Pages of folds, one at a time. A fold that opens brings its page forward."""
+
+    def __init__(self, pages: Mapping[str, Sequence[Widget]]) -> None:
+        super().__init__(labels=False)
+        self.margins = (0, 0, 0, 0)
+        self.bar = QTabBar()
+        self.bar.setDrawBase(False)
+        self.bar.setUsesScrollButtons(False)
+        self._pages = [group(folds, labels=False) for folds in pages.values()]
+        self.extend(self._pages)
+        self.native.layout().insertWidget(0, self.bar)
+        self.native.layout().setSpacing(2)
+        for index, (title, folds) in enumerate(pages.items()):
+            self.bar.addTab(title)
+            for fold in (widget for widget in folds if isinstance(widget, Fold)):
+                fold.heading.toggled.connect(
+                    lambda opened, index=index: opened and self.bar.setCurrentIndex(index)
+                )
+        self.bar.currentChanged.connect(self._turn_to)
+        self._turn_to(0)
+
+    def _turn_to(self, index: int) -> None:
+        for page in sorted(self._pages, key=lambda page: page is self._pages[index]):
+            page.visible = page is self._pages[index]
 
 
 def as_tuple(value: Any) -> tuple[float, ...]:

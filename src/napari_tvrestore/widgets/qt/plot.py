@@ -1,7 +1,7 @@
 """A small plot in napari's colours."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from psygnal import Signal
 from qtpy.QtCore import QPointF
 
 _HEIGHT = 170
+_MUTED = ("#8c8c8c", "#d98a00")
 
 
 class Plot(Container):
@@ -24,6 +25,7 @@ class Plot(Container):
         self.margins = (0, 0, 0, 0)
         self._viewer = viewer
         self.canvas: Any = None
+        self._others: list[Any] = []
         viewer.events.theme.connect(self._paint)
 
     def draw(
@@ -46,6 +48,23 @@ class Plot(Container):
         self.curve.setData(np.array(x, float), np.array(y, float))
         self.canvas.enableAutoRange()
         self.mark(None)
+
+    def compare(self, x: Any, curves: Mapping[str, Any], labels: tuple[str, str]) -> None:
+        """The last of the `curves` is the one that counts."""
+        *others, (last, y) = curves.items()
+        self.draw(x, y, labels, (False, False))
+        self.curve.setData(x, y, symbol=None, connect="finite")
+        for curve in self._others:
+            self.canvas.removeItem(curve)
+        self._others = [
+            self.canvas.plot(x, values, pen=pen, connect="finite", antialias=True)
+            for (_, values), pen in zip(others, _MUTED, strict=False)
+        ]
+        self.curve.setZValue(1)
+        legend = self.canvas.addLegend(offset=(-1, 1), labelTextSize="8pt", verSpacing=-8)
+        legend.clear()
+        for curve, name in zip([*self._others, self.curve], [*dict(others), last], strict=True):
+            legend.addItem(curve, name)
 
     def mark(self, index: int | None) -> None:
         if self.canvas is not None:

@@ -9,6 +9,7 @@ from functools import partial
 from napari.qt.threading import GeneratorWorker
 from qtpy.QtCore import QThreadPool, QTimer
 
+from ...stacks import Window
 from ..work.streaming import Message, Messages, Switches, Task, stream
 
 _EXIT_PATIENCE = 30_000  # Milliseconds.
@@ -57,6 +58,9 @@ class Runner:
     def paused(self, paused: bool) -> None:
         (self._switches.unpaused.clear if paused else self._switches.unpaused.set)()
 
+    def look_at(self, view: Window | None) -> None:
+        self._switches.view = view
+
     def submit(self, task: Task) -> None:
         self._waiting = task
         if self.busy:
@@ -78,7 +82,8 @@ class Runner:
         if task is None:
             self._settled()
             return
-        self._switches, self._muted = Switches(showing_time=self._switches.showing_time), False
+        last, self._muted = self._switches, False
+        self._switches = Switches(showing_time=last.showing_time, view=last.view)
         self._messages = messages = stream(task, self._switches)
 
         def relay() -> Messages:

@@ -14,9 +14,16 @@ _TWO_LINES = 42  # Pixels.
 # What the library's messages call a thing, and what the widgets do.
 _OWN_WORDS = {"weight": "strength", "weights": "strengths", "'mfista'": "MHOTV", "mfista": "MHOTV"}
 _LIBRARY_WORD = re.compile(rf"(?<!\S)({'|'.join(_OWN_WORDS)})(?=[.,;:]?(?:\s|$))")
+_CLASSES = {
+    r"DirectionalTV\(L=(\d+)\)": r"multidirectional TV of \1 directions",
+    r"GeneralizedTV\(q=([\d.]+)\)": r"TV of power \1",
+    r"Lp\(p=([\d.]+)\)": r"power \1",
+}
 
 
 def in_own_words(text: str) -> str:
+    for pattern, words in _CLASSES.items():
+        text = re.sub(pattern, words, text)
     return _LIBRARY_WORD.sub(lambda match: _OWN_WORDS[match[1]], text)
 
 

@@ -1,5 +1,7 @@
 """Setting a result beside the input, an earlier result, or those of other solvers."""
 
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -7,21 +9,14 @@ from magicgui.widgets import PushButton, Slider, Table
 from qtpy.QtWidgets import QFileDialog, QStyledItemDelegate
 
 from ...files.tables import write_csv
-from ..qt.controls import Fold, as_tuple, group
+from ..qt.controls import Fold, as_tuple, beside, group, warning_label
+from ..qt.status import in_own_words
 from ..restoration import Restoration
-from ..work.streaming import Message
-from ..work.trials import Row, compare_solvers
+from ..work.rivals import SOLVER_NAMES, Row, compare_regularizers, compare_solvers
+from ..work.streaming import Message, Messages
+from .gallery import Gallery
 
-# As the widgets are called. The exported table has the names that `restore` takes.
-_SOLVER_NAMES = {
-    "auto": "Restore",
-    "tvis": "TVIS",
-    "irn": "IRN",
-    "ftvd": "FTVd",
-    "bregman": "Bregman",
-    "mfista": "MHOTV",
-    "richardson-lucy": "Richardson–Lucy",
-}
+_ACROSS = 4  # Pictures.
 _COLUMNS = (
     "Solver",
     "Seconds",
@@ -36,8 +31,10 @@ _COLUMNS = (
 
 
 class CompareTool:
-    def __init__(self, work: Restoration) -> None:
-        self._work = work
+    """`adopt` takes a recipe into the controls, and shows its result."""
+
+    def __init__(self, work: Restoration, gallery: Gallery, adopt: Callable[[str], None]) -> None:
+        self._work, self._gallery, self._adopt = work, gallery, adopt
         self._rows: list[dict[str, Any]] = []
         self._stage = work.outputs.stage
         buttons = [
@@ -50,6 +47,7 @@ class CompareTool:
                     "Try all solvers",
                     "On what you are looking at. Quality needs a reference, under Diagnose.",
                 ),
+                ("compare_regularizers", "Try all structures", "Each at its automatic strength."),
                 ("export", "Export CSV…", "Save the table."),
             )
         ]
@@ -60,24 +58,34 @@ class CompareTool:
             readout=False,
             tooltip="Show before on the left of the canvas, and after on the right.",
         )
-        self._table = Table(name="table", visible=False)
+        self._table = Table(
+            name="table", visible=False, tooltip="Objectives compare only within a model."
+        )
         self._table.read_only, self._table.min_height = True, 215
         self._table.native.verticalHeader().hide()
         self._table.native.verticalHeader().setDefaultSectionSize(24)
         # magicgui's own would pad the numbers with zeros.
         self._table.native.setItemDelegate(QStyledItemDelegate(self._table.native))
-        self.controls: list[Any] = [*buttons, self._split, self._table]
+        self._warning = warning_label(name="contrast_warning")
+        self._warning.value, self._warning.visible = "The sides differ in contrast.", True
+        match = PushButton(
+            name="match_contrast", text="Match", tooltip="Give the result the contrast of “before”."
+        )
+        self._uneven = beside(self._warning, match)
+        self._uneven.visible = False
+        self.controls: list[Any] = [*buttons, self._split, self._warning, match, self._table]
         rows = [
-            group(pair, layout="horizontal", labels=False) for pair in (buttons[:2], buttons[2:])
+            group(pair, layout="horizontal", labels=False) for pair in (buttons[:2], buttons[2:4])
         ]
-        self.fold = Fold("Compare", [*rows, self._table], labels=False)
-        self.split_row = group([self._split])
-        for button, action in zip(
-            buttons, (self._pin, self._flip, self._start, self._ask_to_export), strict=True
-        ):
-            button.changed.connect(action)
+        self.fold = Fold("Compare", [*rows, self._table, buttons[4]], labels=False)
+        self.split_row = group([group([self._split]), self._uneven], labels=False)
+        trials = (partial(self._start, task) for task in (compare_solvers, compare_regularizers))
+        actions = self._pin, self._flip, *trials, self._ask_to_export, self._stage.match_contrast
+        for button, action in zip([*buttons, match], actions, strict=True):
+            button.changed.connect(lambda *_, action=action: action())
         self._split.changed.connect(self._move_split)
         self._stage.split_moved.connect(self._split_moved)
+        self._stage.changed.connect(self._stage_changed)
         work.heard.connect(self._heard)
 
     def export(self, path: Path, *, overwrite: bool = False) -> None:
@@ -114,10 +122,15 @@ class CompareTool:
         with self._split.changed.blocked():
             self._split.value = percent
 
-    def _start(self) -> None:
+    def _stage_changed(self) -> None:
+        is_ours = self._stage.holds(self._work.outputs.latest())
+        self._uneven.visible = is_ours and bool(self._stage.unevenly_shown())
+
+    def _start(self, task: Callable[..., Messages]) -> None:
         self._rows = []
+        self._gallery.begin(_ACROSS)
         with self._work.status.reporting_errors():
-            self._work.trial(compare_solvers, self._work.extras().reference)
+            self._work.trial(task, self._work.extras().reference)
 
     def _columns(self) -> list[str]:
         return [name for name in _COLUMNS if any(name in row for row in self._rows)]
@@ -126,12 +139,16 @@ class CompareTool:
         if not isinstance(message, Row):
             return
         self._rows.append({"Image": self._work.outputs.sources[0].name} | message.cells)
+        if message.outcome and message.outcome.region:
+            adopt = partial(self._adopt, self._work.encoded(message.recipe))
+            title = in_own_words(message.label.removeprefix("the "))
+            self._gallery.add(title, message.outcome.image, message.outcome.region, adopt)
         self._table.value = {
             name: [_cell(row.get(name, ""), name) for row in self._rows] for name in self._columns()
         }
         self._table.native.resizeColumnsToContents()
         self._table.visible = True
-        text = f"Tried {len(self._rows)} solver(s). Objectives compare only within a model."
+        text = f"Tried {len(self._rows)}. Click a picture to adopt it."
         self._work.status.advance(text, message.share)
 
     def _ask_to_export(self) -> None:
@@ -145,7 +162,6 @@ class CompareTool:
 
 def _cell(value: Any, column: str) -> str:
     if column == "Solver":
-        return _SOLVER_NAMES.get(value, value)
-    return (
-        f"{value:.{6 if column == 'Objective' else 4}g}" if isinstance(value, float) else str(value)
-    )
+        return SOLVER_NAMES.get(value, value)
+    digits = 6 if column == "Objective" else 4
+    return f"{value:.{digits}g}" if isinstance(value, float) else in_own_words(str(value))

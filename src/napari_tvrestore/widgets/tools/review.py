@@ -3,19 +3,18 @@
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from magicgui.widgets import Label, Table
 from napari.components import ViewerModel
 from qtpy.QtCore import QSize, Qt, QTimer
-from qtpy.QtGui import QIcon, QImage, QPixmap
+from qtpy.QtGui import QIcon
 from qtpy.QtWidgets import QAbstractItemView, QStyledItemDelegate
 
 from ...batch.review.rows import Row
 from ...batch.review.summary import VERDICTS
-from ...kernels.arrays import Array
 from ..layers.reviewing import PairView
 from ..qt.controls import Choice
-from ..qt.status import Status
+from ..qt.pictures import icon_of
+from ..qt.status import Status, in_own_words
 from ..work.batch import COLUMNS, Line
 
 _SIDE = 48  # Pixels of a thumbnail.
@@ -93,10 +92,15 @@ class ReviewTable:
         native.blockSignals(True)
         native.clearSelection()
         self._shown = sorted(lines, key=self._key, reverse=self._descending)
-        self.table.value = {name: [line.cells[name] for line in self._shown] for name in COLUMNS}
+        cells = [
+            line.cells | {"Details": in_own_words(line.cells["Details"])} for line in self._shown
+        ]
+        self.table.value = {name: [own[name] for own in cells] for name in COLUMNS}
         for index, line in enumerate(self._shown):
             native.item(index, 1).setToolTip(line.cells["File"])
-            native.item(index, 0).setIcon(QIcon() if line.picture is None else _icon(line.picture))
+            native.item(index, 0).setIcon(
+                QIcon() if line.picture is None else icon_of(line.picture, 2 * _SIDE, _SIDE)
+            )
             if selected and line.row.item.output == selected.item.output:
                 native.selectRow(index)
         native.blockSignals(False)
@@ -111,7 +115,7 @@ class ReviewTable:
         if (line := self._selected_line()) is None:
             return
         self.remark.value = _shortened(
-            f"{line.cells['File']}: {line.cells['Details'] or line.row.verdict}"
+            f"{line.cells['File']}: {in_own_words(line.cells['Details']) or line.row.verdict}"
         )
         if self._opened != (now := (line.row.item.output, line.row.recipe)):
             self._opened = now
@@ -123,12 +127,3 @@ class ReviewTable:
 
 def _shortened(text: str) -> str:
     return text if len(text) < 240 else text[:240] + "…"
-
-
-def _icon(picture: Array) -> QIcon:
-    height, width, _ = (pixels := np.ascontiguousarray(picture)).shape
-    image = QImage(pixels.tobytes(), width, height, 3 * width, QImage.Format.Format_RGB888)
-    smooth = Qt.AspectRatioMode.KeepAspectRatio, Qt.TransformationMode.SmoothTransformation
-    icon = QIcon(pixmap := QPixmap.fromImage(image.scaled(2 * _SIDE, _SIDE, *smooth)))
-    icon.addPixmap(pixmap, QIcon.Mode.Selected)  # Without the tint.
-    return icon

@@ -76,3 +76,12 @@ def skipped_in(recipe: Mapping[str, Any]) -> list[int]:
     """The channels that a recipe leaves as they are."""
     flags = recipe.get("skip")
     return [c for c, skip in enumerate(flags if isinstance(flags, tuple) else ()) if skip]
+
+
+def model_in(recipe: Mapping[str, Any]) -> tuple[Any, ...]:
+    """What decides the meaning of a weight."""
+    choices = (recipe.get(name) for name in ("noise", "regularizer"))
+    each = (
+        own for choice in choices for own in (choice if isinstance(choice, tuple) else [choice])
+    )
+    return recipe.get("psf") is None, *(getattr(own, "name", own) for own in each)

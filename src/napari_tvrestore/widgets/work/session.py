@@ -18,11 +18,12 @@ _PATIENCE = 0.3  # Seconds of choosing, after which a draft is worth its cost.
 
 
 def _choosing(
-    call: Call, progress: Progress, meanwhile: Callable[[Call], Messages] | None
+    call: Call, progress: Progress | None, meanwhile: Callable[[Call], Messages] | None
 ) -> Generator[Message | None, None, Plan]:
+    """The `progress` forecasts a whole run, so other tasks have none."""
     choosing, trials = choose(call), 0
     while True:
-        if meanwhile and progress.elapsed > _PATIENCE:
+        if progress and meanwhile and progress.elapsed > _PATIENCE:
             yield from meanwhile(call)
             yield Advance(
                 *progress.report("Choosing the settings.", progress.before_choosing(call))
@@ -34,7 +35,10 @@ def _choosing(
             return end.value
         trials += trial is not None
         text = f"Choosing the settings: trial {trials}."
-        yield trial and Advance(*progress.report(text, progress.after_trial(call)))
+        if trial and progress:
+            yield Advance(*progress.report(text, progress.after_trial(call)))
+        else:
+            yield trial and Advance(text, 0.0)
 
 
 def _reweighed(plan: Plan, weight: Any) -> Plan:
@@ -70,7 +74,7 @@ class Session:
             if not request.searches:
                 plan = _reweighed(plan, request.weight)
         else:
-            plan = yield from _choosing(request.call(), progress or Progress(), meanwhile)
+            plan = yield from _choosing(request.call(), progress, meanwhile)
             self._planned, self.region = (request.revision, plan), None
         yield Planned.of(plan, request.revision)
         return plan

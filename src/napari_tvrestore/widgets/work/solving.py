@@ -1,5 +1,6 @@
 """Solving an image or a piece of it in memory, with pictures on the way."""
 
+import math
 from collections.abc import Callable, Generator
 from contextlib import closing
 from dataclasses import replace
@@ -13,10 +14,13 @@ from ...planning import Plan
 from ...running import Diagnosis, History, Job, Run, Step, quality
 from ...stacks import Window
 from ...tiling import Piece
+from .glimpses import paint
 from .messages import Advance, Finished, Picture
 from .progress import Progress
 from .request import Extras
 from .streaming import Message, Pacer, Switches
+
+_RENDERED_PIXELS = 1 << 20  # A larger image is too slow to render whole for each picture.
 
 
 class Solve:
@@ -39,6 +43,7 @@ class Solve:
             self.diagnosis = Diagnosis(self.job.plan, list(map(whole.noise_profile, channels)))
         self._run = Run(self.job, start, inspect=self.diagnosis)
         self._history = History() if extras.history else None
+        self._painted: tuple[Array | None, int] = None, 0  # And how many parts it has whole.
         self.shown: Callable[[Array], Array | None] = lambda image: image
 
     @property
@@ -51,17 +56,22 @@ class Solve:
         return image[*[slice(None)] * (image.ndim - len(self._piece.inner)), *self._piece.inner]
 
     def run(
-        self, switches: Switches, progress: Progress | None = None
+        self, switches: Switches, progress: Progress | None = None, *, patience: float = 0.0
     ) -> Generator[Message | None, None, Finished]:
-        """`progress` is that of a larger task, which ends with this."""
-        pacer, started = Pacer(switches), switches.clock()
+        """`progress` is that of a larger task, which ends with this.
+
+        The first picture waits for `patience` seconds.
+        """
+        pacer, started = Pacer(switches, patience), switches.clock()
         progress = progress or Progress(switches.clock)
         with closing(self._run.steps(provisional=True)) as steps:
             for step in steps:
                 progress.count(step, self.job.plan)
                 if self._history and self._history.wants_next():
                     self._history.add(self._cropped(step.image).copy())
-                message = pacer.offer(partial(self._picture, step, progress))
+                picture = partial(self._picture, step, progress, switches, pacer.interrupted)
+                message = pacer.offer(picture, progress.seconds_left(self.job.plan))
+                del picture
                 if message is None and pacer.wants_news():
                     message = Advance(*self._status(step, progress))
                 del step  # A step that is still held would be copied.
@@ -76,9 +86,23 @@ class Solve:
         text += f" of image {step.part + 1}/{len(plan.parts)}." if len(plan.parts) > 1 else "."
         return progress.report(text, progress.seconds_left(plan))
 
-    def _picture(self, step: Step, progress: Progress) -> Picture:
-        image, records = self.shown(self._cropped(step.image)), tuple(self._run.history[-200:])
+    def _picture(self, step: Step, progress: Progress, switches: Switches, whole: bool) -> Picture:
+        if self._piece is None and math.prod(self.job.stack.layout.shape) > _RENDERED_PIXELS:
+            image: Array | None = self._glimpse(step, None if whole else switches.view)
+        else:
+            image = self.shown(self._cropped(step.image))
+        records = tuple(self._run.history[-200:])
         return Picture(image, self._region, *self._status(step, progress), records)
+
+    def _glimpse(self, step: Step, view: Window | None) -> Array:
+        """Always the same array. What has not been in view shows the input."""
+        stack, (image, done) = self.job.stack, self._painted
+        if image is None:
+            image = np.array(stack.image, stack.result_dtype)
+        self._run.copy_finished(range(done, step.part), image)
+        paint(image, stack.layout, self._run, step, view, None)
+        self._painted = image, step.part
+        return image
 
     def _finished(self, seconds: float) -> Finished:
         result, stack = self._run.result(), self.job.stack

@@ -10,11 +10,16 @@ from contextlib import closing
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, TypeVar
 
+from ...stacks import Window
+
 _SHORTEST_INTERVAL, _LONGEST_INTERVAL = 0.04, 0.5  # Seconds between pictures.
 _LONGEST_SILENCE = 2.0
-_SHOWING_SHARE = 0.03  # Of the time, at most. `benchmarks/latency.py streaming` measures the loss.
+# `benchmarks/latency.py streaming watching` measures the loss and the waits.
+_SHOWING_SHARE = 0.03  # Of the time, unless that would try the user's patience:
+_PATIENCE, _PATIENT_SHARE = 0.8, 0.075  # seconds, or this share of the run if that is more.
 
 _Value = TypeVar("_Value")
+_Message = TypeVar("_Message")
 
 
 class Message:
@@ -49,6 +54,7 @@ class Switches:
     shown: threading.Event = field(default_factory=_set_event)
     showing_time: float = 0.0
     paused_time: float = 0.0
+    view: Window | None = None  # Where the user looks now.
 
     def clock(self) -> float:
         """Seconds, which stand still during a pause."""
@@ -63,19 +69,27 @@ Task = Callable[[Switches], Messages]
 class Pacer:
     """Decides when the next picture is worth its cost: often at first, when most changes."""
 
-    def __init__(self, switches: Switches) -> None:
-        self._switches = switches
+    def __init__(self, switches: Switches, delay: float = 0.0) -> None:
+        self._switches, self._delay = switches, delay
         self._start = self._told = switches.clock()
         self._last, self._making_time = -math.inf, 0.0  # Of the latest picture.
 
-    def offer(self, make: Callable[[], Message]) -> Message | None:
+    @property
+    def interrupted(self) -> bool:
+        return self._switches.cancelled.is_set() or not self._switches.unpaused.is_set()
+
+    def offer(
+        self, make: Callable[[], Message | None], left: float | None = None
+    ) -> Message | None:
+        """`left` is the forecast of the seconds to go."""
         switches, now = self._switches, self._switches.clock()
         rest = min(max((now - self._start) / 4, _SHORTEST_INTERVAL), _LONGEST_INTERVAL)
         cost = self._making_time + switches.showing_time
-        due = now >= self._last + max(rest, cost / _SHOWING_SHARE)
+        patience = max(_PATIENCE, _PATIENT_SHARE * (now - self._start + (left or 0)))
+        due = now >= self._last + max(rest, min(cost / _SHOWING_SHARE, patience))
+        due &= now >= self._start + self._delay
         # A run that a slider cuts short still shows how far it got.
-        interrupted = switches.cancelled.is_set() or not switches.unpaused.is_set()
-        if not ((due or interrupted) and switches.shown.is_set()):
+        if not ((due or self.interrupted) and switches.shown.is_set()):
             return None
         message = make()
         self._last = self._told = now
@@ -92,10 +106,16 @@ class Pacer:
 
 def silently(work: Generator[Any, None, _Value]) -> Generator[None, None, _Value]:
     """Keeps the chances to give up, and drops the messages."""
+    return relayed(work, lambda _: None)
+
+
+def relayed(
+    work: Generator[Any, None, _Value], convert: Callable[[Any], _Message | None]
+) -> Generator[_Message | None, None, _Value]:
     try:
         while True:
-            next(work)
-            yield None
+            message = next(work)
+            yield None if message is None else convert(message)
     except StopIteration as end:
         return end.value
     finally:

@@ -1,26 +1,27 @@
-"""Trying several values of a setting, or several solvers, on one region; and the resolution."""
+"""Trying several values of one or two settings on one region; and the resolution."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Generator, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
 from ...evidence import measure
 from ...kernels.arrays import Array
-from ...model.noise import GAUSSIAN
-from ...planning import Chooser, Plan, check, choose
+from ...planning import Chooser, Plan, choose
 from ...running import WarmStart
-from ...settings import has_haze
+from ...settings import Recipe, has_haze
 from ...settings.policy import found_in
-from ...solvers import SOLVERS, Solver
 from ...stacks import Window
+from .messages import Advance, Picture
 from .preview import piece_for
 from .request import Extras, Request, Switch
 from .session import Session
 from .solving import Solve
-from .streaming import Message, Messages, Switches, silently
+from .streaming import Message, Messages, Switches, relayed, silently
+
+_QUICK = 0.5  # Seconds. A value that is solved within them needs no draft.
 
 
 @dataclass(frozen=True)
@@ -37,18 +38,42 @@ class SweepPoint(Message):
 
 
 @dataclass(frozen=True)
+class SweepDraft(Message):
+    """A value that is still being solved."""
+
+    paced: ClassVar[bool] = True
+    value: float
+    image: Array
+    region: Window
+    text: str
+
+
+@dataclass(frozen=True)
+class Cell(Message):
+    """One result of a sweep of two settings."""
+
+    number: int
+    image: Array
+    region: Window
+    weight: Any
+
+
+class Variant(NamedTuple):
+    """`factor` is on the current weight, unless a `weight` is given for the strongest channel."""
+
+    value: float
+    request: Request
+    factor: float = 1.0
+    weight: float | None = None
+
+
+@dataclass(frozen=True)
 class Tried(Message):
     """The result with a correction, or the difference that it makes in units of the noise."""
 
     image: Array
     region: Window
     is_difference: bool
-
-
-@dataclass(frozen=True)
-class Row(Message):
-    cells: dict[str, Any]
-    share: float  # Of the table.
 
 
 @dataclass(frozen=True)
@@ -105,15 +130,54 @@ def sweep_setting(
     session: Session,
     request: Request,
     region: Window,
-    variants: Sequence[tuple[float, Request]],
+    variants: Sequence[Variant],
     switches: Switches,
 ) -> Messages:
     recipe, warm = (yield from session.plan(request)).recipe, WarmStart()
-    for value, variant in variants:
-        call = replace(variant, weight=recipe.weight, found=found_in(recipe)).call()
-        plan = yield from silently(choose(call))
+    for variant in variants:
+        plan = yield from _varied(recipe, variant)
         solve = Solve(plan, piece_for(plan, region)[0], warm, Extras(), diagnose=True)
-        yield (yield from _point(value, solve, switches))
+        yield (yield from _point(variant.value, solve, switches))
+
+
+def sweep_grid(
+    session: Session,
+    request: Request,
+    region: Window,
+    variants: Sequence[Variant],
+    switches: Switches,
+) -> Messages:
+    recipe, warm = (yield from session.plan(request)).recipe, WarmStart()
+    for number, variant in enumerate(variants):
+        plan = yield from _varied(recipe, variant)
+        solve = Solve(plan, piece_for(plan, region)[0], warm, Extras())
+        what = f"Trying {number + 1} of {len(variants)}"
+        outcome = yield from reporting(solve, switches, what, number / len(variants))
+        yield Cell(number, outcome.image, region, plan.recipe.weight)
+
+
+def _varied(recipe: Recipe, variant: Variant) -> Generator[None, None, Plan]:
+    weights = np.multiply(recipe.weight, variant.factor)
+    if variant.weight is not None:
+        weights = variant.weight * (weights / weights.max() if weights.any() else weights + 1)
+    weights = weights.tolist()
+    weight = tuple(weights) if isinstance(weights, list) else weights
+    call = replace(variant.request, weight=weight, found=found_in(recipe)).call()
+    return silently(choose(call))
+
+
+def reporting(solve: Solve, switches: Switches, what: str, share: float) -> Any:
+    """Its own forecast would be of this solve alone, so only the iteration is told."""
+    solve.shown = lambda image: None
+
+    def told(picture: Picture | Advance) -> Message:
+        return Picture(None, None, f"{what}. {_iteration(picture)}", share)
+
+    return relayed(solve.run(switches), told)
+
+
+def _iteration(message: Picture | Advance) -> str:
+    return message.text.partition(".")[0] + "."
 
 
 def try_switch(
@@ -142,65 +206,18 @@ def try_switch(
 
 
 def _point(value: float, solve: Solve, switches: Switches) -> Any:
-    outcome = yield from silently(solve.run(switches))
+    def drafted(message: Picture | Advance) -> Message | None:
+        if not (isinstance(message, Picture) and message.region):
+            return None
+        return SweepDraft(value, message.image, message.region, _iteration(message))
+
+    outcome = yield from relayed(solve.run(switches, patience=_QUICK), drafted)
     assert solve.diagnosis is not None
     assert outcome.region is not None
     roughness = solve.diagnosis.roughness
-    return SweepPoint(value, outcome.image, outcome.region, None, _rms(outcome.residual), roughness)
+    return SweepPoint(value, outcome.image, outcome.region, None, rms(outcome.residual), roughness)
 
 
-def compare_solvers(
-    session: Session, request: Request, region: Window, reference: Any, switches: Switches
-) -> Messages:
-    """Each gets the current model, or else the nearest that it takes."""
-    base = yield from session.plan(request)
-    deblurs = any(settings.psf is not None for settings in base.settings)
-    # On a stack the published methods take minutes, which the two quick ones must not wait for.
-    names = ("auto", "richardson-lucy", *SOLVERS)
-    solvers = {name: SOLVERS[name] for name in names if deblurs or SOLVERS[name].takes_weight}
-    for number, (name, default) in enumerate(solvers.items(), 1):
-        solver = base.solver if name == base.solver.name else default
-        try:
-            plan = yield from silently(_adapted(base, solver))
-            piece = piece_for(plan, region)[0]
-            # The first use of a kernel compiles it, which is no part of a solver's time.
-            brief = plan.changed(max_iter=1 if solver.keeps_iterates else 6)
-            yield from silently(Solve(brief, piece, None, Extras()).run(switches))
-            solve = Solve(plan, piece, None, Extras(reference=reference), diagnose=True)
-            outcome = yield from silently(solve.run(switches))
-        except ValueError as error:
-            yield Row({"Solver": name, "Model": str(error)}, number / len(solvers))
-            continue
-        choice, ends = plan.settings[piece.channels.start], {r.part: r for r in outcome.records}
-        cells = {
-            "Solver": name,
-            "Seconds": outcome.seconds,
-            "Objective": sum(record.objective for record in ends.values()),
-            "Iterations": outcome.iterations,
-            "Residual (σ)": _rms(outcome.residual),
-            "Model": choice.noise.name
-            + f", {choice.regularizer.name}, strength {choice.weight:.3g}" * bool(choice.weight),
-        }
-        if outcome.quality:
-            cells |= dict(zip(("PSNR", "SNR", "SSIM"), outcome.quality[1], strict=True))
-        yield Row(cells, number / len(solvers))
-
-
-def _adapted(base: Plan, solver: Solver) -> Any:
-    settings = dict(base.recipe) | {"solver": solver}
-    if solver is not base.solver:
-        settings |= {"tol": None, "max_iter": None}
-    if not solver.takes_bounds:
-        settings["background"] = None
-    if not all(solver.takes_noise(choice.noise) for choice in base.settings):
-        settings |= {"noise": solver.expected_noise or GAUSSIAN, "weight": "auto"}
-    if not all(solver.takes_regularizer(choice.regularizer) for choice in base.settings):
-        settings |= {"regularizer": solver.default_regularizer, "weight": "auto"}
-    if solver.oversmoothing != base.solver.oversmoothing:
-        settings["weight"] = "auto"
-    return choose(check(base.source.image, mask=base.source.mask, **settings))
-
-
-def _rms(residual: Array | None) -> float:
+def rms(residual: Array | None) -> float:
     assert residual is not None
     return math.sqrt(np.mean(np.square(residual), dtype=float))

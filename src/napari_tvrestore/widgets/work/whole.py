@@ -21,10 +21,11 @@ from ...files.reading import open_image
 from ...files.recipe_format import encode
 from ...files.writing import writing
 from ...planning import Plan
-from ...running import PixelCounts
+from ...running import PixelCounts, Run, Step
 from ...stacks import Window
 from ...tiling import (
     SURELY_FREE,
+    Piece,
     Tiling,
     default_limit,
     memory_needed,
@@ -34,13 +35,14 @@ from ...tiling import (
     tiling_for,
 )
 from ...verdict import review
-from .draft import draft
+from .draft import draft, second_draft
+from .glimpses import paint
 from .messages import Advance, Finished, Forecast, Picture
 from .progress import Progress, time_left
 from .request import Extras, Request
 from .session import Session
 from .solving import Solve
-from .streaming import Messages, Pacer, Switches
+from .streaming import Message, Messages, Pacer, Switches
 
 _LARGEST_STREAMED = 128 << 20  # Bytes. Above this, a copy for every picture costs too much.
 
@@ -101,6 +103,7 @@ def restore_whole(
     started, progress = switches.clock(), Progress(switches.clock)
     meanwhile = partial(draft, view=view, switches=switches) if forecast else None
     plan = yield from session.plan(request, progress, meanwhile)
+    yield from second_draft(plan, view, switches)
     while True:
         way = route(plan, request.memory)
         if forecast and not switches.cancelled.is_set():
@@ -148,10 +151,19 @@ def _in_pieces(plan: Plan, way: Route, place: Destination, switches: Switches) -
         left = time_left((switches.clock() - started) * (len(tiling) / done - 1))
         return Picture(image, None, f"Piece {done}/{len(tiling)}. {left}", done / len(tiling))
 
+    def glimpse(run: Run, step: Step, piece: Piece) -> Picture | None:
+        view = None if pacer.interrupted else switches.view
+        is_seen = paint(image, plan.stack.layout, run, step, view, piece)
+        text = f"Piece {done}/{len(tiling)}, iteration {step.iteration}."
+        return Picture(image, None, text, (done - 1) / len(tiling)) if is_seen else None
+
+    def watch(*current: Any) -> Message | None:
+        return None if way.on_disk else pacer.offer(partial(glimpse, *current))
+
     iterations, converged, counts = 0, True, PixelCounts()
     try:
         for done, position in enumerate(tiling, 1):
-            tile = yield from restore_tile(plan, tiling, position)
+            tile = yield from restore_tile(plan, tiling, position, watch)
             if workspace is None:
                 image[tiling.index(position)] = tile.values
             else:
