@@ -88,8 +88,15 @@ def test_the_history_brings_runs_back_and_splits_two(
     qtbot.waitUntil(lambda: widget.status.value.startswith("Back at run 1"), timeout=60_000)
     np.testing.assert_array_equal(result_of(widget).data, pictures[0])
     assert (widget.weight.value, widget.relative_strength.value) == (automatic, "1 × automatic")
+    assert widget.auto_weight.value
+    assert widget.noise.value == widget.boundary.value == widget.debiasing.value == "auto"
     assert widget.save_image.enabled
     assert f"{automatic:.3g}" in widget.methods_text()
+
+    widget.weight.value = 3 * automatic
+    qtbot.mouseClick(view, button, pos=spots[2])
+    assert widget.weight.value == automatic
+    assert "Denoised" in widget.details.value
 
     qtbot.mouseClick(view, button, Qt.KeyboardModifier.ControlModifier, pos=spots[1])
     qtbot.waitUntil(lambda: widget.status.value.startswith("Run 1 is on the"), timeout=60_000)
@@ -99,6 +106,9 @@ def test_the_history_brings_runs_back_and_splits_two(
     viewer.reset_view()
     assert shows_split(viewer, [pinned], [result_of(widget)], 0.5)
     assert widget.runs.native.count() == 3
+
+    assert not widget.auto_weight.value
+    np.testing.assert_array_equal(run(widget).data, pictures[1])
 
     widget.runs.value = [3]
     qtbot.waitUntil(lambda: widget.status.value.startswith("Back at run 3"), timeout=60_000)
@@ -194,6 +204,10 @@ def test_a_regions_trace_covers_every_frame_of_a_preview(viewer, dock, settle, q
     np.testing.assert_allclose(
         curve.getOriginalDataset()[1], movie[:, 95:105, 95:105].mean((1, 2)), rtol=1e-5
     )
+    viewer.dims.roll()
+    qtbot.wait(60)
+    assert widget.measurement.value == "The mean within the region."
+    viewer.dims.order = (0, 1, 2)
     widget.noise.value, widget.weight.value, widget.live.value = "gaussian", 40, True
     settle(widget)
     exact = tv.restore(movie, axes="TYX", noise="gaussian", weight=40).image[:, 95:105, 95:105]
@@ -220,6 +234,7 @@ def test_side_views_follow_the_crosshair_and_the_split(viewer, dock, run, qtbot)
         left = round(0.4 * after.shape[1])
         expected = np.hstack([before[:, :left], after[:, left:]])
         np.testing.assert_allclose(panel.picture.image[..., 0], expected, atol=1.5)
+    assert views.canvas.height() < 300
     click_on(qtbot, views, 1)
     assert viewer.dims.point == pytest.approx((16.5, 5, 24.5), abs=2)
     widget.side_views.value = False

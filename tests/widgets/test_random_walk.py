@@ -147,6 +147,7 @@ class User:
 
     def act(self):
         often = [self.press_a_button, self.choose, self.type] * 5 + [self.touch_a_layer] * 2
+        often += [self.run_and_wait] * 2
         seldom = [self.run_and_wait, self.use_the_table, self.slide, self.fold, self.open]
         seldom += [self.save, self.use_another_widget, self.change_the_view]
         seldom += [self.go_back, self.draw, self.click_a_picture, self.turn_the_page]

@@ -2,7 +2,7 @@
 
 import os
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, ClassVar
@@ -12,10 +12,9 @@ from magicgui.widgets import CheckBox, PushButton, Slider
 from napari.layers import Image, Labels, Layer
 from qtpy.QtCore import QTimer
 
-from ...files.recipe_format import decode
 from ...files.recipes import load_recipe
 from ...solvers import Solver
-from ..forms.recipes import apply_recipe
+from ..forms.recipes import apply_attempt, apply_recipe
 from ..forms.settings import SettingsForm
 from ..layers.access import full_resolution
 from ..qt.controls import Tabs, beside, group
@@ -127,14 +126,14 @@ class SolverWidget(Dock, SolverControls):
         """Write the profile or the trace under *Measure* as CSV, for every channel."""
         self._measure.export(Path(path), overwrite=overwrite)
 
-    def _take(self, recipe: str) -> None:
+    def _take(self, recipe: str, asked: Mapping[str, Any]) -> None:
         """Show it in the controls, whichever solver it is for, and start nothing."""
         with self._quietly():
-            apply_recipe(self._form, decode(recipe), any_solver=True)
+            apply_attempt(self._form, recipe, asked)
             self._setting_changed()
 
-    def _adopt(self, recipe: str) -> None:
-        self._take(recipe)
+    def _adopt(self, recipe: str, changes: Mapping[str, Any]) -> None:
+        self._take(recipe, self._form.asked() | dict(changes))
         self._work.update()
 
     def _build(self) -> None:

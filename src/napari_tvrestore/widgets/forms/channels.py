@@ -15,7 +15,7 @@ from qtpy.QtWidgets import QFrame, QGridLayout, QLabel, QScrollArea, QSizePolicy
 from ..qt.controls import Numbers
 
 _MOST_ROWS, _ROWS_IN_VIEW = 32, 4
-_SHARED_CHARACTERS = 6
+_FITTING, _BARE_NUMBER = 12, 3  # Characters.
 _CELL_WIDTH, _ROW_HEIGHT = 72, 26  # Pixels.
 
 
@@ -23,9 +23,9 @@ def told_apart(names: Sequence[str]) -> list[str]:
     """Long names without the first words that they share, which would be all that fits."""
     alike = takewhile(lambda letters: len(set(letters)) == 1, zip(*names, strict=False))
     shared = re.sub(r"[^\W_]*$", "", "".join(letters[0] for letters in alike))
-    if max(map(len, names), default=0) - len(shared) < _SHARED_CHARACTERS / 2:
+    if (longest := max(map(len, names), default=0)) - len(shared) <= _BARE_NUMBER:
         shared = re.sub(r"[^\W_]*.?$", "", shared, count=1)  # A bare number says little.
-    is_needed = len(shared) >= _SHARED_CHARACTERS and shared not in names
+    is_needed = shared and longest > _FITTING and shared not in names
     return [f"…{name[len(shared) :]}" if is_needed else name for name in names]
 
 

@@ -1,10 +1,13 @@
 """Showing a recipe in the controls."""
 
+from collections.abc import Mapping
+from typing import Any
+
 from napari.layers import Image
 
 from ...batch.fit import MISFIT, fit_channels, fit_voxel
 from ...batch.ownership import has_fingerprint_of
-from ...files.recipe_format import Arguments
+from ...files.recipe_format import Arguments, decode
 from ...kernels.arrays import Array
 from ...model.extension import is_registered
 from ...settings import is_auto
@@ -14,6 +17,8 @@ from ..layers.stage import stage_of
 from ..work.request import model_in, skipped_in
 from .input import InputForm
 from .settings import SettingsForm
+
+_STOPS = ("tol", "max_iter")
 
 
 def apply_recipe(form: SettingsForm, settings: Arguments, *, any_solver: bool = False) -> list[str]:
@@ -64,6 +69,18 @@ def apply_recipe(form: SettingsForm, settings: Arguments, *, any_solver: bool = 
         form.strength.take(weight)
         form.strength.refer_to(model_in(settings))
     return [note.replace(MISFIT + "It", "It") for note in notes]
+
+
+def apply_attempt(form: SettingsForm, recipe: str, asked: Mapping[str, Any]) -> None:
+    """Show a run on this image as it was `asked` for, so that what was automatic stays so."""
+    found, settings = decode(recipe), decode(recipe)
+    for name in set(settings) - {"psf", "axes", "spacing", "solver", "skip", "weight"}:
+        del settings[name]
+    settings.update(
+        {name: value for name, value in asked.items() if name not in _STOPS or value is not None}
+    )
+    apply_recipe(form, settings, any_solver=True)
+    form.adopt(found)
 
 
 def _fitted(form: InputForm, settings: Arguments, in_file: tuple[float, ...] | None) -> list[str]:

@@ -1,6 +1,7 @@
 """All the settings of a solver widget, as a request for the worker."""
 
 import math
+from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
@@ -11,7 +12,6 @@ from psygnal import Signal
 
 from ...files.presets import Preset
 from ...selection.rules import WEIGHT_RULES
-from ...settings import Recipe
 from ...settings.policy import for_any_psf, found_in
 from ...solvers import Solver
 from ...stacks import Layout
@@ -144,12 +144,16 @@ class SettingsForm:
 
     # What a run has found
 
-    def adopt(self, recipe: Recipe) -> None:
-        found = found_in(recipe, self.model.arguments() | self.corrections.arguments())
+    def asked(self) -> dict[str, Any]:
+        """The model and the corrections, as the controls have them."""
+        return self.model.arguments() | self.corrections.arguments()
+
+    def adopt(self, recipe: Mapping[str, Any]) -> None:
+        found = found_in(recipe, self.asked())
         switched = {switch.setting for switch in self.overrides}  # They may be switched back.
         self.found = self.found | {n: value for n, value in found.items() if n not in switched}
         self._found_for = self._grouping()
-        self.strength.adopt(recipe.weight, model_in(recipe))
+        self.strength.adopt(recipe["weight"], model_in(recipe))
 
     def forget_findings(self) -> None:
         self.found, self.overrides = {}, {}

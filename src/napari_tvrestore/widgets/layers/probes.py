@@ -12,7 +12,7 @@ from skimage.draw import polygon2mask
 from ...files.metadata import Metadata
 from ...kernels.arrays import Array
 from ...stacks import Window
-from .sections import axes_in_view, flattened, read, shape_of
+from .sections import flattened, read, shape_of
 
 _STEP = 0.5  # Pixels along a line.
 
@@ -60,7 +60,7 @@ def probe_of(viewer: ViewerModel, shapes: Shapes, source: Image, header: Metadat
         turn = np.linspace(0, 2 * np.pi, 64)[:, None]
         wide, high = (vertices[1] - vertices[0]) / 2, (vertices[3] - vertices[0]) / 2
         vertices = vertices.mean(axis=0) + wide * np.cos(turn) + high * np.sin(turn)
-    return _region(vertices, shape_of(source), header, axes_in_view(viewer, source))
+    return _region(vertices, shape_of(source), header, tuple(np.flatnonzero(~is_flat).tolist()))
 
 
 def measured(viewer: ViewerModel, probe: Line | Region, layer: Image, source: Image) -> Array:
@@ -109,6 +109,8 @@ def _line(vertices: Array, shape: tuple[int, ...], header: Metadata) -> Line:
 def _region(
     vertices: Array, shape: tuple[int, ...], header: Metadata, shown: tuple[int, ...]
 ) -> Region:
+    if len(shown) != 2:
+        raise ValueError("The region must be an area within one plane.")
     others = [a for a in range(len(shape)) if a not in shown and header.axes[a] != "C"]
     if not (others := [axis for axis in others if shape[axis] > 1]):
         raise ValueError("A region's trace needs a time series or a stack. Draw a line instead.")

@@ -6,7 +6,7 @@ import numpy as np
 from napari.components import ViewerModel
 from napari.utils.theme import get_theme
 from psygnal import Signal
-from qtpy.QtCore import QRectF, Qt
+from qtpy.QtCore import QRectF, QSize, Qt
 from qtpy.QtGui import QIcon, QImage, QPixmap
 from qtpy.QtWidgets import QMainWindow
 
@@ -93,6 +93,7 @@ class PictureDock:
 
         if self._dock is None:
             self.canvas = pyqtgraph.GraphicsLayoutWidget()
+            self.canvas.sizeHint = lambda: QSize(0, _HEIGHTS[0])
             self.canvas.ci.setContentsMargins(0, 0, 0, 0)
             self.canvas.ci.setSpacing(2)
             self.canvas.scene().sigMouseClicked.connect(self._clicked)

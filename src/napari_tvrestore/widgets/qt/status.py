@@ -37,6 +37,7 @@ class Status:
         self.line.native.setAlignment(Qt.AlignmentFlag.AlignTop)
         self.details = plain_label(name="details")
         self.details.native.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
+        self.explanation: tuple[Sequence[str], Sequence[str]] = (), ()
         self.estimate = plain_label(name="estimate")
         self.fold = Fold("Details", [self.details, self.estimate], labels=False)
         self.widgets: list[Widget] = [self.progress, self.line, self.details, self.estimate]
@@ -46,6 +47,7 @@ class Status:
 
     def explain(self, paragraphs: Sequence[str] = (), notes: Sequence[str] = ()) -> None:
         """`notes` may call for action, so the heading counts them."""
+        self.explanation = paragraphs, notes
         self.details.value = in_own_words("\n\n".join([*notes, *paragraphs]))
         count = f" ({len(notes)} note{'s' * (len(notes) > 1)})"
         self.fold.heading.setText("Details" + count * bool(notes))

@@ -31,9 +31,9 @@ _COLUMNS = (
 
 
 class CompareTool:
-    """`adopt` takes a recipe into the controls, and shows its result."""
+    """`adopt` takes a recipe and what it changes into the controls, and shows its result."""
 
-    def __init__(self, work: Restoration, gallery: Gallery, adopt: Callable[[str], None]) -> None:
+    def __init__(self, work: Restoration, gallery: Gallery, adopt: Callable[..., None]) -> None:
         self._work, self._gallery, self._adopt = work, gallery, adopt
         self._rows: list[dict[str, Any]] = []
         self._stage = work.outputs.stage
@@ -140,7 +140,7 @@ class CompareTool:
             return
         self._rows.append({"Image": self._work.outputs.sources[0].name} | message.cells)
         if message.outcome and message.outcome.region:
-            adopt = partial(self._adopt, self._work.encoded(message.recipe))
+            adopt = partial(self._adopt, self._work.encoded(message.recipe), message.changes)
             title = in_own_words(message.label.removeprefix("the "))
             self._gallery.add(title, message.outcome.image, message.outcome.region, adopt)
         self._table.value = {

@@ -107,5 +107,5 @@ def _wording(finding: Finding, is_on: bool) -> str:
     if finding.status == "applied":
         return f"{finding.text}." if is_on else f"Switched off: {finding.text}."
     if is_on:
-        return f"Correcting for {finding.setting}, as suggested."
-    return f"{finding.text}. Tick to correct for {finding.setting}."
+        return f"Corrected, as suggested: {finding.text}."
+    return f"{finding.text}. Tick to correct that."

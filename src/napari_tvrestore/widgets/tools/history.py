@@ -3,7 +3,6 @@
 import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from itertools import count
 from typing import Any
 
 import numpy as np
@@ -11,6 +10,7 @@ from magicgui.widgets import Select
 from napari.layers import Image, Layer
 from qtpy.QtCore import QSize, Qt, QTimer
 from qtpy.QtGui import QIcon
+from qtpy.QtWidgets import QApplication
 
 from ...files.recipe_format import decode
 from ...settings import same
@@ -20,8 +20,9 @@ from ..qt.controls import Fold, as_tuple, plain_label
 from ..qt.pictures import as_bytes, icon_of
 from ..qt.status import in_own_words
 from ..restoration import Restoration
-from ..work.messages import Finished
+from ..work.messages import Finished, Planned
 from ..work.request import Request
+from ..work.rivals import SOLVER_NAMES
 from ..work.streaming import Message
 from .gallery import picture_of
 
@@ -40,25 +41,28 @@ class Entry:
     number: int
     sources: list[Image]
     request: Request
+    asked: dict[str, Any]
     recipe: str
     image: Any
     icon: QIcon
     text: str
+    explanation: Any
     live: bool
     used: float
 
 
 class HistoryTool:
-    """`take` shows a recipe in the controls, and starts nothing."""
+    """`take` shows a recipe in the controls as it was asked for, and starts nothing."""
 
-    def __init__(self, work: Restoration, take: Callable[[str], None]) -> None:
+    def __init__(self, work: Restoration, take: Callable[[str, dict[str, Any]], None]) -> None:
         self._work, self._take = work, take
         self.entries: list[Entry] = []
         self._shown: list[Entry] = []
-        self._numbers = count(1)
+        self._asked: dict[str, Any] = {}  # For the run under way.
+        self._has_moved = False  # Whether the click under way has changed the selection.
         self._wanted: list[Entry] = []  # To be shown in turn. All but the last are pinned.
         self._repeating: Request | None = None  # The controls' request while one is computed.
-        self._pins: list[Image] = []
+        self._pins: dict[Image, str] = {}  # With the names that we gave them.
         self._pinned = 0  # The number of their run.
         self._list = Select(
             choices=lambda _: [(entry.text, entry.number) for entry in self._shown[::-1]],
@@ -72,6 +76,7 @@ class HistoryTool:
         self.controls: list[Any] = [self._list]
         self.fold = Fold("History", [self._list, hint], labels=False, opened=True)
         self._list.changed.connect(self._chosen)
+        self._list.native.itemClicked.connect(self._clicked)
         work.heard.connect(self._heard)
 
     def forget(self, layer: Layer) -> None:
@@ -95,6 +100,10 @@ class HistoryTool:
         return [entry for entry in self.entries if entry.sources == sources]
 
     def _heard(self, message: Message) -> None:
+        if isinstance(message, Planned) and message.revision == self._work.form.revision:
+            self._asked = self._work.form.asked()
+            if self._work.form.strength.automatic.value:
+                self._asked["weight"] = self._work.form.model.weight_rule.value
         if not (isinstance(message, Finished) and message.region is None):
             return
         if self._wanted and self._work.request is self._repeating:
@@ -109,14 +118,20 @@ class HistoryTool:
         assert work.recipe is not None
         assert work.request is not None
         if work.live and listed and listed[-1].live and now - listed[-1].used < _ONE_DRAG:
-            self.entries.remove(last := listed.pop())
-            number = last.number
-        else:
-            number = next(self._numbers)
+            self.entries.remove(listed.pop())
+        number = listed[-1].number + 1 if listed else 1
         change = _change(decode(listed[-1].recipe), decode(work.recipe)) if listed else "First run"
         text = f"{number}. Check: {outcome.verdict}\n{in_own_words(change)}"
-        facts = work.request, work.recipe, outcome.image, self._icon(outcome.image), text
-        self.entries.append(Entry(number, list(work.outputs.sources), *facts, work.live, now))
+        facts = (
+            work.request,
+            self._asked,
+            work.recipe,
+            outcome.image,
+            self._icon(outcome.image),
+            text,
+        )
+        state = work.status.explanation, work.live, now
+        self.entries.append(Entry(number, list(work.outputs.sources), *facts, *state))
         del self.entries[:-MOST_RUNS]
         self._keep_within_memory()
         self.update()
@@ -140,7 +155,14 @@ class HistoryTool:
                 held += entry.image.nbytes
                 entry.image = entry.image if held <= MOST_BYTES else None
 
+    def _clicked(self) -> None:
+        """Also the run that is already selected, for the settings may have changed since."""
+        if not self._has_moved:
+            self._chosen(self._list.value)
+        self._has_moved = False
+
     def _chosen(self, numbers: list[int]) -> None:
+        self._has_moved = bool(QApplication.mouseButtons() != Qt.MouseButton.NoButton)
         if len(numbers) > 2:
             self._work.status.say("Choose one run to go back to, or two to compare.")
         elif numbers:
@@ -152,7 +174,8 @@ class HistoryTool:
         work = self._work
         with work.status.reporting_errors():
             while self._wanted:
-                self._take((entry := self._wanted[0]).recipe)
+                self._take((entry := self._wanted[0]).recipe, entry.asked)
+                work.form.overrides = dict(entry.request.overrides)
                 if entry.image is None:
                     work.repeat(_replay(entry))
                     self._repeating = work.request
@@ -162,14 +185,15 @@ class HistoryTool:
                 del self._wanted[0]
                 if self._wanted:
                     work.outputs.pin(f"run {entry.number}")
-                    self._pins, self._pinned = work.outputs.layers(PINNED), entry.number
+                    self._pins = {layer: layer.name for layer in work.outputs.layers(PINNED)}
+                    self._pinned = entry.number
                 else:
                     self._announce(entry)
         self._keep_within_memory()
 
     def _announce(self, entry: Entry) -> None:
         work, check = self._work, entry.text.partition(" ")[2].partition("\n")[0]
-        work.status.explain()
+        work.status.explain(*entry.explanation)
         if self._pins:
             work.outputs.stage.set_split(work.outputs.stage.split or 50)
             work.status.say(
@@ -179,9 +203,10 @@ class HistoryTool:
             work.status.say(f"Back at run {entry.number}, with its settings. {check}.")
 
     def _unpin(self) -> None:
-        pins, self._pins = self._pins, []
-        for layer in pins:
-            if layer in self._work.viewer.layers:
+        """One that was renamed is the user's."""
+        pins, self._pins = self._pins, {}
+        for layer, name in pins.items():
+            if layer in self._work.viewer.layers and layer.name == name:
                 self._work.viewer.layers.remove(layer)
 
 
@@ -199,6 +224,11 @@ def _replay(entry: Entry) -> Request:
 def _change(old: Mapping[str, Any], new: Mapping[str, Any]) -> str:
     names = [n for n in new if n not in (*_UNTOLD, "weight") and not same(old.get(n), new[n])]
     words = [_WORDS.get(name, name.replace("_", " ")) for name in names]
+    if "solver" in names:
+        solver = getattr(new["solver"], "name", new["solver"])
+        words[names.index("solver")] = f"solver {SOLVER_NAMES.get(solver, solver)}"
+    if "skip" in names:  # All else differs for a channel that is copied.
+        return "Other channels"
     was, now = (max(as_tuple(recipe["weight"])) for recipe in (old, new))
     if not same(old["weight"], new["weight"]):
         words.insert(0, f"strength × {now / was:.2g}" if was and now != was else "strength")

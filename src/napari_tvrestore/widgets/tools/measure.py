@@ -80,7 +80,8 @@ class MeasureTool:
         columns = {f"{probe.label} ({probe.unit})": probe.x}
         for channel, source in enumerate(self._sources()):
             curves = self._curves(probe, channel).items()
-            columns |= {f"{source.name}, {side}": values for side, values in curves}
+            name = source.name + " (mean of the colours)" * source.rgb
+            columns |= {f"{name}, {side}": values for side, values in curves}
         cells = np.transpose(list(columns.values())).tolist()
         rows = [
             {n: v for n, v in zip(columns, row, strict=True) if math.isfinite(v)} for row in cells
@@ -139,7 +140,7 @@ class MeasureTool:
         except ValueError:
             return None
         is_small = math.prod(extent(probe.window)) <= 4 * LIVE_PIXELS
-        is_watched = self._plot.native.isVisible()
+        is_watched = self.fold.heading.isChecked()
         return probe.window if isinstance(probe, Region) and is_small and is_watched else None
 
     def _curves(self, probe: Line | Region, channel: int) -> dict[str, Array]:

@@ -84,4 +84,4 @@ def model_in(recipe: Mapping[str, Any]) -> tuple[Any, ...]:
     each = (
         own for choice in choices for own in (choice if isinstance(choice, tuple) else [choice])
     )
-    return recipe.get("psf") is None, *(getattr(own, "name", own) for own in each)
+    return repr(recipe.get("psf")), *(getattr(own, "name", own) for own in each)

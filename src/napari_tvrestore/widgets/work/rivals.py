@@ -29,6 +29,13 @@ SOLVER_NAMES = {
     "mfista": "MHOTV",
     "richardson-lucy": "Richardson–Lucy",
 }
+# What goes with a regularizer that is named, in the controls too.
+_BARE: dict[str, Any] = {
+    "weight": "auto",
+    "band_limit": None,
+    "refinement": None,
+    "debiasing": None,
+}
 
 
 @dataclass(frozen=True)
@@ -40,6 +47,7 @@ class Row(Message):
     share: float  # Of the table.
     outcome: Finished | None = None
     recipe: Recipe | None = None
+    changes: Mapping[str, Any] | None = None  # From the current settings, but for the weight.
 
 
 def compare_solvers(
@@ -66,7 +74,7 @@ def compare_regularizers(
     base = yield from session.plan(request)
     counts_photons = all(isinstance(own.noise, Photons) or own.skip for own in base.settings)
     rivals = {
-        regularizer_in_words(shape): dict(base.recipe) | {"regularizer": name, "weight": "auto"}
+        regularizer_in_words(shape): {"regularizer": name} | _BARE
         for name, shape in REGULARIZERS.items()
         if base.solver.takes_regularizer(shape)
         if shape != GOODS_ROUGHNESS or (counts_photons and isinstance(base.solver, Automatic))
@@ -81,7 +89,8 @@ def _compared(
     reference: Any,
     switches: Switches,
 ) -> Messages:
-    for number, (label, settings) in enumerate(rivals.items()):
+    for number, (label, changes) in enumerate(rivals.items()):
+        settings = {**base.recipe, **changes}
         what, share, name = f"Trying {label}", number / len(rivals), settings["solver"]
         name, done = getattr(name, "name", name), (number + 1) / len(rivals)
         yield Advance(f"{what}…", share)
@@ -109,11 +118,12 @@ def _compared(
         }
         if outcome.quality:
             cells |= dict(zip(("PSNR", "SNR", "SSIM"), outcome.quality[1], strict=True))
-        yield Row(label, cells, done, outcome, plan.recipe)
+        kept = {name: changes[name] for name in changes.keys() - _BARE.keys()}
+        yield Row(label, cells, done, outcome, plan.recipe, kept)
 
 
 def _adapted(base: Plan, solver: Solver) -> dict[str, Any]:
-    settings = dict(base.recipe) | {"solver": solver}
+    settings: dict[str, Any] = {"solver": solver}
     if solver is not base.solver:
         settings |= {"tol": None, "max_iter": None}
     if not solver.takes_bounds:
@@ -121,7 +131,7 @@ def _adapted(base: Plan, solver: Solver) -> dict[str, Any]:
     if not all(solver.takes_noise(choice.noise) for choice in base.settings):
         settings |= {"noise": solver.expected_noise or GAUSSIAN, "weight": "auto"}
     if not all(_takes(solver, choice.regularizer) for choice in base.settings):
-        settings |= {"regularizer": solver.default_regularizer, "weight": "auto"}
+        settings |= {"regularizer": solver.default_regularizer} | _BARE
     if solver.oversmoothing != base.solver.oversmoothing:
         settings["weight"] = "auto"
     return settings
