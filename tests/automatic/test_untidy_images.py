@@ -321,3 +321,11 @@ def test_sparse_photons_that_were_stretched_along_one_axis_are_mostly_noise(rng)
         assert error < 0.5 * rms(image - truth)
         ratios.append(error / best_filter(image, truth, 10))
     assert np.median(ratios) < 1.035
+
+
+def test_the_refinement_leaves_no_patch_of_noise_around_a_bright_spot(rng):
+    spot = np.pad([[4e4]], 64)
+    image = rng.normal(truth := ndimage.gaussian_filter(spot, 1.5), 4)
+    error = tv.restore(image, noise="gaussian", weight=12, refinement=1.3).image - truth
+    distance = ndimage.distance_transform_edt(spot == 0)
+    assert error[(distance > 14) & (distance < 22)].std() < 0.5

@@ -22,9 +22,9 @@ class Flicker1(Flicker):
 
 
 class Refinement2(Refinement):
-    """Took the noise for white within each window."""
+    """Took the noise for white within each window, and gave all windows the same say."""
 
-    revision, colour = 2, 0
+    revision, is_even = 2, True
 
 
 class Refinement1(Refinement2):

@@ -29,12 +29,13 @@ _TAPER = np.outer(_SINE, _SINE).astype(np.float32)
 _ACROSS = ndimage.uniform_filter1d(np.eye(WINDOW, dtype=np.float32), 3, mode="wrap")
 _ALONG = ndimage.uniform_filter1d(np.eye(WINDOW // 2 + 1, dtype=np.float32), 3, mode="mirror")
 _WINDOWS_AT_ONCE = 256  # So that they stay in the cache.
+_LEAST_PASSED = np.float32(1 / WINDOW**2)  # By the mean.
 _COLOUR = 0.8  # From `benchmarks/references.py correlated`.
 
 
 class Refinement(Correction):
     name, revision = "refinement", 3
-    colour: ClassVar[float] = _COLOUR
+    is_even: ClassVar[bool] = False
 
     def obstacle(self, subject: Subject) -> str | None:
         if subject.settings.psf is not None:
@@ -53,7 +54,7 @@ class Refinement(Correction):
     def refine(self, problem: Problem, answer: Array, settings: Settings, origin: Shape) -> Array:
         if not settings.refinement or answer.ndim != 3:
             return answer
-        return refined(problem, answer, settings.refinement, origin[-2:], self.colour)
+        return refined(problem, answer, settings.refinement, origin[-2:], self.is_even)
 
     def describe(self, settings: Settings, evidence: Evidence) -> str | None:
         strength = settings.refinement
@@ -65,11 +66,12 @@ def refined(
     pilot: Array,
     strength: float,
     origin: tuple[int, ...] = (0, 0),
-    colour: float = _COLOUR,
+    is_even: bool = False,
 ) -> Array:
     """`pilot` is the answer to a 2-D denoising `problem`, in its units.
 
     `origin` says where it lies in a larger image, so that a tile has the windows of the whole.
+    If `is_even`, all frequencies have the same noise, and all windows the same say.
     """
     data = problem.data
     if problem.trusted is not None:
@@ -81,40 +83,53 @@ def refined(
     out = np.empty_like(pilot)
     for index in range(len(pilot)):
         padded = (np.pad(a, pads, "symmetric") for a in (pilot[index], data[index] - pilot[index]))
-        out[index] = pilot[index] + _correction(*padded, strength=strength, colour=colour)[inner]
+        out[index] = pilot[index] + _correction(*padded, strength=strength, is_even=is_even)[inner]
     return out
 
 
-def _correction(pilot: Array, residual: Array, *, strength: float, colour: float) -> Array:
-    total = np.zeros(pilot.shape, np.float32)
-    cells = total.reshape(len(total) // _HOP, _HOP, -1, _HOP).swapaxes(1, 2)
+def _correction(pilot: Array, residual: Array, *, strength: float, is_even: bool) -> Array:
+    total, says = np.zeros((2, *pilot.shape), np.float32)
     pilots, residuals = (
         sliding_window_view(image, _TAPER.shape)[::_HOP, ::_HOP] for image in (pilot, residual)
     )
     rows = max(_WINDOWS_AT_ONCE // pilots.shape[1], 1)
     for top in range(0, len(pilots), rows):
-        changes = _changes(pilots[top : top + rows], residuals[top : top + rows], strength, colour)
-        height, width = changes.shape[:2]
-        parts = changes.reshape(height, width, _OVERLAPS, _HOP, _OVERLAPS, _HOP)
-        for y, x in np.ndindex(_OVERLAPS, _OVERLAPS):
-            cells[top + y : top + y + height, x : x + width] += parts[:, :, y, :, x]
-    return total / np.float32(_OVERLAPS**2 / 4)
+        band = slice(top, top + rows)
+        changes, passed = _changes(pilots[band], residuals[band], strength, is_even)
+        # A window with a bright spot passes noise all over, so its neighbours count for more.
+        say = np.ones_like(passed) if is_even else 1 / (passed + _LEAST_PASSED)
+        _add_windows(total, top, say * changes)
+        _add_windows(says, top, say * _TAPER**2)
+    return np.asarray(total / (np.float32(_OVERLAPS**2 / 4) if is_even else says))
 
 
-def _changes(pilots: Array, residuals: Array, strength: float, colour: float) -> Array:
-    """What the filter adds to the pilot in each window. It passes the window's mean whole."""
+def _add_windows(image: Array, top: int, windows: Array) -> None:
+    cells = image.reshape(len(image) // _HOP, _HOP, -1, _HOP).swapaxes(1, 2)
+    height, width = windows.shape[:2]
+    parts = windows.reshape(height, width, _OVERLAPS, _HOP, _OVERLAPS, _HOP)
+    for y, x in np.ndindex(_OVERLAPS, _OVERLAPS):
+        cells[top + y : top + y + height, x : x + width] += parts[:, :, y, :, x]
+
+
+def _changes(
+    pilots: Array, residuals: Array, strength: float, is_even: bool
+) -> tuple[Array, Array]:
+    """What the filter adds to the pilot in each window, and the share of the noise that it passes.
+
+    It passes the window's mean whole.
+    """
     squares = _TAPER**2 / np.sum(_TAPER**2)
     level, lost = (np.einsum("...yx,yx", w, squares)[..., None, None] for w in (pilots, residuals))
     residuals = (residuals - lost) * _TAPER
     noise = np.einsum("...yx,...yx", residuals, residuals)[..., None, None] * np.float32(strength)
     signal, removed = fft.rfft2((pilots - level) * _TAPER), fft.rfft2(residuals)
-    if colour:
-        np.maximum(own := _local_power(removed) * np.float32(colour), noise, out=own)
+    if not is_even:
+        np.maximum(own := _local_power(removed) * np.float32(_COLOUR), noise, out=own)
         noise = own
     power = signal.real**2 + signal.imag**2
     total = power + noise + np.float32(1e-30)
-    change = fft.irfft2(removed * (power / total) - signal * (noise / total))
-    return np.asarray((change + lost * _TAPER) * _TAPER)
+    change = fft.irfft2(removed * (gains := power / total) - signal * (noise / total))
+    return (change + lost * _TAPER) * _TAPER, np.mean(gains**2, axis=(-2, -1), keepdims=True)
 
 
 def _local_power(spectra: Array) -> Array:

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..corrections.refinement import WINDOW, refined
+from ..corrections.refinement import WINDOW
 from ..kernels.arrays import Array
 from ..kernels.transforms import Shape
 from ..model.noise import GAUSSIAN, IMPULSE, POISSON, Noise, Photons
@@ -16,8 +16,6 @@ from ..model.regularizers import GOODS_ROUGHNESS, REGULARIZERS, TV
 from ..noise.impulses import agrees_with_neighbours
 from ..noise.network import SIDE
 from ..noise.probe import monte_carlo_probe
-from ..noise.profile import NoiseProfile
-from ..noise.spectrum import WHITE
 from ..noise.survey import Survey
 from ..sampling.windows import as_planes
 from ..selection.risk import Pilot, Risk, Stein
@@ -30,6 +28,7 @@ from ..solvers import Automatic
 from ..solvers.penalised_em import without_pedestal
 from ..stacks import Pixels, Window, spatial_axes
 from .problems import pose
+from .refining import CHANCE, best_refinement
 
 Choosing = Generator[Trial | None, None, Settings]
 
@@ -37,15 +36,6 @@ _REGULARIZERS = (TV, REGULARIZERS["mhotv"])
 # The Poisson model loses weight·R(u) photons, whereas the error is level around its minimum.
 _SPARING_LIGHT = 0.75
 _LIGHT_CHANGE = 0.012  # On the tiles, which leaves room for the whole image to stay within 2%.
-# The filter takes out noise that its pilot has left, but cannot bring back what that has lost.
-# To fit these two again, try a grid of them on `benchmarks/quality.py pairs`.
-_LIGHTER = 0.8
-_STRENGTH = 1.35
-# A faint colour is often the specimen's own detail. A clear one the filter learns from what the
-# pilot removed, so that must be all of it. From `benchmarks/references.py fluorescence correlated`.
-_FACTORS_IF_CORRELATED, _CLEARLY_COLOURED = (0.55, 1.3), 0.6
-_OVERRATED = 0.2  # By so much of it, the estimate then overstates the refined error.
-CHANCE = 0.03  # Estimated errors that differ by a smaller share may be in either order.
 
 
 class Chooser:
@@ -281,18 +271,3 @@ class Chooser:
 def _pixels(observed: Array) -> Pixels:
     known = np.isfinite(observed)
     return Pixels(observed, None if known.all() else known)
-
-
-def best_refinement(
-    problem: Problem, risk: Stein, best: Trial, profile: NoiseProfile
-) -> Generator[Trial | None, None, tuple[Trial, float | None]]:
-    """The trial to refine and the strength, or `best` and None if the filter does harm."""
-    colour = min(profile.spectrum.unevenness / _CLEARLY_COLOURED, 1)
-    factor = float(np.interp(colour, (0, 1), _FACTORS_IF_CORRELATED))
-    weight = best.weight * (_LIGHTER if profile.spectrum is WHITE else factor)
-    strength = round(_STRENGTH * math.sqrt(profile.spectrum.plateau), 2)
-    pilot = yield from Path(best.prior, problem, risk, weight).at(weight)
-    answer = problem.units.to_solver(pilot.tiles())
-    error = risk.error_of_fit(problem, refined(problem, answer, strength))
-    margin = max(CHANCE, colour * _OVERRATED) * max(abs(best.error), risk.least_error)
-    return (pilot, strength) if error < best.error + margin else (best, None)
