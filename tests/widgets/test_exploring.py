@@ -234,7 +234,7 @@ def test_side_views_follow_the_crosshair_and_the_split(viewer, dock, run, qtbot)
         left = round(0.4 * after.shape[1])
         expected = np.hstack([before[:, :left], after[:, left:]])
         np.testing.assert_allclose(panel.picture.image[..., 0], expected, atol=1.5)
-    assert views.canvas.height() < 300
+    qtbot.waitUntil(lambda: views.canvas.height() < 300)
     click_on(qtbot, views, 1)
     assert viewer.dims.point == pytest.approx((16.5, 5, 24.5), abs=2)
     widget.side_views.value = False

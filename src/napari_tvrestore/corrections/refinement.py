@@ -14,6 +14,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, ndimage
 
 from ..kernels.arrays import Array
+from ..kernels.smoothing import smooth
 from ..kernels.transforms import Shape
 from ..model.problem import Problem
 from ..settings import AUTO, Settings
@@ -29,7 +30,8 @@ _TAPER = np.outer(_SINE, _SINE).astype(np.float32)
 _ACROSS = ndimage.uniform_filter1d(np.eye(WINDOW, dtype=np.float32), 3, mode="wrap")
 _ALONG = ndimage.uniform_filter1d(np.eye(WINDOW // 2 + 1, dtype=np.float32), 3, mode="mirror")
 _WINDOWS_AT_ONCE = 256  # So that they stay in the cache.
-_LEAST_PASSED = np.float32(1 / WINDOW**2)  # By the mean.
+_LEAST_PASSED = np.float32(0.005)  # Limits the say of an empty window, which would bend the light.
+_DETAIL, _FAINT_DETAIL = 2.0, 0.25  # A σ in pixels, and a height in σ of the noise.
 _COLOUR = 0.8  # From `benchmarks/references.py correlated`.
 
 
@@ -88,7 +90,7 @@ def refined(
 
 
 def _correction(pilot: Array, residual: Array, *, strength: float, is_even: bool) -> Array:
-    total, says = np.zeros((2, *pilot.shape), np.float32)
+    even, weighted, says = np.zeros((3, *pilot.shape), np.float32)
     pilots, residuals = (
         sliding_window_view(image, _TAPER.shape)[::_HOP, ::_HOP] for image in (pilot, residual)
     )
@@ -96,11 +98,23 @@ def _correction(pilot: Array, residual: Array, *, strength: float, is_even: bool
     for top in range(0, len(pilots), rows):
         band = slice(top, top + rows)
         changes, passed = _changes(pilots[band], residuals[band], strength, is_even)
-        # A window with a bright spot passes noise all over, so its neighbours count for more.
-        say = np.ones_like(passed) if is_even else 1 / (passed + _LEAST_PASSED)
-        _add_windows(total, top, say * changes)
-        _add_windows(says, top, say * _TAPER**2)
-    return np.asarray(total / (np.float32(_OVERLAPS**2 / 4) if is_even else says))
+        _add_windows(even, top, changes)
+        if not is_even:
+            # A window with a bright spot passes noise all over, so its neighbours count for more.
+            say = 1 / (passed + _LEAST_PASSED)
+            _add_windows(weighted, top, say * changes)
+            _add_windows(says, top, say * _TAPER**2)
+    even /= np.float32(_OVERLAPS**2 / 4)
+    # But not on the spot itself, which they see only at their faint edge.
+    return even if is_even else even + _flatness(pilot, residual) * (weighted / says - even)
+
+
+def _flatness(pilot: Array, residual: Array) -> Array:
+    """From 1 where the pilot has no detail, to 0 where that stands far above the noise."""
+    widths = [_DETAIL, _DETAIL]
+    detail = smooth(np.square(pilot - smooth(pilot.copy(), widths)), widths)
+    noise = smooth(np.square(residual), widths) + np.float32(1e-30)
+    return np.asarray(noise / (noise + np.float32(_FAINT_DETAIL**-2) * detail))
 
 
 def _add_windows(image: Array, top: int, windows: Array) -> None:
