@@ -15,7 +15,7 @@ from .model.regularizers import DirectionalTV, GeneralizedTV, Regularizer
 from .registry import register
 from .running import Result, Step, WarmStart
 from .selection.rules import Discrepancy, Laplace
-from .settings import Measurements, Recipe
+from .settings import Crosstalk, Fading, Measurements, Recipe
 from .solvers import IRN, MFISTA, TVIS, Bregman, FTVd, RichardsonLucy, Solver, Terms
 from .solvers.options import option
 from .verdict import Verdict
@@ -27,10 +27,12 @@ __all__ = [
     "Bregman",
     "Camera",
     "CrossChannelPSF",
+    "Crosstalk",
     "Defects",
     "DirectionalTV",
     "Discrepancy",
     "FTVd",
+    "Fading",
     "Finding",
     "ForwardModel",
     "GeneralizedTV",

@@ -73,9 +73,12 @@ def fit_channels(settings: Arguments, header: Metadata) -> list[str]:
         return [
             f"{MISFIT}It was made for {', '.join(theirs)}, and this file has {', '.join(ours)}."
         ]
+    order = [theirs.index(channel) for channel in ours]
     for name, values in listed.items():
         if len(values) == count:
-            settings[name] = tuple(values[theirs.index(channel)] for channel in ours)
+            settings[name] = tuple(values[index] for index in order)
+    if crosstalk := SETTINGS["crosstalk"].check("crosstalk", settings.get("crosstalk")):
+        settings["crosstalk"] = crosstalk.reordered(order)
     return [f"{MISFIT}It has the channels in another order, and was matched to them by name."]
 
 

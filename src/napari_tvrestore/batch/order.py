@@ -36,6 +36,7 @@ class Order:
     scale: float | None = None  # Multiplies the intensities that are stored.
     voxel_ratio: tuple[float, ...] | None = None
     apart: bool = False  # Whether the result is to stand, though the rest of its batch differs.
+    deskew: str | None = None  # The view in which a skewed stack is saved.
 
     def for_image(
         self, header: Metadata, is_own: bool | None = None

@@ -32,6 +32,7 @@ def origin_of(
 ) -> Generator[None, None, Origin]:
     document = json.loads(encode(settings))
     document |= {"dtype": order.dtype or "float32", "scale": order.scale, "mask": None}
+    document["deskew"] = order.deskew
     document[_DIRECTION] = _taken_directions(document.get("psf"))
     if mask := order.mask:
         document["mask"] = yield from _of_all(files_in(mask) if is_collection(mask) else [mask])
@@ -47,7 +48,7 @@ def origin_of(
         **({APART: True} if order.apart else {}),
         "asked": {
             name: hashed(document[name])
-            for name in (*settings, "dtype", "scale", "mask", _DIRECTION)
+            for name in (*settings, "dtype", "scale", "mask", "deskew", _DIRECTION)
             if name not in ("revisions", "measurements")  # They follow from the rest.
             if document.get(name) is not None or name in ("band_limit", "defects")
         },

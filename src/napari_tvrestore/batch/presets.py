@@ -30,5 +30,20 @@ def preset_psf(
     return psf
 
 
+def preset_optics(
+    preset: Preset, settings: Arguments, image: Metadata, layout: Layout, notes: list[str]
+) -> Any:
+    """Its PSF, with its shifts put in the `settings`."""
+    with_shifts(settings, preset, image, layout)
+    return preset_psf(preset, settings, image, layout, notes)
+
+
+def with_shifts(settings: Arguments, preset: Preset, image: Metadata, layout: Layout) -> None:
+    """Those of a flag or a recipe come first."""
+    if preset.has_shifts and settings.get("channel_shift") is None:
+        voxel = settings["spacing"] if settings.calibrated else None
+        settings["channel_shift"] = preset.channel_shift(image, layout, voxel)
+
+
 def offers(image: Metadata) -> list[str]:
     return [f"The preset {name!r} matches its header; see --preset." for name in matching(image)]

@@ -17,6 +17,7 @@ import numpy as np
 
 from ..files.atomic import check_target
 from ..files.conversion import FITTED, Span, Storage, fitting, span_of
+from ..files.deskewing import check_deskewing, deskewed
 from ..files.lazy import with_alpha, without_alpha
 from ..files.masks import mask_for
 from ..files.metadata import ImageFile, Metadata
@@ -105,6 +106,8 @@ def prepare(
     file, call, settings, metadata, notes, own = yield from _posed(item, order, workspace)
     pixels = call.stack.image
     pixel_type(item.output, order.dtype, metadata, pixels.dtype)
+    if order.deskew:
+        check_deskewing(metadata, settings.get("skew"), order.deskew)
     protect([*file.files, *file.sidecars], [item.output])
     origin = yield from origin_of(item.place, file, settings, order)
     if skip_done and (done := done_before(item.output, file, origin, settings, order.overwrite)):
@@ -228,6 +231,9 @@ def deliver(
     settings.stored_rows = turns(file, settings)
     image = turned(workspace.image(), file, settings)
     notes = report.notes + (yield from storage.notes(image))
+    if order.deskew:
+        image, metadata = deskewed(image, metadata, settings["skew"], order.deskew)
+        notes += metadata.notes[-1:]
     recipe = encode(
         settings,
         notes=notes,

@@ -5,7 +5,7 @@ from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
 
-from ..batch.presets import offers, preset_psf
+from ..batch.presets import offers, preset_psf, with_shifts
 from ..files.metadata import TRANSMITTED, Metadata
 from ..files.psfs import kernels_for
 from ..files.reading import open_image
@@ -35,6 +35,8 @@ def chosen_psf(
     ):
         raise ValueError("Give the blur in one way only: --psf FILE, --psf-sigma, or the optics.")
     recipes = list(each(settings.get("psf"), layout.channels))
+    if options.preset and options.channel_shift is None:
+        with_shifts(settings, options.preset, image, layout)
     if options.preset and not (options.psf or options.psf_sigma):
         psf = preset_psf(options.preset, settings, image, layout, notes)
         return _amended(list(each(psf, layout.channels)), given) if given else psf

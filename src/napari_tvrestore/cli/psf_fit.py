@@ -17,6 +17,8 @@ def fit_psf(settings: Arguments, pixels: Any, notes: list[str]) -> Generator[Any
     models = list(each(psf, channels))
     if len(axes) != 3 or not any(isinstance(model, Optics) for model in models):
         raise ValueError("--fit-psf needs a Z stack, and the optics to start from.")
+    if settings.get("skew"):
+        raise ValueError("--fit-psf cannot go with --skew: it needs an upright stack.")
     voxel = [settings["spacing"][axes.index(letter)] for letter in "ZYX"]
     for channel, model in enumerate(models[:channels]):
         if isinstance(model, Optics):

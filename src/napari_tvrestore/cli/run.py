@@ -17,6 +17,7 @@ from ..batch.driver import Batch, Entry
 from ..batch.order import Order
 from ..batch.presets import with_camera
 from ..batch.workers import connected
+from ..files.controls import measured_crosstalk
 from ..files.presets import find_preset
 from ..files.recipe_format import Arguments
 from ..files.recipes import load_recipe, write_recipe
@@ -58,6 +59,10 @@ def run(options: argparse.Namespace) -> int:
 def _order(options: argparse.Namespace) -> Order:
     settings = load_recipe(options.recipe) if options.recipe else Arguments()
     settings |= given_settings(options)
+    if options.crosstalk_controls:
+        if options.crosstalk:
+            raise ValueError("Give --crosstalk or --crosstalk-controls, and not both.")
+        settings["crosstalk"] = measured_crosstalk(options.crosstalk_controls)
     if options.preset:
         options.preset = find_preset(options.preset)
         with_camera(settings, options.preset)
@@ -76,6 +81,7 @@ def _order(options: argparse.Namespace) -> Order:
         refine=fit_psf if options.fit_psf else None,
         scale=options.scale,
         voxel_ratio=options.voxel_ratio and tuple(options.voxel_ratio),
+        deskew=options.deskew,
     )
 
 

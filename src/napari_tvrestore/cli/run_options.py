@@ -56,6 +56,13 @@ def add_command(commands: Any) -> None:
         "other integers are rounded and clipped",
     )
     add("--scale", type=_factor, metavar="FACTOR", help="multiply what is stored by this instead")
+    add(
+        "--deskew",
+        nargs="?",
+        const="objective",
+        choices=["objective", "coverslip"],
+        help="with --skew, save on a rectangular grid, as seen from the objective or the coverslip",
+    )
     add("--recipe", type=Path, metavar="FILE", help="a recipe file, or an image restored earlier")
     add(
         "--together",
@@ -94,6 +101,12 @@ def add_command(commands: Any) -> None:
     )
     add("--voxel-ratio", type=numbers, metavar="Z,Y,X", help="its proportions, without a unit")
     add("--planes", action="store_true", help="restore each Z plane by itself")
+    add(
+        "--crosstalk-controls",
+        nargs="+",
+        metavar="FILE",
+        help="measure the crosstalk on these: for each channel its dye alone, or none",
+    )
 
     add_blur_options(parser)
     add_setting_options(parser)

@@ -16,7 +16,7 @@ def add_setting_options(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group(
         "the restoration",
         "Give a word, on or off, numbers apart by commas, or JSON as in a recipe. Several values "
-        "are one for each channel.",
+        "are one for each channel. Rows go apart by semicolons, as in --crosstalk '1,0.2;0,1'.",
     )
     for name in FLAGS:
         setting, form = SETTINGS[name], dict[str, Any]()

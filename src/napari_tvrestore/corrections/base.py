@@ -68,6 +68,9 @@ class Subject:
     calibrated: Stack  # With only those edits so far that set what the intensities mean.
     model: Any  # The PSF as it was given.
     memo: dict[str, Any] = field(default_factory=dict)
+    # For a correction that `needs_peers`: each channel's subject up to there, and a memo for all.
+    peers: tuple["Subject", ...] = ()
+    shared: dict[str, Any] = field(default_factory=dict)
 
     @property
     def stack(self) -> Stack:
@@ -119,7 +122,8 @@ class Correction:
 
     name: ClassVar[str]  # Of its setting.
     revision: ClassVar[int] = 1
-    rescales: ClassVar[bool] = False  # Whether its edit sets what the intensities mean.
+    rescales: ClassVar[bool] = False  # Whether its edit sets what the pixels mean.
+    needs_peers: ClassVar[bool] = False  # Whether it reads the other channels.
 
     def obstacle(self, subject: Subject) -> str | None:
         """Why it cannot act on this image, to complete "… had no effect, because …"."""
@@ -144,8 +148,8 @@ class Correction:
         """How to change the settings for each frame."""
         return None
 
-    def reach(self, settings: Settings) -> int:
-        """How many pixels around a tile it needs to see, once the tile has been read."""
+    def reach(self, settings: Settings) -> int | tuple[int, ...]:
+        """How many pixels around a tile it needs to see once that is read, or for each axis."""
         return 0
 
     def refine(self, problem: Problem, answer: Array, settings: Settings, origin: Shape) -> Array:

@@ -71,9 +71,9 @@ class Aperture(Correction):
     name = "aperture"
 
     def obstacle(self, subject: Subject) -> str | None:
-        can_fit = isinstance(subject.model, Optics) and has_haze(subject.settings)
-        is_given = isinstance(subject.wanted.aperture, float)
-        return None if is_given or can_fit else "it is found from a stack and widefield optics"
+        if isinstance(subject.wanted.aperture, float) or _can_fit_aperture(subject):
+            return None
+        return "it is found from an upright stack and widefield optics"
 
     def detect(self, subject: Subject) -> Detecting:
         haze, layout = (yield from haze_of(subject)), subject.stack.layout
@@ -94,6 +94,11 @@ class Aperture(Correction):
                 f"The PSF cannot explain {haze.misfit:.0%} of this stack's haze: check the optics "
                 "and the voxel size, and if the stack was deconvolved before, only denoise it."
             )
+
+
+def _can_fit_aperture(subject: Subject) -> bool:
+    is_upright = subject.settings.skew is None
+    return is_upright and isinstance(subject.model, Optics) and has_haze(subject.settings)
 
 
 def misfit_of(subject: Subject) -> float:
@@ -145,7 +150,7 @@ def _of_stack(subject: Subject) -> Generator[None, None, Haze | None]:
             kernel,
             lowest=max(settings.noise.darkest, 0) if isinstance(settings.noise, Photons) else 0.0,
             noise=math.sqrt(variance / thickness) / factor,
-            fit_aperture=is_sought("aperture", wanted) and isinstance(subject.model, Optics),
+            fit_aperture=is_sought("aperture", wanted) and _can_fit_aperture(subject),
             fit_bleaching=is_sought("bleaching", wanted),
         )
     )

@@ -11,7 +11,7 @@ from scipy import ndimage
 
 from ..kernels.arrays import Array
 from ..model.noise import Camera
-from ..sampling.windows import relative
+from ..sampling.windows import relative, widened
 from ..settings import Settings
 from ..stacks import Edit, Frame, Part, Stack, Window
 from .base import Correction, Detection, Evidence, Subject
@@ -59,8 +59,7 @@ def _even_out(
     window: Window,
 ) -> None:
     rims = [int(letter != "Z") for letter in stack.layout.space_axes]
-    spans = zip(window, rims, stack.layout.space, strict=True)
-    around = tuple(slice(max(s.start - 3 * r, 0), min(s.stop + 3 * r, n)) for s, r, n in spans)
+    around = widened(window, [3 * rim for rim in rims], stack.layout.space)
     gain, offset, read_noise = (values[around] for values in maps)
     raw, size = stack.read(Part(frame, channels), around).observed()[0], [1 + 2 * r for r in rims]
     photons, dark_variance = (raw - offset) / gain, (read_noise / gain) ** 2

@@ -138,6 +138,8 @@ def measure(whole: Plan, channel: int) -> Generator[None, None, Resolution]:
         raw, given = yield from averaged_halves(whole, channel, index)
     else:
         raw = given = halves(plan, part)
+    # The restored halves must stay on the pixels of the raw ones.
+    plan = plan.changed(channel_shift=None, scan_phase=None)
     restored, mask = [], trusted_mask(plan)
     for half in given:
         image = np.empty(layout.shape, plan.stack.result_dtype)

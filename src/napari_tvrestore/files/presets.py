@@ -15,6 +15,7 @@ import platformdirs
 from ..model import checks
 from ..model.noise import Camera
 from ..psf.optics import Optics
+from ..settings import SETTINGS
 from ..settings.measurements import KNOWN_CAMERA
 from ..stacks import Layout
 from .metadata import TRANSMITTED, Metadata
@@ -23,6 +24,7 @@ from .reading import open_image
 from .recipe_format import check_known, decoded_text
 
 _OPTICS = tuple(field.name for field in fields(Optics))
+_SHIFT = "channel_shift"
 _SAME_DYE = 25.0  # nm.
 _SAME_LENS = 0.02
 
@@ -70,8 +72,9 @@ class Preset:
         self, header: Metadata, layout: Layout, voxel: tuple[float, ...] | None, notes: list[str]
     ) -> Any:
         """The `psf` argument: a measured one, or else from the optics, or else the header's."""
-        if not (self.shared or self.channels or any("na" in own for own in header.optics)):
-            return None  # It is only a camera.
+        optical = (entry.keys() - {"name", _SHIFT} for entry in self.channels)
+        if not (self.shared or any(optical) or any("na" in own for own in header.optics)):
+            return None  # It has no optics.
         psfs: list[Any] = []
         for channel in range(layout.channels):
             own = header.channel(channel) if header.length("C") == layout.channels else header
@@ -83,6 +86,25 @@ class Preset:
             values = stated | self.shared | entry
             psfs.append(self._psf(values, place, layout, voxel, notes))
         return psfs[0] if len(psfs) == 1 else tuple(psfs)
+
+    @property
+    def has_shifts(self) -> bool:
+        return any(_SHIFT in entry for entry in self.channels)
+
+    def channel_shift(self, header: Metadata, layout: Layout, voxel: Any) -> Any:
+        """That argument of `restore`, or None. `voxel` is the image's, if it is known in µm."""
+        if not self.has_shifts:
+            return None
+        if voxel is None:
+            raise ValueError(f"The shifts of the preset {self.name!r} need the voxel size in µm.")
+        shifts = []
+        for channel in range(layout.channels):
+            own = header.channel(channel) if header.length("C") == layout.channels else header
+            is_lit = not own.transmitted[0]
+            entry = self._channel(own, channel, layout.channels)[0] if is_lit else {}
+            distances = dict(zip("XYZ", entry.get(_SHIFT, ())[::-1], strict=False))
+            shifts.append(tuple(float(distances.get(axis, 0)) for axis in layout.space_axes))
+        return shifts[0] if len(shifts) == 1 else tuple(shifts)
 
     def _channel(self, own: Metadata, index: int, count: int) -> tuple[dict[str, Any], int]:
         """By its name, by its emission, or else by its place."""
@@ -184,7 +206,7 @@ def load_preset(path: Path) -> Preset:
         if camera is not None and "gain" not in camera:
             raise ValueError("the camera needs a gain")
         shared = _checked(document, (), {})
-        channels = [_checked(entry, ("name",), shared) for entry in channels]
+        channels = [_checked(entry, ("name", _SHIFT), shared) for entry in channels]
         for name in (own["psf"] for own in (shared, *channels) if "psf" in own):
             if not (path.parent / name).exists():
                 raise ValueError(f"its PSF {name} is missing")
@@ -214,6 +236,8 @@ def _checked(entry: Any, also: Sequence[str], shared: dict[str, Any]) -> dict[st
         raise ValueError(f"{json.dumps(entry, default=str)} is no table of fields")
     for name in entry:
         check_known(name, (*_OPTICS, "psf", *also))
+    if _SHIFT in entry and len(SETTINGS[_SHIFT].check(_SHIFT, entry[_SHIFT]) or ()) not in (2, 3):
+        raise ValueError(f"{_SHIFT} must be [z, y, x] or [y, x], in µm")
     texts = {n: str(entry[n]).replace("\\", "/") for n in entry.keys() & {"psf", "name"}}
     own = {n: v.strip().lower() if isinstance(v, str) else v for n, v in entry.items()} | texts
     values = shared | own

@@ -29,6 +29,7 @@ from .recipe_types import type_name, type_named
 FORMAT, VERSION = "napari-tvrestore recipe", 3
 # The settings whose flags take what `encode_argument` gives. The others depend on the file.
 FLAGS = tuple(name for name in SETTINGS if name not in ("psf", "axes", "spacing"))
+_BY_ROWS = ("crosstalk", "channel_shift")  # Their flags take rows apart by semicolons.
 _STORED = "as stored"
 _MOST_VALUES = 1 << 28
 _MOST_LEVELS = 16  # Of lists and objects within one another.
@@ -199,6 +200,8 @@ def encode_argument(value: Any) -> str:
 
 def decode_argument(name: str, text: str) -> Any:
     """A word, a number, several apart by commas, or JSON as in a recipe."""
+    if name in _BY_ROWS and text.lstrip()[:1] not in ("{", "[") and ";" in text:
+        text = json.dumps([row.replace(",", " ").split() for row in text.strip("; ").split(";")])
     switches = {"on": True, "off": False, "none": None, "null": None, "inf": None, "-inf": None}
     if SETTINGS[name].default is not False:
         switches["off"] = None

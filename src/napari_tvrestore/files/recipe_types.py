@@ -13,7 +13,7 @@ from ..model.psf import CrossChannelPSF
 from ..model.regularizers import DirectionalTV, GeneralizedTV
 from ..psf.base import GaussianModel
 from ..psf.optics import Optics
-from ..settings import Measurements
+from ..settings import Crosstalk, Fading, Measurements
 from ..solvers import SOLVERS
 
 
@@ -25,6 +25,8 @@ def storable_types() -> dict[str, type]:
         "defects": Defects,
         "padding": Padding,
         "measurements": Measurements,
+        "crosstalk": Crosstalk,
+        "fading": Fading,
         "directional-tv": DirectionalTV,
         "generalized-tv": GeneralizedTV,
         "optics": Optics,

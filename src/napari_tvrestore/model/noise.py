@@ -184,6 +184,27 @@ class Camera(Photons):
         return self.gain + self.offset - self.zero
 
 
+@dataclass(frozen=True)
+class Leaky(Photons):
+    """The `own` model of a channel, above a `background` of light that was unmixed from it."""
+
+    own: Photons
+    background: float
+    name: ClassVar[str] = "camera"
+
+    @property
+    def zero(self) -> float:
+        return self.own.zero - self.background
+
+    @property
+    def darkest(self) -> float:
+        return self.own.darkest
+
+    @property
+    def factor(self) -> float:
+        return self.own.factor
+
+
 def _number_or_map(name: str, value: Any) -> Array:
     if np.ndim(value):
         return checks.real_array(name, value)

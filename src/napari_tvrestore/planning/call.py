@@ -10,9 +10,10 @@ from ..model.operator import ForwardModel
 from ..model.psf import CrossChannelPSF, check_size
 from ..psf.depth import DepthPSF, varying
 from ..psf.optics import DIRECTIONS
-from ..settings import SETTINGS, Settings, checked, has_far_haze, is_auto, narrowed
+from ..settings import SETTINGS, Settings, checked, has_far_haze, has_haze, is_auto, narrowed
 from ..solvers import Automatic, RichardsonLucy, Solver
 from ..stacks import SPATIAL, Layout, Part, Stack
+from .geometry import check_geometry
 from .psfs import directed, has_models, kernels_for, model_of, psf_of
 
 
@@ -62,7 +63,8 @@ def check(image: Any, psf: Any = None, *, mask: Any = None, **arguments: Any) ->
     stated = [way for way in each["vary_psf"] if way in DIRECTIONS]
     psf = directed(psf, stated[0]) if stated else psf
     used = _narrowed(psf, each["aperture"])
-    kernels, notes = kernels_for(used, layout, spacing)
+    check_geometry(each, layout)
+    kernels, notes = kernels_for(used, layout, spacing, each["skew"][0])
     groups, settings = layout.groups(together=together), []
     shared = None if isinstance(kernels, tuple) else psf_of(kernels, groups[0])
     for group in groups:
@@ -70,7 +72,10 @@ def check(image: Any, psf: Any = None, *, mask: Any = None, **arguments: Any) ->
         own |= {"psf": psf_of(kernels, group) if shared is None else shared, "axes": layout.axes}
         if psf is not None:
             own |= varying(own, [model_of(used, channel) for channel in group], layout.space)
-        settings += [_with_defaults(Settings(**own), layout)] * len(group)
+        chosen = _with_defaults(Settings(**own), layout)
+        if chosen.bleaching is True and given["time_bleaching"] is not False:
+            chosen = _bleaching_over_time(chosen, layout)
+        settings += [chosen] * len(group)
     as_given = (tuple(psf) if isinstance(psf, list) else psf) if has_models(psf) else kernels
     for stacked in (each.psf for each in settings if isinstance(each.psf, np.ndarray)):
         check_size(stacked.shape[1:], layout.space)
@@ -82,7 +87,8 @@ def check(image: Any, psf: Any = None, *, mask: Any = None, **arguments: Any) ->
 def with_psf(call: Call, psf: Any) -> Call:
     """With optics that differ from the call's in the direction of Z alone."""
     used = _narrowed(psf, [own.aperture for own in call.settings])
-    kernels, settings = kernels_for(used, call.stack.layout, call.settings[0].spacing)[0], []
+    first, settings = call.settings[0], []
+    kernels = kernels_for(used, call.stack.layout, first.spacing, first.skew)[0]
     for group in call.groups:
         own, optics = call.settings[group.start], model_of(used, group.start)
         if isinstance(depth := own.vary_psf, DepthPSF):
@@ -133,6 +139,14 @@ def _with_defaults(settings: Settings, layout: Layout) -> Settings:
         band_limit=widths,
         max_iter=settings.max_iter or solver.default_max_iter,
     )
+
+
+def _bleaching_over_time(settings: Settings, layout: Layout) -> Settings:
+    """In a time series, ``bleaching=True`` means that, and along Z only where it can be told."""
+    if "T" not in layout.axes or layout.shape[layout.axes.index("T")] == 1:
+        return settings
+    along_z = settings.bleaching if has_haze(settings) else None
+    return replace(settings, bleaching=along_z, time_bleaching=settings.time_bleaching or True)  # type: ignore[arg-type]
 
 
 def _with_boundary(channels: list[Settings]) -> tuple[Settings, ...]:

@@ -35,7 +35,7 @@ def with_direction(call: Call) -> Generator[None, None, tuple[Call, dict[int, Fi
     if not models or (len(stated) == len(models) and not is_checked):
         return call, {}, False
     concerned, evidence = [c for c in models if _matters(call.settings[c])], 0.0
-    for channel in concerned * (len(axes) == 3):
+    for channel in concerned * (len(axes) == 3 and not call.settings[0].skew):
         yield
         volume = Volume(call.stack, channel)
         voxel = volume.of_axes(call.settings[channel].spacing or ())

@@ -32,6 +32,8 @@ _IN_VAIN = {
     "couple_time": "no other frame was found to help",
     "band_limit": "the image has detail down to single pixels",
     "rician": "no noise could be measured",
+    "scan_phase": "no offset between alternate rows could be measured",
+    "time_bleaching": "the light does not fall over time",
     "background": "the image has no level that could be one",
     "settling": "it is only for a deconvolution under the free boundary, with no tol",
 }
@@ -43,13 +45,22 @@ def choose(call: Call) -> Generator[Trial | None, None, Plan]:
     corrections = corrections_for(call.settings[0].revisions)
     edits: Edits = {channel: [] for channel in range(len(call.settings))}
     rescalings: Edits = {channel: [] for channel in edits}
+    passages = [_Passage(call, group, corrections, edits, rescalings) for group in call.groups]
+    # Channels go through one by one, which spares memory, but wait where they need one another.
+    meeting = next((i for i, c in enumerate(corrections) if _meets(c, call)), 0)
+    for passage in passages:
+        yield from passage.through(corrections[:meeting])
+        passage.subject.survey.release()
+    peers, shared = tuple(p.subject for p in passages for _ in p.group), dict[str, Any]()
     settings, channels = [], []
-    for group in call.groups:
-        chosen, channel = yield from _chosen(call, group, corrections, edits, rescalings, is_read)
-        if finding := on_direction.get(group.start):
+    for passage in passages:
+        passage.subject = replace(passage.subject, peers=peers * bool(meeting), shared=shared)
+        yield from passage.through(corrections[meeting:])
+        chosen, channel = yield from passage.concluded(is_read=is_read)
+        if finding := on_direction.get(passage.group.start):
             channel = channel._replace(findings=(*channel.findings, finding))
-        settings += [chosen] * len(group)
-        channels += [channel] * len(group)
+        settings += [chosen] * len(passage.group)
+        channels += [channel] * len(passage.group)
     # What was asked for in vain, or overrides the data, must reach a caller who reads no summary.
     findings = (finding for channel in channels for finding in channel.findings)
     urgent = [f.text for f in findings if (f.status, f.setting) == _FLOOR or f.status == "idle"]
@@ -67,51 +78,88 @@ def choose(call: Call) -> Generator[Trial | None, None, Plan]:
     )
 
 
-def _chosen(
-    call: Call,
-    group: range,
-    corrections: Sequence[Correction],
-    edits: Edits,
-    rescalings: Edits,
-    is_read: bool,
-) -> Generator[Trial | None, None, tuple[Settings, Channel]]:
-    """It adds the group's `edits`, and again to `rescalings` those that are of that kind.
+def _meets(correction: Correction, call: Call) -> bool:
+    return correction.needs_peers and bool(getattr(call.settings[0], correction.name))
 
-    `is_read` says that the direction of Z was read from the stack.
+
+class _Passage:
+    """One group of channels on its way through the corrections.
+
+    It adds the group's `edits`, and again to `rescalings` those that are of that kind.
     """
-    wanted, survey = call.settings[group.start], Survey(call.stack, group)
-    if wanted.skip:
-        return _plainest(wanted, psf=None), Channel(survey)
-    start = _unsettled(wanted, corrections)
-    subject = Subject(wanted, start, survey, call.stack, model_of(call.given_psf, group.start))
-    detections, obstacles, adaptations = [], {}, list[Adapt]()
-    for correction in corrections:
-        asked = getattr(wanted, name := correction.name)
-        detection, changes = Detection(), {}
-        if not SETTINGS[name].is_off(asked) and (obstacle := correction.obstacle(subject)):
-            obstacles[name], changes = obstacle, {name: SETTINGS[name].off}
-        elif is_sought(name, wanted):
+
+    def __init__(
+        self,
+        call: Call,
+        group: range,
+        corrections: Sequence[Correction],
+        edits: Edits,
+        rescalings: Edits,
+    ) -> None:
+        self.group, self._raw, self._corrections = group, call.stack, corrections
+        self._edits, self._rescalings = edits, rescalings
+        wanted, model = call.settings[group.start], model_of(call.given_psf, group.start)
+        start = _plainest(wanted, psf=None) if wanted.skip else _unsettled(wanted, corrections)
+        self.subject = Subject(wanted, start, Survey(call.stack, group), call.stack, model)
+        self._detections: list[Detection] = []
+        self._obstacles: dict[str, str] = {}
+        self._adaptations: list[Adapt] = []
+
+    def through(self, corrections: Sequence[Correction]) -> Generator[None, None, None]:
+        for correction in () if self.subject.wanted.skip else corrections:
+            yield from self._settle(correction)
+            self._adaptations += filter(None, [correction.adapt(self.subject)])
+            self._edit(correction)
+
+    def _settle(self, correction: Correction) -> Generator[None, None, None]:
+        subject, name, setting = self.subject, correction.name, SETTINGS[correction.name]
+        is_off, detection, changes = setting.is_off(getattr(subject.wanted, name)), Detection(), {}
+        if not is_off and (obstacle := correction.obstacle(subject)):
+            self._obstacles[name], changes = obstacle, {name: setting.off}
+        elif is_sought(name, subject.wanted):
             detection = yield from _outcome(correction.detect(subject))
-            value = SETTINGS[name].off if detection.value is None else detection.value
+            value = setting.off if detection.value is None else detection.value
             changes = {name: value, **detection.others}
-        elif SETTINGS[name].is_off(asked) and is_one_click(wanted):
+        elif is_off and is_one_click(subject.wanted):
             detection = yield from _outcome(correction.suggest(subject))
-        detections.append(detection)
+        self._detections.append(detection)
         if changes:
-            subject = replace(subject, settings=replace(subject.settings, **changes))
-        adaptations += filter(None, [correction.adapt(subject)])
-        subject = _edited(subject, correction, call, edits, rescalings)
-    subject = replace(subject, settings=(yield from with_weight(subject)))
-    sought = [name for name in MEASURED if is_sought(name, wanted)] + [DIRECTION] * is_read
-    if sought or wanted.measurements:
-        record = recorded(subject, sought, call.stack)
-        subject = replace(subject, settings=replace(subject.settings, measurements=record))
-    findings = [*told(wanted, subject.settings), *_findings(subject, corrections, detections)]
-    findings += _idle(subject, obstacles)
-    subject.survey.release()
-    subject.memo.pop("specimen", None)
-    own = tuple(replace(finding, channel=group.start) for finding in findings)
-    return subject.settings, Channel(subject.survey, own, tuple(adaptations))
+            self.subject = replace(subject, settings=replace(subject.settings, **changes))
+
+    def _edit(self, correction: Correction) -> None:
+        subject = self.subject
+        stack, calibrated = subject.stack, subject.calibrated
+        for channel in self.group:
+            if edit := correction.edit(subject, channel):
+                self._edits[channel].append(edit)
+                self._rescalings[channel] += [edit] * correction.rescales
+                stack, calibrated = (
+                    corrected(self._raw, {c: [*edits[c]] for c in self.group})
+                    for edits in (self._edits, self._rescalings)
+                )
+        if (survey := correction.resurvey(subject, stack)) is not subject.survey:
+            subject.survey.release()
+            self.subject = replace(subject, survey=survey, calibrated=calibrated)
+
+    def concluded(
+        self, *, is_read: bool
+    ) -> Generator[Trial | None, None, tuple[Settings, Channel]]:
+        """`is_read` says that the direction of Z was read from the stack."""
+        subject, wanted = self.subject, self.subject.wanted
+        if wanted.skip:
+            return subject.settings, Channel(subject.survey)
+        subject = replace(subject, settings=(yield from with_weight(subject)))
+        sought = [name for name in MEASURED if is_sought(name, wanted)] + [DIRECTION] * is_read
+        if sought or wanted.measurements:
+            record = recorded(subject, sought, self._raw)
+            subject = replace(subject, settings=replace(subject.settings, measurements=record))
+        findings = told(wanted, subject.settings)
+        findings += _findings(subject, self._corrections, self._detections)
+        findings += _idle(subject, self._obstacles)
+        subject.survey.release()
+        subject.memo.pop("specimen", None)
+        own = tuple(replace(finding, channel=self.group.start) for finding in findings)
+        return subject.settings, Channel(subject.survey, own, tuple(self._adaptations))
 
 
 def _outcome(detecting: Detection | Detecting) -> Detecting:
@@ -125,22 +173,6 @@ def _unsettled(wanted: Settings, corrections: Sequence[Correction]) -> Settings:
     if is_auto(wanted.regularizer):
         plain["regularizer"] = wanted.solver.default_regularizer
     return replace(wanted, vary_psf=None if wanted.psf is None else wanted.vary_psf, **plain)
-
-
-def _edited(
-    subject: Subject, correction: Correction, call: Call, edits: Edits, rescalings: Edits
-) -> Subject:
-    stack, calibrated, group = subject.stack, subject.calibrated, subject.survey.channels
-    for channel in group:
-        if edit := correction.edit(subject, channel):
-            edits[channel].append(edit)
-            rescalings[channel] += [edit] * correction.rescales
-            stack = corrected(call.stack, {c: [*edits[c]] for c in group})
-            calibrated = corrected(call.stack, {c: [*rescalings[c]] for c in group})
-    if (survey := correction.resurvey(subject, stack)) is subject.survey:
-        return subject
-    subject.survey.release()
-    return replace(subject, survey=survey, calibrated=calibrated)
 
 
 def _findings(

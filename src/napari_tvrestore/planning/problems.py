@@ -15,7 +15,15 @@ from ..model.problem import Problem
 from ..model.units import Units
 from ..noise.level import problem_noise_level
 from ..sampling.windows import as_planes
-from ..settings import Settings, keeps_offsets, kernels_of, limits, same, smoothed_planes
+from ..settings import (
+    Settings,
+    keeps_offsets,
+    kernels_of,
+    limits,
+    posed_noise,
+    same,
+    smoothed_planes,
+)
 from ..solvers import SOLVERS, Solver
 from ..stacks import Pixels, spatial_axes
 
@@ -38,6 +46,8 @@ class LatestBlur:
 
 
 def pose(pixels: Pixels, settings: Settings, blurs: LatestBlur | None = None) -> Problem:
+    if settings.crosstalk:
+        settings = replace(settings, noise=posed_noise(settings))
     blur, axes = (blurs or LatestBlur()).get(settings, pixels.values.shape[1:])
     trusted = _trusted(pixels, settings)
     data, units = _data(pixels.values, trusted, settings)

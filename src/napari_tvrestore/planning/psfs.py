@@ -13,10 +13,12 @@ from ..model.psf import CrossChannelPSF, compact, normalised, stack_kernels
 from ..psf.base import PSFModel
 from ..psf.geometry import wrapped_axes
 from ..psf.optics import Optics
+from ..psf.shear import Skew, SkewedModel
 from ..settings import check_one_per_channel, rank
 from ..stacks import Layout
 
 PSF = Array | tuple[Array | None, ...] | CrossChannelPSF | ForwardModel | None
+Spacing = tuple[float, ...] | None
 
 _IN_THE_CORNER = (
     "The PSF seems to have its origin in the corner, as for an FFT, but is taken to have it in the "
@@ -25,15 +27,15 @@ _IN_THE_CORNER = (
 
 
 def kernels_for(
-    psf: Any, layout: Layout, spacing: tuple[float, ...] | None
+    psf: Any, layout: Layout, spacing: Spacing, skew: Skew | None = None
 ) -> tuple[PSF, list[str]]:
     """The `psf` argument as normalised kernels, and what its models warn of."""
     entries = tuple(psf) if isinstance(psf, list | tuple) else (psf,)
     if has_models(psf) and all(isinstance(entry, Optics | None) for entry in entries):
         optics = psf if isinstance(psf, Optics) else entries
-        kernels, notes = _kernels_of_optics(optics, layout.axes, layout.shape, spacing)
+        kernels, notes = _kernels_of_optics(optics, layout.axes, layout.shape, spacing, skew)
         return kernels, list(notes)
-    kernels, notes = _sampled(psf, layout, spacing)
+    kernels, notes = _sampled(psf, layout, spacing, skew)
     kernels = _checked(kernels, layout)
     each = kernels if isinstance(kernels, tuple) else [kernels]
     if any(isinstance(kernel, np.ndarray) and wrapped_axes(kernel) for kernel in each):
@@ -43,22 +45,24 @@ def kernels_for(
 
 @lru_cache(maxsize=1)
 def _kernels_of_optics(
-    optics: Any, axes: str, shape: tuple[int, ...], spacing: tuple[float, ...] | None
+    optics: Any, axes: str, shape: tuple[int, ...], spacing: Spacing, skew: Skew | None
 ) -> tuple[PSF, list[str]]:
     """The next file of a series needs the same."""
-    kernels, notes = _sampled(optics, layout := Layout(axes, shape), spacing)
+    kernels, notes = _sampled(optics, layout := Layout(axes, shape), spacing, skew)
     return _checked(kernels, layout), notes
 
 
-def _sampled(psf: Any, layout: Layout, spacing: tuple[float, ...] | None) -> tuple[Any, list[str]]:
+def _sampled(
+    psf: Any, layout: Layout, spacing: Spacing, skew: Skew | None
+) -> tuple[Any, list[str]]:
     """`psf` with each model replaced by its kernel, and what the models warn of."""
     if isinstance(psf, PSFModel):
-        axes = layout.space_axes
-        kernel = psf.sample(axes, spacing, layout.space)
-        return compact(kernel), psf.warnings(axes, spacing)
+        axes, model = layout.space_axes, SkewedModel(psf, skew) if skew else psf
+        kernel = model.sample(axes, spacing, layout.space)
+        return compact(kernel), model.warnings(axes, spacing)
     if not has_models(psf):
         return psf, []
-    kernels, notes = zip(*(_sampled(entry, layout, spacing) for entry in psf), strict=True)
+    kernels, notes = zip(*(_sampled(entry, layout, spacing, skew) for entry in psf), strict=True)
     return kernels, next(filter(None, notes), [])
 
 

@@ -35,6 +35,8 @@ MEASURED = {
     "clipping": "clipping",
     "settling": "",
     "rician": "the noise floor",
+    "scan_phase": "the scan's phase",
+    "time_bleaching": "the bleaching",
 }
 _FLOORS = ("background", "noise")  # They start from their earlier values.
 _LEAST = 0.5  # Of the strength that the noise alone calls for, so that an empty well is denoised.

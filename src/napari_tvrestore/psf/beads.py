@@ -1,9 +1,10 @@
 """Measuring a PSF by averaging the images of small beads."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
 from scipy import ndimage
 from skimage import feature
@@ -11,9 +12,11 @@ from skimage import feature
 from ..kernels.arrays import Array
 from ..model import checks
 from . import geometry
+from .bead_size import without_bead
 
 _REACH = 3  # The box reaches this many FWHM from a bead's centre.
 _MOST_BEADS = 500
+_FEWEST_PLANES = 5
 
 
 class Beads(NamedTuple):
@@ -26,27 +29,52 @@ class Beads(NamedTuple):
     at_border: int
 
 
-def from_beads(
-    image: ArrayLike, spacing: Sequence[float] | None = None, shape: Sequence[int] | None = None
-) -> Beads:
-    """Find lone beads, align them to a fraction of a voxel, and average them.
+class MulticolourBeads(NamedTuple):
+    """`psf`, `fwhm` and `shifts` have an entry for each of the `channels`.
 
-    The result includes the bead's own size, so use beads well under the resolution.
+    The `shifts` are from the first channel, and `scatter` is how much they differ between beads.
+    Both are None unless the same beads glow in every channel.
+    """
+
+    psf: tuple[Array, ...]
+    fwhm: tuple[tuple[float, ...], ...]
+    shifts: tuple[tuple[float, ...], ...] | None
+    scatter: tuple[tuple[float, ...], ...] | None
+    channels: tuple[Beads, ...]
+
+
+def from_beads(
+    image: ArrayLike,
+    spacing: Sequence[float] | None = None,
+    shape: Sequence[int] | None = None,
+    *,
+    axes: str | None = None,
+    diameter: float = 0.0,
+) -> Any:
+    """Find lone beads, align them to a fraction of a voxel, and average them.
 
     Parameters
     ----------
     image : array
-        One channel, 2-D or 3-D.
+        2-D or 3-D, in one colour or in several.
     spacing : sequence of float, optional
         The voxel size, which gives `fwhm` its unit. By default voxels.
     shape : sequence of int, optional
         Of the PSF, made odd. By default six FWHM, or what the image has room for.
+    axes : str, optional
+        Such as "ZCYX". By default, a first axis is colour if the image has four axes, one more than
+        `spacing`, or under five planes.
+    diameter : float
+        Of the beads, in the unit of `spacing`. Their own size is then taken out of the PSF.
 
     Returns
     -------
     Beads
         The averaged `psf`, its `fwhm` along each axis, the centres of the beads `used`, and how
         many were left out as `clumped` or `at_border`.
+    MulticolourBeads
+        For several colours: a `psf` and a `fwhm` for each, and their `shifts` from the first, in
+        the unit of `spacing`, for ``restore(image, beads.psf, channel_shift=beads.shifts)``.
 
     Examples
     --------
@@ -56,8 +84,62 @@ def from_beads(
     >>> len(beads.used), np.round(beads.fwhm, 2)
     (3, array([0.35, 0.35]))
     """
-    beads = checks.real_array("image", image).astype(np.float32)
-    if beads.ndim not in (2, 3) or min(beads.shape) < 5 or not np.isfinite(beads).all():
+    pixels, diameter = checks.real_array("image", image), checks.number("diameter", diameter)
+    if (colour := _colour_axis(pixels.shape, axes, spacing)) is None:
+        return _of_one_colour(pixels, spacing, shape, diameter)
+    channels = []
+    for number, channel in enumerate(np.moveaxis(pixels, colour, 0), 1):
+        try:
+            channels.append(_of_one_colour(channel, spacing, shape, diameter))
+        except ValueError as error:
+            raise ValueError(f"In channel {number}, {error}") from None
+    voxel = np.ones(pixels.ndim - 1) if spacing is None else np.array(spacing)
+    found = np.swapaxes([_shift(channels[0], own) * voxel for own in channels], 0, 1).round(4) + 0
+    shifts, scatter = (
+        tuple(map(tuple, own.tolist())) if np.isfinite(own).all() else None for own in found
+    )
+    psfs, widths = zip(*(own[:2] for own in channels), strict=True)
+    return MulticolourBeads(psfs, widths, shifts, scatter, tuple(channels))
+
+
+def _colour_axis(shape: tuple[int, ...], axes: str | None, spacing: Any) -> int | None:
+    if axes is not None:
+        letters = str(axes).upper()
+        if len(letters) != len(shape) or set(letters) - set("CZYX") or letters.count("C") > 1:
+            raise ValueError(
+                f"axes={axes!r} must name each axis of the shape {shape} with C, Z, Y or X."
+            )
+        return letters.index("C") if "C" in letters else None
+    is_short = shape[0] < _FEWEST_PLANES
+    has_colour = len(shape) == 4 or (len(shape) == 3 and (is_short or np.shape(spacing) == (2,)))
+    if has_colour and min(shape[1:]) < _FEWEST_PLANES:
+        raise ValueError(f'image has shape {shape}; say which axis is colour, as in axes="ZCYX".')
+    return 0 if has_colour else None
+
+
+def _shift(first: Beads, other: Beads) -> Array:
+    """In voxels: the typical offset between a bead's two images, and the scatter about it."""
+    offsets = (other.used[:, None] - first.used).reshape(-1, first.psf.ndim)
+    offsets = offsets[(abs(offsets) <= np.maximum(first.psf.shape, other.psf.shape)).all(axis=1)]
+    # The true pairs agree with one another, and those of different beads do not.
+    tolerance = np.maximum(geometry.widths(first.psf, geometry.brightest(first.psf)) / 2, 1.5)
+    agree = (abs(offsets[:, None] - offsets) <= tolerance).all(axis=2)
+    fewer = min(len(first.used), len(other.used))
+    if agree.sum(axis=1).max(initial=0) < max(fewer / 3, min(fewer, 2)):
+        return np.full((2, first.psf.ndim), np.nan)
+    pairs = offsets[agree[agree.sum(axis=1).argmax()]]
+    return np.array([scipy.stats.trim_mean(pairs, 0.2), pairs.std(axis=0)])
+
+
+def _of_one_colour(
+    image: Array, spacing: Sequence[float] | None, shape: Sequence[int] | None, diameter: float
+) -> Beads:
+    beads = image.astype(np.float32)
+    if (
+        beads.ndim not in (2, 3)
+        or min(beads.shape) < _FEWEST_PLANES
+        or not np.isfinite(beads).all()
+    ):
         raise ValueError(f"image must be a finite 2-D or 3-D picture of beads, not {beads.shape}.")
     for name, values in (("spacing", spacing), ("shape", shape)):
         if values is not None and (np.shape(values) != (beads.ndim,) or min(values) <= 0):
@@ -81,7 +163,9 @@ def from_beads(
     spots, centres = map(np.array, zip(*aligned, strict=True))
     single = _look_single(spots)
     psf = spots[single].mean(axis=0)
-    fwhm = geometry.widths(psf, tuple(halves)) * (1 if spacing is None else np.array(spacing))
+    voxel = np.ones(psf.ndim) if spacing is None else np.array(spacing, float)
+    psf = without_bead(psf, voxel, diameter) if diameter else psf
+    fwhm = geometry.widths(psf, tuple(halves)) * voxel
     psf = psf.clip(0)
     clumped = int((inside & crowded).sum() + (~single).sum())
     return Beads(

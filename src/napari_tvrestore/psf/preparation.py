@@ -1,7 +1,7 @@
 """Turning a measured PSF into a kernel for one image."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,6 +11,7 @@ from ..kernels.arrays import Array
 from ..model import checks
 from . import geometry
 from .limits import LONGEST_SIDE, check_size
+from .shear import Skew, checked_skew, sheared
 
 _KEPT_LIGHT = 0.995  # Along each axis.
 _SMALL = 33  # A kernel no longer than this is too cheap to be worth cropping.
@@ -34,6 +35,7 @@ def prepare(
     *,
     image_spacing: Sequence[float] | None = None,
     image_shape: Sequence[int] | None = None,
+    skew: float | tuple[float, str] | None = None,
 ) -> Prepared:
     """Subtract a PSF's background, then centre, resample, crop and normalise it.
 
@@ -48,6 +50,8 @@ def prepare(
         The voxel size of the PSF and of the image, in one unit. Resampling needs both.
     image_shape : sequence of int, optional
         The image's spatial shape. The kernel reaches no further than across it.
+    skew : float or (float, "Y"), optional
+        The image's, as for `restore`, if the PSF was taken upright. It is then made to lean.
 
     Returns
     -------
@@ -61,6 +65,8 @@ def prepare(
     >>> prepare(bead).steps[:2]
     ('subtracted a background of 100', 'centred it, by -2, 0 voxels')
     """
+    if leaning := checked_skew("skew", skew):
+        return _skewed(psf, spacing, image_spacing, image_shape, leaning)
     kernel, steps = checks.real_array("psf", psf).astype(float), []
     if not np.isfinite(kernel).all():
         steps.append(f"filled {np.count_nonzero(~np.isfinite(kernel))} NaN or infinite voxel(s)")
@@ -110,6 +116,19 @@ def prepare(
     steps.append("normalised")
     kernel = kernel.reshape((1,) * (wanted - kernel.ndim) + kernel.shape)
     return Prepared(kernel / kernel.sum(), tuple(filter(None, steps)))
+
+
+def _skewed(psf: ArrayLike, spacing: Any, voxel: Any, shape: Any, skew: Skew) -> Prepared:
+    if spacing is None or np.shape(voxel) != (3,):
+        raise ValueError("skew needs both spacing and image_spacing, as (z, y, x).")
+    places, lean = skew.places("ZYX"), skew.pixels_a_plane("ZYX", tuple(voxel))
+    upright = prepare(psf, spacing, image_spacing=skew.upright("ZYX", voxel))
+    kernel = sheared(upright.psf, places, lean)
+    if shape is not None:
+        sides = zip(kernel.shape, shape, strict=True)
+        kernel = kernel[tuple(slice(max(k // 2 - n + 1, 0), k // 2 + n) for k, n in sides)]
+    steps = (*upright.steps[:-1], f"skewed by {skew.angle:g}°", upright.steps[-1])
+    return Prepared(kernel / kernel.sum(), steps)
 
 
 def _sizes(name: str, spacing: Sequence[float] | None, ndim: int) -> Array | None:

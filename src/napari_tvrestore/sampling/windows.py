@@ -4,6 +4,7 @@ Regions and patches are (count, *space) float arrays, with NaN for untrusted pix
 """
 
 import math
+from collections.abc import Iterable
 
 import numpy as np
 from scipy import ndimage
@@ -33,6 +34,12 @@ def relative(window: Window, frame: Window) -> Window:
     return tuple(
         slice(w.start - f.start, w.stop - f.start) for w, f in zip(window, frame, strict=True)
     )
+
+
+def widened(window: Window, rims: Iterable[int], space: Shape) -> Window:
+    """By so many pixels on either side, as far as `space` goes."""
+    sides = zip(window, rims, space, strict=True)
+    return tuple(slice(max(s.start - rim, 0), min(s.stop + rim, n)) for s, rim, n in sides)
 
 
 def spread(count: int, picks: int) -> list[int]:

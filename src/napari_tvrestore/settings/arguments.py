@@ -11,6 +11,8 @@ from ..model.noise import Noise
 from ..model.regularizers import Regularizer
 from ..selection.rules import WeightRule
 from ..solvers import Solver
+from .crosstalk import Crosstalk
+from .fading import Fading
 from .measurements import Measurements
 
 _Value = TypeVar("_Value")
@@ -52,3 +54,8 @@ class SettingArguments(TypedDict, total=False):
     measurements: Each[Measurements | None]
     debiasing: Each[Switch | float]
     rician: Each[bool | float | None]
+    skew: float | tuple[float, str] | None
+    scan_phase: Each[bool | float | None]
+    channel_shift: ArrayLike | Sequence[Sequence[float] | None] | None
+    crosstalk: ArrayLike | Crosstalk | None
+    time_bleaching: Each[bool | Fading | None]

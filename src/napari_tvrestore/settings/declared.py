@@ -7,9 +7,7 @@ derive from `Settings`.
 # ruff: noqa: RUF009  (`setting` makes a dataclass field)
 
 import math
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, fields
-from functools import cached_property
+from dataclasses import dataclass, fields
 from typing import Any
 
 from ..kernels.arrays import Array
@@ -18,58 +16,16 @@ from ..masks.padding import Padding
 from ..model import checks
 from ..model.blur import BOUNDARIES
 from ..model.noise import NOISE_MODELS, Noise
-from ..model.problem import UNBOUNDED
 from ..model.regularizers import REGULARIZERS, Regularizer
 from ..psf.depth import DepthPSF, checked_direction
+from ..psf.shear import Skew, checked_skew
 from ..solvers import SOLVERS, Solver
 from . import values
+from .crosstalk import Crosstalk, checked_crosstalk
+from .fading import Fading
 from .measurements import Measurements, checked_measurements
+from .setting import Setting, setting
 from .values import AUTO, is_list, optional
-
-
-@dataclass(frozen=True)
-class Setting:
-    """One argument of `restore`.
-
-    `kind` and `help` are its documentation. `check` refuses a bad value and converts a good one,
-    and `record` converts that back for a recipe. Where each channel may have its own value,
-    `per_channel` tells such a list from a single value.
-    """
-
-    default: Any
-    kind: str
-    help: str
-    check: values.Check
-    per_channel: Callable[[Any], bool] | None = None
-    names: Mapping[str, Any] = field(default_factory=dict)  # Values that a recipe gives by name.
-    takes_image: bool = False  # Whether its flag may name a file.
-    record: Callable[[Any], Any] = lambda value: value
-    auto_with: tuple[str, ...] = ()  # What else must be left to us, or "auto" means off.
-    of_the_image: bool = False  # Whether what was found for it holds with any PSF.
-
-    @cached_property
-    def off(self) -> Any:
-        return self.check("off", None)
-
-    def is_off(self, value: Any) -> bool:
-        return value is None or value is False or (isinstance(value, tuple) and value == UNBOUNDED)
-
-    @cached_property
-    def checked_default(self) -> Any:
-        return self.check("default", self.default)
-
-    def is_per_channel(self, value: Any) -> bool:
-        return self.per_channel is not None and self.per_channel(value)
-
-
-def setting(default: Any, kind: str, help: str, check: values.Check, **details: Any) -> Any:
-    if others := [f"the {other}" for other in details.get("auto_with", ()) if other != "psf"]:
-        listed = " and ".join(filter(None, [", ".join(others[:-1]), others[-1]]))
-        only = " only in a deconvolution, and" * ("psf" in details["auto_with"])
-        verb = "are" if others[1:] else "is"
-        help += f' "auto" looks for it{only} only if {listed} {verb} "auto" too.'
-    declaration = Setting(default, kind, help, check, **details)
-    return field(default=default, metadata={"setting": declaration})
 
 
 @dataclass(frozen=True, eq=False)
@@ -268,7 +224,8 @@ class Settings:
         AUTO,
         '"auto", bool or float',
         "The share of the light that is lost between the first plane and the last, which is made "
-        "up for. True estimates it, which takes a widefield PSF.",
+        "up for. True estimates it, which takes a widefield PSF. In a time series, True also turns "
+        "on `time_bleaching`, unless that is False.",
         values.either(values.switch(), values.within(0, 0.95)),
         auto_with=("psf", "noise"),
         per_channel=is_list,
@@ -358,6 +315,48 @@ class Settings:
         "For magnitude MRI: the σ of the complex noise, whose floor is removed from a denoised "
         "result. True measures it.",
         values.either(values.switch(), values.within(0, math.inf)),
+        per_channel=is_list,
+        of_the_image=True,
+    )
+    skew: Skew | None = setting(
+        None,
+        'float or (float, "Y"), optional',
+        "For a light sheet: the angle in degrees between the scan and the focal plane. The Z "
+        "spacing is then the scan's step, and plane i lies i·step·cos(skew) further along X. A "
+        "negative angle reverses X. The result stays on the grid that was acquired.",
+        checked_skew,
+        record=lambda skew: skew and skew.plain,
+    )
+    scan_phase: float | None = setting(
+        None,
+        "bool or float, optional",
+        "For a bidirectional scan: how many pixels further along X the odd rows lie, counting "
+        "from 0. Both sets of rows move by half. True measures it.",
+        values.either(values.off_or(float), values.unless_zero),
+        per_channel=is_list,
+        of_the_image=True,
+    )
+    channel_shift: tuple[float, ...] | None = setting(
+        None,
+        "one float for each spatial axis, optional",
+        "How far a channel lies from its place, in the unit of `spacing` or else in pixels, as "
+        "`psf.from_beads` measures it. The result is moved back.",
+        optional(values.distances),
+        per_channel=values.is_list_of_widths,
+    )
+    crosstalk: Crosstalk | None = setting(
+        None,
+        "array or Crosstalk, optional",
+        "A matrix whose entry [i, j] is the share of dye j that channel i sees. The result has "
+        "one dye in each channel.",
+        checked_crosstalk,
+    )
+    time_bleaching: Fading | None = setting(
+        None,
+        "bool or Fading, optional",
+        "Bring every frame along T to the brightness of the first. True fits the decay, and cannot "
+        "tell it from a signal that really declines.",
+        values.off_or(Fading),
         per_channel=is_list,
         of_the_image=True,
     )

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..kernels.arrays import Array
 from ..model.memo import remembered
-from ..model.noise import Photons
+from ..model.noise import Camera, Leaky, Noise, Photons
 from ..model.operator import ForwardModel
 from ..model.problem import UNBOUNDED
 from ..model.psf import CrossChannelPSF
@@ -38,6 +38,24 @@ def limits(settings: Settings) -> tuple[float, float]:
             "least that."
         )
     return max(low, noise.darkest), high
+
+
+def posed_noise(settings: Settings) -> Noise:
+    """With room for the noise of the dyes that were unmixed, unless it has a pedestal."""
+    noise, crosstalk = settings.noise, settings.crosstalk
+    if not (crosstalk and crosstalk.margin and isinstance(noise, Photons)):
+        return noise
+    is_roomy = isinstance(noise, Camera) and noise.pedestal
+    return noise if is_roomy else Leaky(noise, crosstalk.margin)
+
+
+def displacement(settings: Settings) -> tuple[float, ...]:
+    """In pixels along each spatial axis, how far the corrected data lie from their place."""
+    axes = spatial_axes(settings.axes)
+    distances = np.divide(settings.channel_shift or [0.0] * len(axes), settings.spacing or 1.0)
+    if isinstance(settings.scan_phase, float) and round(settings.scan_phase) % 2:
+        distances[axes.index("X")] -= 0.5
+    return tuple(distances.tolist())
 
 
 def kernels_of(settings: Settings) -> Array | None:

@@ -14,6 +14,7 @@ from ..model.noise import GAUSSIAN
 from ..model.regularizers import GOODS_ROUGHNESS
 from ..selection.rules import BestGuess, Formula
 from ..solvers import Automatic
+from .crosstalk import Crosstalk
 from .declared import SETTINGS, Settings
 from .derived import keeps_offsets
 from .measurements import KNOWN_CAMERA
@@ -44,14 +45,17 @@ _CONDITIONS: dict[str, Callable[[Settings], bool]] = {
     "psf": _deconvolves_light,
 }
 # These are given, or follow from the other arguments without a look at the image.
+_NEVER_FOUND: tuple[str, ...]
 _NEVER_FOUND = ("psf", "weight", "axes", "spacing", "solver", "skip", "boundary", "tol", "max_iter")
+_NEVER_FOUND += ("skew", "channel_shift", "crosstalk")
 
 
 def is_sought(name: str, wanted: Settings) -> bool:
     """Whether this setting is to be found from the image."""
     value = getattr(wanted, name)
     conditions = (_CONDITIONS[other](wanted) for other in SETTINGS[name].auto_with)
-    return value is True or is_stale(name, wanted) or (is_auto(value) and all(conditions))
+    is_open = value is True or (isinstance(value, Crosstalk) and value.is_open)
+    return is_open or is_stale(name, wanted) or (is_auto(value) and all(conditions))
 
 
 def is_stale(name: str, wanted: Settings) -> bool:

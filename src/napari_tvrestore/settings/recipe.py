@@ -4,7 +4,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import make_dataclass
 from typing import Any
 
-from .declared import SETTINGS, Setting, Settings, checked
+from .declared import SETTINGS, Settings, checked
+from .setting import Setting
 from .values import same
 
 _Fields: Any = make_dataclass(

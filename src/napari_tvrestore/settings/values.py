@@ -80,6 +80,19 @@ def switch(kind: type | tuple[()] = ()) -> Check:
     return check
 
 
+def off_or(kind: type) -> Check:
+    """True, None for off, or an object of `kind`. Nothing of this kind is done automatically."""
+
+    def check(name: str, value: Any) -> Any:
+        if isinstance(value, kind):
+            return value
+        if not isinstance(value, bool | np.bool_ | None):
+            raise ValueError(f"{name} must be True, False or a {kind.__name__}, not {value!r}.")
+        return bool(value) or None
+
+    return check
+
+
 def switch_or_one_of(words: tuple[str, ...]) -> Check:
     choices = named({word: word for word in words})
     return lambda name, value: (choices if isinstance(value, str) else switch())(name, value)
@@ -97,6 +110,20 @@ def either(switch: Check, value: Check) -> Check:
 
 def within(low: float, high: float) -> Check:
     return lambda name, value: checks.number(name, value, low, high)
+
+
+def unless_zero(name: str, value: Any) -> float | None:
+    return checks.number(name, value, -math.inf) or None
+
+
+def distances(name: str, value: Any) -> tuple[float, ...] | None:
+    if value is False:
+        return None
+    if rank(value) > 1 or rank(value) < 0 or isinstance(value, str | bool):
+        raise ValueError(
+            f"{name} must give one distance for each spatial axis, for each channel; not {value!r}."
+        )
+    return tuple(checks.number(name, own, -math.inf) for own in np.ravel(value).tolist())
 
 
 def intensities(name: str, value: Any) -> Any:

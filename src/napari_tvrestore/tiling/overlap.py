@@ -67,10 +67,10 @@ def _margins(plan: Plan, group: range) -> list[int]:
     smoothing = _SMOOTHING_REACH * strength
     if settings.regularizer.degree > 1 or settings.regularizer == GOODS_ROUGHNESS:
         smoothing = min(smoothing, 8 * math.sqrt(strength))
-    reach = max(correction.reach(settings) for correction in plan.corrections)
+    seen = np.max([np.broadcast_to(c.reach(settings), len(space)) for c in plan.corrections], 0)
     return [
         math.ceil(min(blur + (_LEAST + smoothing) * min(spacing) / size + reach, length))
-        for blur, size, length in zip(blurs, spacing, space, strict=True)
+        for blur, size, reach, length in zip(blurs, spacing, seen, space, strict=True)
     ]
 
 

@@ -6,10 +6,12 @@ from typing import Any, Self
 
 import numpy as np
 
+from ..corrections.moving import mover
 from ..planning import Plan
 from ..planning.plan import adapted
 from ..sampling.windows import spread
-from ..stacks import Part, Stack
+from ..settings import displacement
+from ..stacks import Part, Stack, corrected
 from .comparison import Comparer, Comparison
 from .faults import Fault, faults_of
 
@@ -65,7 +67,7 @@ class Judge:
     """Holds of a plan only what the check needs, so that a result may keep it for later."""
 
     def __init__(self, plan: Plan, most_frames: int = _MOST_FRAMES) -> None:
-        self._raw, self._axes, self._groups = plan.calibrated, plan.result_layout.axes, plan.groups
+        self._raw, self._axes, self._groups = _aligned(plan), plan.result_layout.axes, plan.groups
         self._settings, self._most_frames = plan.settings, most_frames
         self._adaptations = [channel.adaptations for channel in plan.channels]
         self.first_attempt = plan.asked.failure
@@ -137,6 +139,16 @@ class Judge:
                 if kind not in leaders or change > leaders[kind][0]:
                     leaders[kind] = change, part, pair
         return {part: pair for _, part, pair in leaders.values()}
+
+
+def _aligned(plan: Plan) -> Stack:
+    """The input, moved as its result is."""
+    edits = {
+        channel: [mover(plan.calibrated, channel, np.negative(distances))]
+        for channel, settings in enumerate(plan.settings)
+        if any(distances := displacement(settings))
+    }
+    return corrected(plan.calibrated, edits)
 
 
 def _gravity(fault: Fault) -> tuple[bool, float]:

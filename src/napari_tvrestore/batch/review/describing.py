@@ -15,7 +15,8 @@ from ..fit import each
 
 _SWITCHES = (
     "dark flat padding stripes defects band_limit refinement flicker bleaching aperture "
-    "debiasing rician couple_time vary_psf skip"
+    "debiasing rician couple_time vary_psf skip skew scan_phase channel_shift crosstalk "
+    "time_bleaching"
 )
 
 

@@ -11,12 +11,13 @@ from magicgui.widgets import CheckBox, FileEdit, Label, ProgressBar, PushButton,
 
 from ...batch.listing import found_again, list_inputs, name_outputs
 from ...batch.order import Order
-from ...batch.presets import preset_psf, with_camera
+from ...batch.presets import preset_optics, with_camera
 from ...files.conversion import FITTED
 from ...files.recipe_format import Arguments, decode
 from ...files.recipes import load_recipe
 from ...files.writing import FORMATS
 from ...tiling import in_bytes
+from ..forms.geometry import deskew_choice
 from ..forms.presets import PresetForm
 from ..layers.calibration import recipe_of
 from ..layers.roles import PREVIEW, RESULT, kind_of
@@ -55,6 +56,7 @@ class Batch(Dock):
     preset: Choice
     format: Choice
     pixel_type: Choice
+    deskew: Choice
     memory: Typed
     workers: SpinBox
     overwrite: CheckBox
@@ -108,6 +110,7 @@ class Batch(Dock):
                 tooltip="Usually 32-bit float. With 16-bit, all the files get one factor, which "
                 "they store, so they are written when the last is restored.",
             ),
+            deskew_choice(),
             Typed(
                 "",
                 placeholder="half of what is free",
@@ -206,10 +209,11 @@ class Batch(Dock):
         settings, preset = self._settings(), self._presets.chosen()
         return Order(
             with_camera(settings, preset) if preset else settings,
-            psf=partial(preset_psf, preset) if preset else None,
+            psf=partial(preset_optics, preset) if preset else None,
             dtype=self.pixel_type.value,
             memory=in_bytes(self.memory.value) if self.memory.value else None,
             overwrite=overwrite,
+            deskew=self.deskew.value,
         )
 
     def _start(self, *, dry: bool) -> None:

@@ -14,7 +14,7 @@ from magicgui.widgets import (
 )
 
 from ..forms.channels import ChannelTable
-from ..qt.controls import Choice, LogSlider, Numbers, Typed
+from ..qt.controls import Choice, LogSlider, Numbers, Rows, Typed
 from ..qt.plot import Plot
 
 
@@ -93,6 +93,9 @@ class SolverControls(OpticsControls):
     debiasing: Choice
     flicker: Choice
     bleaching: Choice
+    time_bleaching: Choice
+    scan_phase: Choice
+    scan_offset: Numbers
     couple_time: Choice
     background: Choice
     background_level: Numbers
@@ -100,6 +103,13 @@ class SolverControls(OpticsControls):
     dark: Choice
     flat: Choice
     vary_psf: Choice
+
+    # forms/geometry.py
+    skew: Numbers
+    skew_axis: Choice
+    channel_shift: Rows
+    crosstalk: Rows
+    measure_crosstalk: PushButton
 
     # forms/settings.py
     memory: Typed
@@ -174,6 +184,7 @@ class SolverControls(OpticsControls):
     # tools/opening.py and tools/keeping.py
     open: PushButton
     position: Choice
+    deskew: Choice
     save_image: PushButton
     copy_methods: PushButton
 

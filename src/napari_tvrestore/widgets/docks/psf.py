@@ -2,11 +2,11 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import napari
 import numpy as np
-from magicgui.widgets import Label, PushButton
+from magicgui.widgets import CheckBox, Label, PushButton
 
 from ... import psf
 from ...files.metadata import Metadata
@@ -18,7 +18,7 @@ from ...stacks import Layout
 from ..forms.input import InputForm
 from ..forms.optics import OpticsForm
 from ..layers.access import full_resolution
-from ..layers.psfs import psf_layer
+from ..layers.psfs import SHIFTS_KEY, psf_layer
 from ..qt.controls import Choice, Numbers, Typed, as_tuple, group, plain_label
 from ..qt.runner import Runner
 from ..work.streaming import Failed, Message, Messages
@@ -39,16 +39,21 @@ _SIZES = {
     "box": "Side (px)",
     "motion": "Length (px)",
 }
+_UNPAIRED = "The channels show different beads, so their shifts are unknown."
 _UNLIMITED = 129  # The image's side, where there is no image to go by.
 
 
-_Kernels = tuple[list[Array], list[str]]  # One for each channel, and notes on them.
+class _Kernels(NamedTuple):
+    kernels: list[Array]  # One for each channel.
+    notes: list[str]
+    shifts: tuple[tuple[float, ...], ...] | None = None
 
 
 @dataclass(frozen=True)
 class _Made(Message):
     kernels: list[Array]
     notes: list[str]
+    shifts: tuple[tuple[float, ...], ...] | None
     space: str
     voxel: tuple[float, ...] | None
 
@@ -75,6 +80,8 @@ class PSF(Dock, OpticsControls):
     spacing: Numbers
     size: Numbers
     angle: Numbers
+    diameter: Numbers
+    all_channels: CheckBox
     run: PushButton
     status: Label
 
@@ -92,6 +99,7 @@ class PSF(Dock, OpticsControls):
                 tooltip="How to make it.",
             ),
             self._input.image,
+            self._input.all_channels,
             self._input.axes,
             self._input.spacing,
             *self._optics.main,
@@ -103,6 +111,13 @@ class PSF(Dock, OpticsControls):
                 tooltip="In pixels. A Gaussian or a box takes one for each axis, too.",
             ),
             Numbers(0.0, name="angle", label="Angle (°)", tooltip="Anticlockwise from the x axis."),
+            Numbers(
+                None,
+                placeholder="negligible",
+                name="diameter",
+                label="Bead diameter",
+                tooltip="In the voxel size's unit, such as 0.1 µm. It is taken out of the PSF.",
+            ),
         ]
         rest: list[Any] = [
             PushButton(name="run", text="Make PSF", tooltip="Add it as a new layer."),
@@ -134,6 +149,9 @@ class PSF(Dock, OpticsControls):
         self.size.visible = self.method.value in _SIZES
         self.size.label = _SIZES.get(self.method.value, "Size")
         self.angle.visible = self.method.value == "motion"
+        self.diameter.visible = self.method.value == "beads"
+        if self.method.value != "beads":
+            self.all_channels.visible = False
 
     def _start(self) -> None:
         if self.running:
@@ -161,16 +179,18 @@ class PSF(Dock, OpticsControls):
         shape = layout.space if layout else (_UNLIMITED,) * len(space)
         if method == "optics":
             models = [model for model in self._optics.models() if model is not None]
-            return lambda: (
+            return lambda: _Kernels(
                 [m.sample(space, voxel, shape) for m in models],
                 models[0].warnings(space, voxel),
             )
         if method == "beads":
             if not layout:
                 raise ValueError("Open an image of beads first.")
-            data = full_resolution(layer)
+            data, diameter = self._input.array(), self.diameter.value or 0.0
+            axes = "C" * (len(self._input.sources()) > 1) + self._input.letters
+            whole = Layout(axes, tuple(data.shape))
             return lambda: _from_beads(
-                layout.arrange(np.asarray(data))[(0,) * len(layout.frames)], voxel
+                whole.arrange(np.asarray(data))[(0,) * len(whole.frames)], space, voxel, diameter
             )
         angle = self.angle.value
         kernels: dict[str, Callable[[], Array]] = {
@@ -179,7 +199,7 @@ class PSF(Dock, OpticsControls):
             "disk": lambda: psf.disk(sizes[0]),
             "motion": lambda: psf.motion(sizes[0], angle),
         }
-        return lambda: ([kernels[method]()], [])
+        return lambda: _Kernels([kernels[method]()], [])
 
     def _receive(self, message: Message) -> None:
         if isinstance(message, Failed):
@@ -195,7 +215,10 @@ class PSF(Dock, OpticsControls):
             metadata = Metadata(data.shape, "C" * several + space[-first.ndim :])
             metadata = metadata.with_voxel_size(space, voxel) if voxel else metadata
             image, axes = self.image.value, self._input.letters
-            self._stage.add(layer := psf_layer(self._viewer, data, metadata, "PSF", image, axes))
+            layer = psf_layer(self._viewer, data, metadata, "PSF", image, axes)
+            if made.shifts:
+                layer.metadata[SHIFTS_KEY] = space, made.shifts, voxel is not None
+            self._stage.add(layer)
             self._stage.select([layer])
             sizes = geometry.widths(first, geometry.brightest(first)) * (
                 voxel[-first.ndim :] if voxel else 1
@@ -210,11 +233,16 @@ class PSF(Dock, OpticsControls):
         self.run.enabled = True
 
 
-def _from_beads(channels: Array, voxel: Any) -> _Kernels:
-    found = [psf.from_beads(channel, voxel) for channel in channels]
+def _from_beads(channels: Array, space: str, voxel: Any, diameter: float) -> _Kernels:
+    found = psf.from_beads(channels, voxel, axes="C" + space, diameter=diameter)
     notes = [
         f"Averaged {len(beads.used)} bead(s); left out {beads.clumped} in clumps and "
         f"{beads.at_border} at the border."
-        for beads in found
+        for beads in found.channels
     ]
-    return [beads.psf for beads in found], notes
+    if len(channels) == 1 or found.shifts is None:
+        return _Kernels(list(found.psf), notes + [_UNPAIRED] * (len(channels) > 1))
+    rows = "; ".join(", ".join(f"{distance:.3g}" for distance in row) for row in found.shifts)
+    unit, scatter = "µm" if voxel else "pixels", np.max(found.scatter)
+    notes.append(f"Channel shifts ({space}): {rows} {unit}, ± {scatter:.2g} from bead to bead.")
+    return _Kernels(list(found.psf), notes, found.shifts)

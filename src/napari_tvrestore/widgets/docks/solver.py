@@ -22,6 +22,7 @@ from ..qt.lifetime import ClosingWatcher
 from ..qt.status import Status
 from ..restoration import Restoration
 from ..tools.compare import CompareTool
+from ..tools.crosstalk import CrosstalkTool
 from ..tools.diagnose import DiagnoseTool
 from ..tools.findings import FindingsTool
 from ..tools.fit import FitTool
@@ -60,7 +61,7 @@ class SolverWidget(Dock, SolverControls):
         self._gallery, self._psf_view = Gallery(work), PSFView(self._form)
         self._compare = CompareTool(work, self._gallery, self._adopt)
         self._history, self._measure = HistoryTool(work, self._take), MeasureTool(work)
-        self._side_views = SideViews(work)
+        self._side_views, self._crosstalk = SideViews(work), CrosstalkTool(work)
         self._opening, self._keeping = (
             OpenTool(self._viewer, self._form, self._status),
             KeepTool(work),
@@ -77,7 +78,8 @@ class SolverWidget(Dock, SolverControls):
     @property
     def running(self) -> bool:
         """Whether a worker is at work, or paused."""
-        return self._work.runner.busy or self._keeping.runner.busy or self._psf_view.runner.busy
+        workers = self._work, self._keeping, self._psf_view, self._crosstalk
+        return any(own.runner.busy for own in workers)
 
     def open_file(self, path: str | os.PathLike[str], image: int = 0) -> list[Image]:
         """Open an image as one layer for each channel, and make it the one to restore.
@@ -161,7 +163,14 @@ class SolverWidget(Dock, SolverControls):
         form, status = self._form, self._status
         self._expose([*form.controls, form.input.remark, form.input.to_view, form.preview_area])
         self._expose([*actions, scrubber, form.warning, form.strength.relative, *status.widgets])
-        others = self._opening, self._keeping, self._psf_view, self._fit, self._findings
+        others: tuple[Any, ...] = (
+            self._opening,
+            self._keeping,
+            self._psf_view,
+            self._fit,
+            self._findings,
+        )
+        others += (self._crosstalk,)
         for tool in (*self._tools, *others, self._recipes, self._history, self._side_views):
             self._expose(tool.controls)
         self.extend(

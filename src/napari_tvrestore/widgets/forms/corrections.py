@@ -12,6 +12,7 @@ from ...solvers import Solver
 from ..layers.access import full_resolution
 from ..layers.calibration import calibration_of
 from ..qt.controls import Choice, Numbers
+from .geometry import GeometryForm
 
 _SWITCH = [("Automatic", AUTO), ("On", "on"), ("Off", "off")]
 _LINES = [("Rows", "rows"), ("Columns", "columns"), ("Both", "both"), ("At any angle", "any")]
@@ -36,6 +37,16 @@ _CONTROLS = {
         "Bleaching",
         _SWITCH[::2],
         "Make up for the light lost during a widefield stack.",
+    ),
+    "time_bleaching": (
+        "Bleaching in time",
+        [_SWITCH[2], _SWITCH[1]],
+        "Bring every frame to the first one's brightness. It also hides a real, steady decline.",
+    ),
+    "scan_phase": (
+        "Two-way scan",
+        [_SWITCH[2], ("Measure and realign", "on"), ("By a given offset…", _LEVEL)],
+        "Realign alternate rows of a scanner that records in both directions.",
     ),
     "couple_time": (
         "Temporal averaging",
@@ -65,7 +76,12 @@ _CONTROLS = {
         "Follow the aberration through a thick stack. Depth is then that of the middle plane.",
     ),
 }
-_AXIS_NEEDED = {"flicker": "Z", "bleaching": "Z", "couple_time": "T"}
+_AXIS_NEEDED = {"flicker": "Z", "bleaching": "Z", "couple_time": "T", "time_bleaching": "T"}
+# The fields that go with the entry for a given number: their names, labels and tooltips.
+_LEVELS = {
+    "background": ("background_level", "Its level", "In the image's own units"),
+    "scan_phase": ("scan_offset", "Its offset (px)", "How far along X the odd rows lie"),
+}
 _TAKE_LAYERS = ("background", "dark", "flat")
 
 
@@ -79,15 +95,17 @@ class CorrectionsForm:
         }
         background = self._controls["background"]  # It is a lower bound.
         background.enabled = solver.takes_bounds
-        self._level = Numbers(
-            0.0,
-            name="background_level",
-            label="Its level",
-            tooltip="In the image's own units: one value, or one for each channel.",
-        )
+        self._levels = {
+            setting: Numbers(
+                0.0, name=name, label=label, tooltip=f"{tip}: one value, or one for each channel."
+            )
+            for setting, (name, label, tip) in _LEVELS.items()
+        }
+        self.geometry = GeometryForm()
         self.vary_psf = self._controls["vary_psf"]  # It stands with the optics.
         self.widgets: list[Widget] = [c for c in self._controls.values() if c is not self.vary_psf]
-        self.widgets.insert(self.widgets.index(background) + 1, self._level)
+        for name, level in self._levels.items():
+            self.widgets.insert(self.widgets.index(self._controls[name]) + 1, level)
 
     def _entries(self, name: str) -> Any:
         return lambda _: [
@@ -99,24 +117,29 @@ class CorrectionsForm:
     @property
     def subtracts(self) -> bool:
         """Whether the result's levels are other than the input's."""
-        return any(self._controls[name].value != "off" for name in ("dark", "flat"))
+        is_unmixed = self.geometry.crosstalk.value is not None
+        return is_unmixed or any(self._controls[name].value != "off" for name in ("dark", "flat"))
 
     def update(self, axes: str, *, by_optics: bool) -> None:
-        self._level.visible = self._controls["background"].value == _LEVEL
+        self.geometry.update(axes)
+        for name, level in self._levels.items():
+            level.visible = self._controls[name].value == _LEVEL
         self.vary_psf.visible = self.vary_psf.enabled = by_optics and "Z" in axes
         for name, letter in _AXIS_NEEDED.items():
             self._controls[name].visible = letter in axes
-        self._controls["couple_time"].enabled = "T" in axes
+        for name in ("couple_time", "time_bleaching"):
+            self._controls[name].enabled = "T" in axes
 
     def apply(self, settings: Mapping[str, Any]) -> None:
         """Show a recipe's values."""
         self._from_recipe = {}
+        self.geometry.apply(settings)
         for name, control in self._controls.items():
             value = given = settings.get(name, SETTINGS[name].default)
             if value is None or isinstance(value, bool) or (name == "couple_time" and value == 0):
                 value = "on" if value else "off"
-            elif name == "background" and isinstance(value, float):
-                self._level.value, value = value, _LEVEL
+            elif name in _LEVELS and type(value) in (int, float):
+                self._levels[name].value, value = value, _LEVEL
             if not (isinstance(value, str) and value in control.choices):
                 self._from_recipe[name], value = given, "recipe"
             control.reset_choices()
@@ -124,7 +147,7 @@ class CorrectionsForm:
 
     def arguments(self) -> dict[str, Any]:
         """With layers still as layers."""
-        return {name: self._chosen(name) for name in self._controls}
+        return {name: self._chosen(name) for name in self._controls} | self.geometry.arguments()
 
     def _chosen(self, name: str) -> Any:
         control = self._controls[name]
@@ -135,7 +158,7 @@ class CorrectionsForm:
                 return True
             case "off":
                 return None if SETTINGS[name].default is None else False
-        return self._level.value if value == _LEVEL else value
+        return self._levels[name].value if value == _LEVEL else value
 
     def loader(self) -> Callable[[], dict[str, Any]]:
         """A function for the worker that gives the arguments, as the controls stand now."""

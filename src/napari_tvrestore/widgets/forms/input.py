@@ -147,9 +147,9 @@ class InputForm:
         return [name or f"Channel {number}" for number, name in enumerate(given, 1)]
 
     def sources(self) -> list[Image]:
-        return self._channel_layers() if self.all_channels.value else [self.image.value]
+        return self.channel_layers() if self.all_channels.value else [self.image.value]
 
-    def _channel_layers(self) -> list[Image]:
+    def channel_layers(self) -> list[Image]:
         chosen = self.image.value
         if chosen is None or "C" in self.letters:
             return [chosen]
@@ -214,7 +214,7 @@ class InputForm:
     def _apply_to_view(self) -> None:
         if not self._scale_differs():
             return
-        chosen, channels = self.image.value, self._channel_layers()
+        chosen, channels = self.image.value, self.channel_layers()
         headers = {layer.unique_id: self.metadata(layer) for layer in channels}
         index = chosen.world_to_data(self._viewer.dims.point)
         for layer in list(self._viewer.layers):
@@ -232,7 +232,7 @@ class InputForm:
     def update(self) -> None:
         self.planes.visible = "Z" in self.letters
         self.to_view.visible = self._scale_differs()
-        self.all_channels.visible = len(self._channel_layers()) > 1
+        self.all_channels.visible = len(self.channel_layers()) > 1
         self.spacing.label = (
             "Voxel (µm)" if self.calibrated or self.spacing.value is None else "Voxel ratio"
         )

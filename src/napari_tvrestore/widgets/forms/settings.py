@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
@@ -14,9 +15,11 @@ from ...files.presets import Preset
 from ...selection.rules import WEIGHT_RULES
 from ...settings.policy import for_any_psf, found_in
 from ...solvers import Solver
-from ...stacks import Layout
+from ...stacks import Layout, spatial_axes
 from ...tiling import in_bytes
+from ..layers.psfs import SHIFTS_KEY, shifts_for
 from ..layers.roles import RESULT, kind_of, layer_choices
+from ..layers.upright import show_upright, skew_of
 from ..qt.controls import Choice, Fold, Typed, as_tuple, group, warning_label
 from ..work.request import Request, Switch, model_in
 from .blur import BlurForm
@@ -43,6 +46,7 @@ class SettingsForm:
         self.overrides: dict[Switch, Any] = {}
         self._found_for: tuple[Any, ...] = ()
         self._channels_for: tuple[Any, ...] = ()
+        self._drawn_for: tuple[Any, ...] = ()
         self.input = InputForm(viewer)
         images = partial(layer_choices, viewer, Image)
         self.corrections = CorrectionsForm(images, solver)
@@ -94,15 +98,18 @@ class SettingsForm:
             ),
             *(self.weight, self.strength.automatic),
             *(*self.model.main, *self.corrections.widgets, *self.method.widgets, *expert),
+            *self.corrections.geometry.controls,
         ]
         self._geometry = Fold(
             "", [group([*geometry, self.input.to_view]), self.input.remark], labels=False
         )
+        self._skew_and_colours = Fold("Skew and colours", self.corrections.geometry.rows)
         self.folds: list[Fold] = [
             self._geometry,
             self.blur.fold,
             Fold("Noise and structures", self.model.main),
             Fold("Corrections and mask", [*self.corrections.widgets, *self._mask.widgets]),
+            self._skew_and_colours,
             *([Fold("Method", self.method.widgets, opened=True)] if self.method.widgets else []),
             Fold(
                 "Expert settings",
@@ -166,6 +173,11 @@ class SettingsForm:
 
     def _blur_chosen(self) -> None:
         self.found = for_any_psf(self.found)
+        layer, geometry = self.blur.psf.value, self.corrections.geometry
+        if isinstance(layer, Image) and SHIFTS_KEY in layer.metadata:
+            self._skew_and_colours.heading.setChecked(True)
+            if geometry.shift.value is None:
+                geometry.take_shifts(shifts_for(layer, self.input.solved_axes, self.input.voxel))
 
     # Following the image
 
@@ -173,6 +185,8 @@ class SettingsForm:
         self.input.take_layer()
         self.forget_findings()
         self._channels_for = ()
+        self.corrections.geometry.display_skew(skew := skew_of(self.input.image.value))
+        self._drawn_for = (None,) if skew else ()
         self.presets.control.value = None
         self.presets.look(self.input.header() if self.input.calibration else None)
         if self.input.calibration is not None:
@@ -202,6 +216,8 @@ class SettingsForm:
         notes: list[str] = []
         if self._preset and self._preset.camera:
             self.model.take_camera(None)
+        if self._preset and self._preset.has_shifts:
+            self.corrections.geometry.take_shifts(None)
         self._preset = None
         if (preset := self.presets.chosen()) is None:
             return notes
@@ -212,6 +228,9 @@ class SettingsForm:
         self.forget_findings()
         self.blur.apply(psf, [c for c, model in enumerate(models) if model is None], "preset")
         self.model.take_camera(preset.camera)
+        if shifts := preset.channel_shift(self.input.header(), layout, self.input.voxel):
+            self.corrections.geometry.take_shifts(shifts)
+            notes.append("The preset also aligns the channels; see Skew and colours.")
         self._preset = preset
         return notes
 
@@ -223,6 +242,8 @@ class SettingsForm:
         self.method.update()
         self._mask.update()
         self.corrections.update(self.input.solved_axes, by_optics=self.blur.psf.value == "optics")
+        self._skew_and_colours.visible = bool({"Z", "C"} & set(self.input.solved_axes))
+        self._draw_upright()
         self._geometry.heading.setText(self.input.assumed)
         if self.blur.psf.value == "optics" and self.input.image.value and self.input.voxel is None:
             self._geometry.heading.setChecked(True)
@@ -230,6 +251,18 @@ class SettingsForm:
             self.forget_findings()
         self.warning.value = self._warning()
         self.warning.visible = bool(self.warning.value)
+
+    def _draw_upright(self) -> None:
+        """A skew that cannot be used is left for Run to explain."""
+        wanted: tuple[Any, ...] = ()
+        with suppress(ValueError):
+            self.input.check()
+            if skew := self.corrections.geometry.skew:
+                axes = spatial_axes(self.input.letters)
+                wanted = skew, skew.pixels_a_plane(axes, self.input.solved_spacing)
+        if self.input.image.value is not None and wanted != self._drawn_for:
+            self._drawn_for, layers = wanted, self.input.channel_layers()
+            show_upright(self.viewer, layers, self.input.letters, *wanted or [None])
 
     def _update_channels(self) -> None:
         names = self.input.names

@@ -11,8 +11,10 @@ from skimage.draw import polygon2mask
 
 from ...files.metadata import Metadata
 from ...kernels.arrays import Array
+from ...psf.shear import Skew
 from ...stacks import Window
 from .sections import flattened, read, shape_of
+from .upright import skew_of
 
 _STEP = 0.5  # Pixels along a line.
 
@@ -55,7 +57,7 @@ def probe_of(viewer: ViewerModel, shapes: Shapes, source: Image, header: Metadat
         :, is_flat
     ]
     if shapes.shape_type[-1] in ("line", "path"):
-        return _line(vertices, shape_of(source), header)
+        return _line(vertices, shape_of(source), header, skew_of(source))
     if shapes.shape_type[-1] == "ellipse":  # It is given by the corners of its box.
         turn = np.linspace(0, 2 * np.pi, 64)[:, None]
         wide, high = (vertices[1] - vertices[0]) / 2, (vertices[3] - vertices[0]) / 2
@@ -90,14 +92,17 @@ def _window(points: Array, shape: tuple[int, ...]) -> Window:
     return tuple(map(slice, low.tolist(), high.tolist()))
 
 
-def _line(vertices: Array, shape: tuple[int, ...], header: Metadata) -> Line:
+def _line(vertices: Array, shape: tuple[int, ...], header: Metadata, skew: Skew | None) -> Line:
     lengths = np.r_[0, np.linalg.norm(np.diff(vertices, axis=0), axis=1).cumsum()]
     along = np.linspace(0, lengths[-1], math.ceil(lengths[-1] / _STEP) + 1)
     points = np.transpose([np.interp(along, lengths, own) for own in vertices.T])
     crossed = np.flatnonzero(np.ptp(vertices, axis=0))
     sizes = [header.spacing.get(header.axes[axis]) for axis in crossed]
     steps = np.diff(points[:, crossed], axis=0) * (sizes if all(sizes) else 1)
-    x = np.r_[0, np.linalg.norm(steps, axis=1).cumsum()]
+    squares, letters = np.sum(steps**2, axis=1), "".join(header.axes[axis] for axis in crossed)
+    if skew and all(sizes) and {"Z", skew.axis} <= set(letters):  # The law of cosines.
+        squares += 2 * skew.run * steps[:, list(skew.places(letters))].prod(axis=1)
+    x = np.r_[0, np.sqrt(squares).cumsum()]
     inside = ((points >= 0) & (points <= np.subtract(shape, 1))).all(axis=1)
     if inside.sum() < 2:
         raise ValueError("The line is too short, or lies outside the image.")

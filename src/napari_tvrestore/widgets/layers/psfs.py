@@ -10,9 +10,12 @@ from napari.layers import Image
 
 from ...files.metadata import Metadata
 from ...kernels.arrays import Array
+from ...stacks import spatial_axes
 from .calibration import layer_settings, remembered
 from .roles import OUTPUT_KEY, PSF, kind_of
 
+# In the metadata of a PSF from multicolour beads: their axes, their shifts, and whether in µm.
+SHIFTS_KEY = "napari-tvrestore channel shifts"
 _watched: "weakref.WeakSet[ViewerModel]" = weakref.WeakSet()
 
 
@@ -39,6 +42,14 @@ def psf_layer(
     return Image(
         kernel, name=name, colormap="magma", gamma=0.5, blending="translucent_no_depth", **settings
     )
+
+
+def shifts_for(psf: Image, axes: str, voxel: tuple[float, ...] | None) -> Any:
+    """Those of its beads, along the spatial ones of `axes`. None if the units differ."""
+    own, shifts, is_calibrated = psf.metadata[SHIFTS_KEY]
+    rows = (dict(zip(own, row, strict=True)) for row in shifts)
+    along = tuple(tuple(row.get(letter, 0.0) for letter in spatial_axes(axes)) for row in rows)
+    return along if is_calibrated == (voxel is not None) else None
 
 
 def _placed(viewer: ViewerModel, image: Image, first: int, header: Metadata) -> dict[str, Any]:

@@ -5,6 +5,7 @@ import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
+import numpy as np
 from magicgui.widgets import ComboBox, Container, Label, LineEdit, Slider, Widget
 from magicgui.widgets.bases import ValuedContainerWidget
 from qtpy.QtCore import Qt
@@ -152,6 +153,25 @@ class Numbers(Typed):
         if not numbers and not self._optional:
             raise ValueError(text)
         return numbers[0] if len(numbers) == 1 else numbers or None
+
+
+class Rows(Typed):
+    """Rows of numbers apart by semicolons, or None if the field is blank."""
+
+    def __init__(self, *, placeholder: str, **settings: Any) -> None:
+        super().__init__(None, placeholder=placeholder, **settings)
+
+    def format(self, value: Any) -> str:
+        rows = () if value is None else np.atleast_2d(value)
+        return "; ".join(", ".join(f"{number:.4g}" for number in row) for row in rows)
+
+    def parse(self, text: str) -> Any:
+        """As the field shows them, or as Python does. A comma here is never a decimal mark."""
+        lines = re.split(r"[;\]\)\n]", re.sub(r"[\[(]", "", text))
+        rows = tuple(filter(None, (parse_numbers(line.replace(",", " ")) for line in lines)))
+        if len(set(map(len, rows))) > 1:
+            raise ValueError(text)
+        return rows or None
 
 
 class LogSlider(Numbers):

@@ -42,6 +42,8 @@ def _fit(request: Request, _: Switches) -> Messages:
     call = request.call()
     models = [model_of(call.given_psf, channel) for channel in range(len(call.settings))]
     channel, nominal = next((c, m) for c, m in enumerate(models) if isinstance(m, Optics))
+    if call.settings[0].skew:
+        raise ValueError("Fit needs an upright stack, and this one is skewed.")
     if call.stack.layout.space_axes != "ZYX":
         raise ValueError("Fit needs a stack with the axes ZYX.")
     search = fitting(Volume(call.stack, channel), nominal, call.settings[channel].spacing or ())

@@ -9,12 +9,15 @@ from napari.layers import Image
 from qtpy.QtWidgets import QApplication, QFileDialog
 
 from ...files.conversion import FITTED, Storage, fitting, span_of
+from ...files.deskewing import deskewed
 from ...files.lazy import without_alpha
 from ...files.recipe_format import decode
 from ...files.writing import FORMATS, names_an_image, pixel_type, writing
 from ...reporting.methods_text import methods_paragraph
+from ..forms.geometry import deskew_choice
 from ..layers.calibration import recipe_of
 from ..layers.roles import RESULT, origin_of
+from ..layers.upright import skew_of
 from ..qt.controls import group
 from ..qt.runner import Runner
 from ..restoration import Restoration
@@ -48,8 +51,10 @@ class KeepTool:
             text="Copy methods text",
             tooltip="A paragraph for a paper, with the settings and the references.",
         )
-        self.controls: list[Any] = [self._save, self._methods]
-        self.row = group(self.controls, layout="horizontal", labels=False)
+        self._deskew = deskew_choice()
+        self.controls: list[Any] = [self._deskew, self._save, self._methods]
+        buttons = group(self.controls[1:], layout="horizontal", labels=False)
+        self.row = group([self._deskew, buttons], labels=False)
         self._save.changed.connect(self._ask)
         self._methods.changed.connect(self._copy_methods)
         work.activity.connect(self.update)
@@ -57,6 +62,7 @@ class KeepTool:
     def update(self) -> None:
         ready = bool(self._work.outputs.layers(RESULT)) and not self._work.runner.busy
         self._save.enabled = self._methods.enabled = ready and not self.runner.busy
+        self._deskew.visible = skew_of(self._work.form.input.image.value) is not None
 
     def saving(self, path: Path, *, overwrite: bool, dtype: str | None = None) -> Messages:
         """Reads the layers now. Only the iterator may run in the worker."""
@@ -67,6 +73,9 @@ class KeepTool:
         text = f"Saved {path.name} with its recipe. The methods text describes it."
         if header.recipe is None:
             text = f"Saved {path.name}. The run did not finish, so it has no recipe."
+        elif self._deskew.value and (skew := decode(header.recipe).get("skew")):
+            image, header = deskewed(image, header, skew, self._deskew.value)
+            text += f" {header.notes[-1]}"
 
         stored = pixel_type(path, dtype, header, self._work.outputs.sources[0].dtype)
         light = without_alpha(image) if header.has_alpha else image

@@ -56,7 +56,7 @@ class Request:
 def _overridden(arguments: Mapping[str, Any], switch: Switch, value: Any) -> Any:
     setting = SETTINGS[switch.setting]
     count = Layout(arguments["axes"], tuple(arguments["image"].shape)).channels
-    if count == 1 or arguments.get("couple_channels"):
+    if count == 1 or not setting.per_channel or arguments.get("couple_channels"):
         return value
     given = arguments.get(switch.setting, setting.default)
     each = given if setting.is_per_channel(given) else [given] * count

@@ -1,0 +1,129 @@
+"""Unmixing dyes that show in each other's channels.
+
+The image is f = M·K·u. Each dye is restored from its row of M⁻¹·f, under the noise that this
+has, and so with its own PSF, weight and regularizer. `benchmarks/geometry.py crosstalk` sets that
+beside one joint problem with a `CrossChannelPSF`.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from ..kernels.arrays import Array
+from ..model.noise import Photons
+from ..noise.survey import Survey
+from ..sampling.windows import binned
+from ..settings import Crosstalk, Settings, displacement
+from ..stacks import Edit, Frame, Part, Window, corrected
+from .base import Correction, Detection, Evidence, Subject, figure
+from .light import Frames
+from .moving import read_moved
+
+_BLOCK = 8  # Pixels a side.
+_OVERDRAWN = 0.02  # Of a dye's range.
+_NOISIER = 2.5  # Times.
+
+
+class Unmixing(Correction):
+    name, rescales, needs_peers = "crosstalk", True, True
+
+    def detect(self, subject: Subject) -> Detection:
+        """The first channel settles it for all."""
+        if not (settled := subject.shared.get(self.name)):
+            given = subject.wanted.crosstalk
+            assert given is not None
+            settled = replace(given, offsets=given.offsets or _offsets(subject))
+            if settled.margin is None:
+                settled = replace(settled, margin=_margin(subject, settled))
+            subject.shared[self.name] = settled
+        return Detection(settled)
+
+    def edit(self, subject: Subject, channel: int) -> Edit | None:
+        crosstalk = subject.settings.crosstalk
+        return partial(_unmix, subject.peers, crosstalk, channel) if crosstalk else None
+
+    def describe(self, settings: Settings, evidence: Evidence) -> str | None:
+        if (crosstalk := settings.crosstalk) is None:
+            return None
+        rows = "; ".join(", ".join(map(figure, row)) for row in crosstalk.matrix)
+        offsets = ", ".join(map(figure, crosstalk.offsets or ()))
+        return f"unmixed the crosstalk [{rows}]" + f" above offsets of {offsets}" * any(
+            crosstalk.offsets or ()
+        )
+
+    def notes(self, subject: Subject) -> Iterator[str]:
+        survey, crosstalk = subject.survey, subject.settings.crosstalk
+        if not (crosstalk and crosstalk.offsets and survey.was_read):
+            return
+        inverse = np.linalg.inv(crosstalk)
+        for dye in survey.channels:
+            noisier = np.linalg.norm(inverse[dye]) * np.linalg.norm(np.array(crosstalk)[:, dye])
+            if noisier > _NOISIER:
+                yield f"The dyes look so alike that unmixing leaves {noisier:.1f} times the noise."
+        if _is_overdrawn(survey, min(crosstalk.offsets[c] for c in survey.channels)):
+            yield (
+                "Unmixing takes more light from this channel than it has, which leaves holes where "
+                "another dye is: check the matrix, whose rows are channels, and for saturation."
+            )
+
+
+def _unmix(
+    peers: tuple[Subject, ...],
+    crosstalk: Crosstalk,
+    dye: int,
+    pixels: Array,
+    frame: Frame,
+    window: Window,
+) -> None:
+    assert crosstalk.offsets is not None
+    shares, own, offsets = np.linalg.inv(crosstalk)[dye], peers[dye].settings, crosstalk.offsets
+    light = float(shares[dye]) * (pixels - offsets[dye])
+    for channel, peer in enumerate(peers):
+        if channel != dye and abs(shares[channel]) > 1e-9:
+            # The result is aligned afterwards, so the others must be where this channel is.
+            distances = np.subtract(displacement(own), displacement(peer.settings))
+            seen = read_moved(
+                peer.stack, Part(frame, range(channel, channel + 1)), window, distances
+            )
+            light += float(shares[channel]) * (seen - offsets[channel])
+    specimen = ~own.padding.has_fill(pixels) if own.padding else True
+    np.copyto(pixels, offsets[dye] + light, where=specimen)
+
+
+def _offsets(subject: Subject) -> tuple[float, ...]:
+    return tuple(_offset(peer, channel) for channel, peer in enumerate(subject.peers))
+
+
+def _offset(subject: Subject, channel: int) -> float:
+    """Without a camera or a dark frame, where the shot noise would vanish."""
+    noise = subject.wanted.noise
+    if isinstance(noise, Photons) or subject.settings.dark is not None:
+        return noise.darkest if isinstance(noise, Photons) else 0.0
+    survey = Survey(subject.stack, range(channel, channel + 1), subject.settings.padding)
+    if (camera := survey.profile.camera) is None:
+        return 0.0
+    frames = Frames(replace(subject, survey=survey))
+    darkest = min(frames.darkness(frame).level for frame in frames.sample)
+    return float(f"{max(min(camera.offset, darkest), 0):.4g}")
+
+
+def _margin(subject: Subject, crosstalk: Crosstalk) -> float:
+    """Twice what the noise of the sample reaches, since a photon model takes nothing below."""
+    depth = 0.0
+    for dye, (peer, offset) in enumerate(zip(subject.peers, crosstalk.offsets or (), strict=True)):
+        unmixed = corrected(peer.stack, {dye: [partial(_unmix, subject.peers, crosstalk, dye)]})
+        values = Survey(unmixed, range(dye, dye + 1), peer.settings.padding).regions
+        values = values[np.isfinite(values)]
+        lowest = float(np.quantile(values, 0.001)) if values.size else offset
+        depth = max(depth, offset - lowest)
+    return float(f"{2 * depth:.3g}")
+
+
+def _is_overdrawn(survey: Survey, offset: float) -> bool:
+    levels = binned(survey.planes, (_BLOCK, _BLOCK))
+    if not (levels := levels[np.isfinite(levels)]).size:
+        return False
+    lowest, highest = np.quantile(levels, [0.005, 0.995])
+    return bool(offset - lowest > max(survey.profile.level, _OVERDRAWN * (highest - lowest)))

@@ -1,0 +1,74 @@
+"""Drawing a skewed light-sheet stack, and all that is made from it, as the specimen is."""
+
+import weakref
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from napari.components import ViewerModel
+from napari.layers import Image
+from scipy.linalg import block_diag
+
+from ...kernels.arrays import Array
+from ...psf.shear import Skew
+from .roles import SOURCE_KEY
+
+
+class _Skewed(NamedTuple):
+    skew: Skew
+    places: tuple[int, int]  # Of Z and of the skew's axis, counted from the last.
+    step: float  # The scan's, over the layer's scale along Z.
+    affine: Array  # The layer's own, which it gets back.
+
+
+_skewed: "weakref.WeakKeyDictionary[Image, _Skewed]" = weakref.WeakKeyDictionary()
+_watched: "weakref.WeakSet[ViewerModel]" = weakref.WeakSet()
+
+
+def skew_of(layer: Image | None) -> Skew | None:
+    return _skewed[layer].skew if layer is not None and layer in _skewed else None
+
+
+def show_upright(
+    viewer: ViewerModel, layers: Sequence[Image], axes: str, skew: Skew | None, lean: float = 0.0
+) -> None:
+    """Each plane lies `lean` pixels from the last. Without a `skew`, they are drawn as before."""
+    if viewer not in _watched:
+        _watched.add(viewer)
+        for event in (viewer.dims.events.order, viewer.dims.events.ndisplay):
+            event.connect(lambda: _redraw(viewer), position="first")
+    is_new = not any(layer in _skewed for layer in layers)
+    for layer in layers:
+        earlier = _skewed.pop(layer, None)
+        own = earlier.affine if earlier else np.array(layer.affine.affine_matrix)
+        if skew:
+            depth, across = (place - layer.ndim for place in skew.places(axes))
+            step = abs(lean / skew.run * layer.scale[across] / layer.scale[depth])
+            _skewed[layer] = _Skewed(skew, (depth, across), step, own)
+        elif earlier:
+            _place(viewer, layer, own)
+    if skew and is_new and viewer.dims.ndisplay == 2:  # Only the side view shows the difference.
+        side = [viewer.dims.ndim + place for place in _skewed[layers[0]].places]
+        viewer.dims.order = (*(axis for axis in viewer.dims.order if axis not in side), *side)
+    _redraw(viewer)
+    if skew and is_new:
+        viewer.reset_view()
+
+
+def _redraw(viewer: ViewerModel) -> None:
+    """napari shears only within the view. Across it, its slider would skip planes."""
+    displayed = {axis - viewer.dims.ndim for axis in viewer.dims.displayed}
+    for layer in [layer for layer in viewer.layers if layer in _skewed]:
+        skew, (depth, across), step, own = _skewed[layer]
+        matrix = np.eye(layer.ndim + 1)
+        matrix[depth - 1, depth - 1] = step * skew.rise
+        matrix[across - 1, depth - 1] = step * skew.run * ({depth, across} <= displayed)
+        _place(viewer, layer, own @ matrix)
+
+
+def _place(viewer: ViewerModel, source: Image, affine: Array) -> None:
+    for layer in list(viewer.layers):
+        if layer is source or layer.metadata.get(SOURCE_KEY) == source.unique_id:
+            matrix = block_diag(np.eye(layer.ndim - source.ndim), affine)
+            if not np.array_equal(layer.affine.affine_matrix, matrix):
+                layer.affine = matrix
