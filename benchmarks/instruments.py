@@ -25,7 +25,13 @@ def scanned_obliquely(
 
 
 def moved(image: Array, distances: Array | tuple[float, ...]) -> Array:
-    return ndimage.shift(image, distances, order=5, mode="mirror").clip(0)
+    for axis, distance in enumerate(distances):
+        columns = (
+            ndimage.shift(own, distance, order=5, mode="mirror")
+            for own in np.eye(image.shape[axis])
+        )
+        image = np.moveaxis(np.tensordot(image, np.array(list(columns)), (axis, 0)), -1, axis)
+    return image.clip(0)
 
 
 def scanned_both_ways(light: Array, phase: float) -> Array:

@@ -6,6 +6,7 @@ Each result is that of the call which its page prints.
 """
 
 import argparse
+import sys
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -19,6 +20,12 @@ from scipy import ndimage, signal
 
 import napari_tvrestore as tv
 from napari_tvrestore import samples
+from napari_tvrestore.files.deskewing import deskewed
+
+sys.path.append(str(Path(__file__).parents[1]))  # The simulations are the benchmarks'.
+
+from benchmarks.instruments import mixed, moved, scanned_both_ways, scanned_obliquely
+from benchmarks.scenes import SCENES
 
 Array = NDArray[Any]
 Limits = tuple[float, float]
@@ -193,11 +200,65 @@ def stripes() -> Rows:
     return [panels]
 
 
+def skew() -> Rows:
+    optics = tv.psf.Optics(na=1.1, wavelength=520, microscope="light-sheet", sheet=1.0)
+    fine, voxel, shape = (0.1,) * 3, (0.3, 0.1, 0.1), (48, 24, 128)
+    z, y, x = np.ogrid[-50:50, -12:12, -130:130]
+    shells = [np.sqrt((z - 0.6 * at) ** 2 + y**2 + (x - at) ** 2) - 12 for at in (-27, 0, 27)]
+    volume = sum(np.exp(-(shell**2) / 1.5) for shell in shells)
+    light = signal.fftconvolve(volume, optics.psf(fine, (27, 21, 21)), "same")
+    raw = exposed(2 + 200 * scanned_obliquely(light, fine, shape, voxel[0], 31.8))
+    result = tv.restore(raw, optics, spacing=voxel, skew=31.8).image
+    header = tv.Metadata(shape, "ZYX", dict(zip("ZYX", voxel, strict=True)))
+    level = deskewed(result, header, 31.8, "coverslip")[0][:, 12]
+    limits, middle = limits_of(result[:, 12]), level.shape[1] // 2
+    level = level[:, middle - 56 : middle + 56]
+    acquired = Panel("As acquired, XZ", raw[:, 12], limits_of(raw[:, 12]), 1.6)
+    restored = Panel("Restored", result[:, 12], limits, 1.6)
+    return [[acquired, restored, Panel("Saved level with the coverslip", level, limits)]]
+
+
+def two_way_scan() -> Rows:
+    raw = exposed(scanned_both_ways(2 + 150 * cell()[40:120, 40:120], 3))
+    results = {"Restored as it is": None, "With scan_phase": True}
+    panels = {title: tv.restore(raw, scan_phase=on).image for title, on in results.items()}
+    return [alike({"Raw": raw} | panels, limits_of(raw))]
+
+
+def channel_shift() -> Rows:
+    light = 2 + 300 * cell()
+    raw = exposed(np.array([light, moved(light, (1.2, -0.8))]))
+    plain, aligned = (
+        tv.restore(raw, axes="CYX", channel_shift=shifts).image
+        for shifts in (None, [(0, 0), (1.2, -0.8)])
+    )
+    panels = {"Less the other channel": plain, "The same, with channel_shift": aligned}
+    differences = {title: own[0] - own[1] for title, own in panels.items()}
+    return [[Panel("One channel", plain[0], limits_of(plain)), *alike(differences, (-150, 150))]]
+
+
+def crosstalk() -> Rows:
+    spots = SCENES["spots"](cell().shape, np.random.default_rng(0))
+    leak, dyes = np.array([[1, 0.3], [0.05, 1]]), 2 + np.array([100 * spots, 300 * cell()])
+    raw = exposed(mixed(dyes, leak))
+    results = {"Restored as it is": None, "With crosstalk": leak}
+    panels = {t: tv.restore(raw, axes="CYX", crosstalk=m).image[0] for t, m in results.items()}
+    return [alike({"Raw channel of spots": raw[0]} | panels, limits_of(raw[0]))]
+
+
+def bleaching() -> Rows:
+    raw = exposed(np.exp(-np.linspace(0, 1.2, 12))[:, None, None] * (2 + 200 * cell()))
+    result = tv.restore(raw, axes="TYX", time_bleaching=True).image
+    panels = {"First frame": raw[0], "Last frame": raw[-1], "Last, restored": result[-1]}
+    return [alike(panels, limits_of(result[0]))]
+
+
 PICTURES: dict[str, Callable[[], Rows]] = {
     draw.__name__.replace("_", "-"): draw
     for draw in (
         *(denoise, widefield, confocal, measured_psf),
         *(time_lapse, experiment, verdicts, stripes),
+        *(skew, two_way_scan, channel_shift, crosstalk, bleaching),
     )
 }
 

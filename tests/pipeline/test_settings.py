@@ -45,9 +45,13 @@ GIVEN = {
     "settling": (0, 300),
     "debiasing": 3.0,
     "rician": 5.0,
+    "scan_phase": 2.0,
+    "channel_shift": (1.0, 0.5),
+    "crosstalk": [[2.0]],
+    "time_bleaching": tv.Fading((1, 0.5)),
 }
 # They describe the image or the recipe, and have tests of their own.
-DESCRIPTIVE = {"psf", "axes", "spacing", "baseline", "revisions", "measurements"}
+DESCRIPTIVE = {"psf", "axes", "spacing", "skew", "baseline", "revisions", "measurements"}
 
 
 @cache

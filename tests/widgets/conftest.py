@@ -50,7 +50,7 @@ def viewer(shared_viewer, qtbot):
     viewer.window.remove_dock_widget("all")
     qtbot.waitUntil(lambda: QThreadPool.globalInstance().activeThreadCount() == 0, timeout=60_000)
     qtbot.wait(10)
-    viewer.theme, viewer.dims.ndisplay = "dark", 2
+    viewer.theme, viewer.dims.ndisplay, viewer.dims.order = "dark", 2, (0, 1)
 
 
 @pytest.fixture(autouse=True)

@@ -28,11 +28,15 @@ def is_own(
 
 def has_fingerprint_of(recipe: Arguments, pixels: Any, axes: str) -> bool | None:
     """None if it has no fingerprint at all."""
-    prints = {record.image for record in each(recipe.get("measurements")) if record}
+    records = each(recipe.get("measurements"))
+    prints = {record.image for record in records if record}
     if not prints - {UNRECORDED, ANOTHER, KNOWN_CAMERA.image}:
         return None
     stack = Stack(pixels, axes, None)
     groups = (*stack.layout.groups(together=False), range(stack.layout.channels))
+    if len(records) == stack.layout.channels > 1:  # In another order, they are another image.
+        pairs = zip(records, groups, strict=False)
+        return any(record and record.image == fingerprint(stack, own) for record, own in pairs)
     return any(fingerprint(stack, group) in prints for group in groups)
 
 

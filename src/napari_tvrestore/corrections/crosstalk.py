@@ -22,6 +22,7 @@ from .light import Frames
 from .moving import read_moved
 
 _BLOCK = 8  # Pixels a side.
+_READ_NOISE = 1.3  # Electrons, as is usual. One image cannot tell it from the offset.
 _OVERDRAWN = 0.02  # Of a dye's range.
 _NOISIER = 2.5  # Times.
 
@@ -102,11 +103,12 @@ def _offset(subject: Subject, channel: int) -> float:
     if isinstance(noise, Photons) or subject.settings.dark is not None:
         return noise.darkest if isinstance(noise, Photons) else 0.0
     survey = Survey(subject.stack, range(channel, channel + 1), subject.settings.padding)
-    if (camera := survey.profile.camera) is None:
+    if (camera := (profile := survey.profile).camera) is None or camera.offset <= 0:
         return 0.0
+    silent = _READ_NOISE**2 * profile.gain - profile.intercept / profile.gain
     frames = Frames(replace(subject, survey=survey))
     darkest = min(frames.darkness(frame).level for frame in frames.sample)
-    return float(f"{max(min(camera.offset, darkest), 0):.4g}")
+    return float(f"{max(min(max(silent, camera.offset), darkest), 0):.4g}")
 
 
 def _margin(subject: Subject, crosstalk: Crosstalk) -> float:

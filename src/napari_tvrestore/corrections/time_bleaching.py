@@ -16,6 +16,7 @@ from ..settings import Fading, Settings
 from ..settings.fading import FAINTEST
 from ..stacks import Edit, Frame, Part, Window
 from .base import Correction, Detection, Evidence, Subject, figure
+from .flicker import plane_means
 
 _FEWEST_FRAMES, _MOST_FRAMES, _KNOTS = 3, 128, 65
 _VOXELS = 1 << 19  # Of each frame that is read.
@@ -23,7 +24,7 @@ _WINDOWS, _PLACES = 4, 8  # In a frame, and along the other axes of frames.
 _BLOCK = 8  # Pixels a side.
 _QUANTILES = np.linspace(0.005, 0.995, 100)
 _RATES = np.append(0, np.geomspace(0.1, 30, 25))  # Over the whole series.
-_LEAST_LOSS = 0.005
+_LEAST_LOSS = 0.01
 
 
 class TimeBleaching(Correction):
@@ -42,16 +43,17 @@ class TimeBleaching(Correction):
     def detect(self, subject: Subject) -> Detection:
         time, frames = _time(subject)
         times = np.unique(np.linspace(0, frames - 1, _MOST_FRAMES).round().astype(int))
-        levels = {t: own for t in times if (own := _levels(subject, time, int(t))).size}
-        if len(levels) < _FEWEST_FRAMES:
+        levels = np.array([_levels(subject, time, int(number)) for number in times])
+        is_seen = np.isfinite(levels).any(axis=1)
+        if is_seen.sum() < _FEWEST_FRAMES:
             return Detection()
-        offset = _offset(np.array([np.quantile(own, _QUANTILES) for own in levels.values()]))
-        light = np.array([own.mean() for own in levels.values()]) - offset
+        times, levels = times[is_seen], levels[is_seen]
+        light = plane_means(levels[:, None]) - (offset := _offset(levels))
         if not light.max() > 0:
             return Detection()
-        amounts, scatter = _decays(np.array(list(levels)) / (frames - 1), light / light.max())
+        amounts, scatter = _decays(times / (frames - 1), light / light.max())
         curve = np.exp(-np.outer(np.linspace(0, 1, min(frames, _KNOTS)), _RATES)) @ amounts
-        if not curve[0] - curve[-1] > max(_LEAST_LOSS, 6 * scatter / math.sqrt(len(light))):
+        if not curve[0] - curve[-1] > max(_LEAST_LOSS, 3 * scatter):
             return Detection()
         shares = np.maximum(curve / curve[0], FAINTEST).round(4)
         return Detection(Fading(tuple(shares), float(f"{offset:.5g}")), {"scatter": scatter})
@@ -112,13 +114,16 @@ def _levels(subject: Subject, time: int, number: int) -> Array:
             if padding:
                 planes[padding.find(planes)] = np.nan
             levels.append(binned(planes, (_BLOCK, _BLOCK)).ravel())
-    return np.asarray((values := np.concatenate(levels))[np.isfinite(values)])
+    return np.concatenate(levels)
 
 
-def _offset(quantiles: Array) -> float:
+def _offset(levels: Array) -> float:
     """Each level falls in proportion to its light. Ranked, they do so if the specimen moves too."""
-    third = max(len(quantiles) // 3, 1)
-    early, late = np.median(quantiles[:third], axis=0), np.median(quantiles[-third:], axis=0)
+    third = max(len(levels) // 3, 1)
+    early, late = (
+        np.quantile(np.ma.masked_invalid(own).mean(axis=0).compressed(), _QUANTILES)
+        for own in (levels[:third], levels[-third:])
+    )
     lowest = min(float(late[0]), 0.0)
     if not np.ptp(early) or not (slope := np.cov(early, late)[0, 1] / early.var(ddof=1)) < 1:
         return lowest

@@ -9,6 +9,7 @@ from .contrast import chessboard
 from .survey import Survey
 
 _BLOCK = 8  # Pixels a side, so that a chromatic shift hardly matters.
+_MOST_LEAK = 2.0
 _PROOF = 20.0  # Standard errors.
 
 
@@ -34,4 +35,9 @@ def shares_of_dye(control: Stack, dye: int) -> Array:
             f"Control {dye + 1} shows nothing in channel {dye + 1}, or is saturated there. Give "
             "the controls in the order of the channels."
         )
-    return np.asarray(np.maximum(together / together[dye], 0))
+    if (shares := np.maximum(together / together[dye], 0)).max() > _MOST_LEAK:
+        raise ValueError(
+            f"Control {dye + 1} is {shares.max():.1f} times as bright in channel "
+            f"{shares.argmax() + 1} as in its own. Give the controls in the order of the channels."
+        )
+    return np.asarray(shares)

@@ -7,8 +7,8 @@ from ..kernels.arrays import Array
 from . import geometry
 
 _LARGEST = 1.1  # Of the image's FWHM. A bead with no blur at all has 1.15.
-_FAINTEST = 1e-3  # Of the spectrum's peak.
-_WEAKEST = 0.15  # What a bead passes less of is not made up for in full.
+_FAINTEST = 2e-4  # Of the spectrum's peak.
+_WEAKEST = 0.04  # What a bead passes less of is not made up for in full.
 
 
 def without_bead(spot: Array, voxel: Array, diameter: float) -> Array:
@@ -24,7 +24,7 @@ def without_bead(spot: Array, voxel: Array, diameter: float) -> Array:
     sphere = 3 * special.spherical_jn(1, phase) / phase
     spectrum = fft.fftn(spot)
     power = abs(spectrum) ** 2
-    noise = max(4 * float(np.quantile(power, 0.3)), _FAINTEST**2 * power.max())
+    noise = max(float(np.quantile(power, 0.3)), _FAINTEST**2 * power.max())
     doubt = noise + _WEAKEST**2 * (1 - sphere) ** 2 * power
     return np.asarray(
         fft.ifftn(spectrum * (sphere * power + doubt) / (sphere**2 * power + doubt)).real

@@ -8,6 +8,7 @@ import numpy as np
 from ..model.noise import POISSON
 from ..model.problem import Problem
 from ..planning import Plan
+from ..settings import posed_noise
 from ..stacks import Part, Window
 
 
@@ -41,7 +42,7 @@ def count_pixels(plan: Plan, window: Window | None = None) -> PixelCounts:
     for part in plan.parts:
         values, trusted, broken = plan.stack.read(part, window)
         usable, negative = values.size if trusted is None else int(trusted.sum()), 0
-        if plan.settings[part.channels.start].noise == POISSON:
+        if posed_noise(plan.settings[part.channels.start]) == POISSON:
             negative = int(np.sum(values < 0, where=True if trusted is None else trusted))
         total = total.plus(PixelCounts(usable, broken, negative))
     return total

@@ -1,7 +1,7 @@
 """The verdict on a whole result, frame by frame."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, Self
 
 import numpy as np
@@ -10,7 +10,7 @@ from ..corrections.moving import mover
 from ..planning import Plan
 from ..planning.plan import adapted
 from ..sampling.windows import spread
-from ..settings import displacement
+from ..settings import Settings, displacement
 from ..stacks import Part, Stack, corrected
 from .comparison import Comparer, Comparison
 from .faults import Fault, faults_of
@@ -67,7 +67,8 @@ class Judge:
     """Holds of a plan only what the check needs, so that a result may keep it for later."""
 
     def __init__(self, plan: Plan, most_frames: int = _MOST_FRAMES) -> None:
-        self._raw, self._axes, self._groups = _aligned(plan), plan.result_layout.axes, plan.groups
+        self._raw = _moved(plan.calibrated, plan.settings, _to_its_place)
+        self._axes, self._groups = plan.result_layout.axes, plan.groups
         self._settings, self._most_frames = plan.settings, most_frames
         self._adaptations = [channel.adaptations for channel in plan.channels]
         self.first_attempt = plan.asked.failure
@@ -79,7 +80,7 @@ class Judge:
 
     def faults(self, image: Any) -> dict[int, list[Fault]]:
         """By the first channel of each group."""
-        result = Stack(image, self._axes, None)
+        result = _moved(Stack(image, self._axes, None), self._settings, _between_pixels)
         groups = (group for group in self._groups if not self._settings[group.start].skip)
         return {group.start: list(self._faults(result, group)) for group in groups}
 
@@ -141,14 +142,23 @@ class Judge:
         return {part: pair for _, part, pair in leaders.values()}
 
 
-def _aligned(plan: Plan) -> Stack:
-    """The input, moved as its result is."""
+def _moved(stack: Stack, channels: Sequence[Settings], move: Callable[[float], float]) -> Stack:
     edits = {
-        channel: [mover(plan.calibrated, channel, np.negative(distances))]
-        for channel, settings in enumerate(plan.settings)
-        if any(distances := displacement(settings))
+        channel: [mover(stack, channel, distances)]
+        for channel, settings in enumerate(channels)
+        if any(distances := list(map(move, displacement(settings))))
     }
-    return corrected(plan.calibrated, edits)
+    return corrected(stack, edits)
+
+
+def _to_its_place(distance: float) -> float:
+    """The input moves by whole pixels, since interpolated noise would look like detail."""
+    return -round(distance)
+
+
+def _between_pixels(distance: float) -> float:
+    """So the result goes back by the rest."""
+    return distance - round(distance)
 
 
 def _gravity(fault: Fault) -> tuple[bool, float]:

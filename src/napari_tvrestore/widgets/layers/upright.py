@@ -1,5 +1,6 @@
 """Drawing a skewed light-sheet stack, and all that is made from it, as the specimen is."""
 
+import warnings
 import weakref
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -37,6 +38,8 @@ def show_upright(
         _watched.add(viewer)
         for event in (viewer.dims.events.order, viewer.dims.events.ndisplay):
             event.connect(lambda: _redraw(viewer), position="first")
+    if skew:  # napari slices the new view, and objects to its shear, before we can take that away.
+        warnings.filterwarnings("ignore", "Non-orthogonal slicing", module="napari")
     is_new = not any(layer in _skewed for layer in layers)
     for layer in layers:
         earlier = _skewed.pop(layer, None)
