@@ -7,7 +7,6 @@ full extent. The nucleus is read from the folder in TVRESTORE_DATA.
 """
 
 import io
-import os
 import subprocess
 import sys
 import tempfile
@@ -38,6 +37,13 @@ from napari_tvrestore.solvers.settling import default_iterates
 from napari_tvrestore.tiling import exhaust, memory_needed, tiling_for
 
 OPTICS, VOXEL = tv.psf.Optics(1.4, 520), (0.25, 0.1, 0.1)
+# The peak that the system reports to a parent includes that parent's own.
+_MEASURED = """
+import re, sys
+from napari_tvrestore.cli import main
+assert main(sys.argv[1:]) == 0
+print(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1])
+"""
 
 
 def unit(image: np.ndarray, psf_shape: tuple[int, ...]) -> float:
@@ -57,17 +63,15 @@ def field(side: int, planes: int = 40) -> np.ndarray:
     return (OFFSET + GAIN * photons).astype(np.uint16)
 
 
-def command(image: np.ndarray) -> tuple[float, float]:
+def command(image: np.ndarray, *flags: str) -> tuple[float, float]:
     """Seconds and peak bytes of a new process, from reading the file to writing the result."""
     with tempfile.TemporaryDirectory() as folder:
         tifffile.imwrite(source := Path(folder, "in.tif"), image, metadata={"axes": "ZYX"})
         words = ["run", str(source), "-o", f"{folder}/out.ome.tif", "-q", "--na=1.4"]
-        words += ["--wavelength=520", "--spacing=0.25,0.1,0.1"]
+        words += ["--wavelength=520", "--spacing=0.25,0.1,0.1", *flags]
         start = time.perf_counter()
-        process = subprocess.Popen([sys.executable, "-m", "napari_tvrestore", *words])
-        _, status, usage = os.wait4(process.pid, 0)
-        assert status == 0
-        return time.perf_counter() - start, usage.ru_maxrss * 1024
+        peak = subprocess.check_output([sys.executable, "-c", _MEASURED, *words], text=True)
+        return time.perf_counter() - start, int(peak.split()[-1]) * 1024
 
 
 def nucleus() -> Figures:
@@ -81,12 +85,11 @@ def nucleus() -> Figures:
 
 
 def camera() -> Figures:
-    # A child's peak counts its parent's, so the large arrays come last.
     small = min(command(field(324))[0] for _ in range(2))
     seconds, peak = command(image := field(1024))
     theirs = unit(image, (79, 201, 201))
     yield Figure("40×1024×1024, in units", seconds / theirs, "≤", 6, duration(seconds))
-    yield Figure("Its peak memory, in GB", peak / 1e9, "≤", 6)
+    yield Figure("Its peak memory, in GB", peak / 1e9, "≤", 3.5)
     yield Figure("Its time over a tenth of the voxels", seconds / small, "≤", 12, duration(small))
 
 

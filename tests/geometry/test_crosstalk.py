@@ -65,6 +65,32 @@ def test_channels_are_flattened_and_aligned_before_they_are_unmixed(rng):
     assert (image - dyes)[:, 8:-8, 8:-8].std() < 0.4
 
 
+def test_a_recipe_keeps_its_offsets_unless_another_image_contradicts_them(rng):
+    images = [recorded(mixed(light * dyes_of(rng), LEAK), rng) for light in (1, 0.5, 2)]
+    recipe = tv.common_recipe(images, axes="CYX", crosstalk=LEAK)
+    alike, lifted = (tv.restore(images[0] + lift, **recipe) for lift in (0, 400))
+    assert alike.recipe.crosstalk.offsets == recipe.crosstalk.offsets
+    np.testing.assert_allclose((lifted.image - alike.image).mean(axis=(1, 2)), 400, atol=2)
+
+
+def test_a_skipped_channel_still_leaks_and_says_that_it_stays(rng):
+    raw, settings = (
+        mixed(dyes := dyes_of(rng), [[1, 0], [0.3, 1]]),
+        {"noise": "gaussian", "weight": 0},
+    )
+    leak = [[1, 0], [0.3, 1]]
+    result = tv.restore(raw, axes="CYX", crosstalk=leak, skip=[True, False], **settings)
+    np.testing.assert_allclose(tv.restore(raw, **result.recipe).image, dyes, atol=1e-6)
+    with pytest.warns(UserWarning, match="the channel is skipped"):
+        tv.restore(raw, axes="CYX", channel_shift=(1, 0), skip=[True, False], **settings)
+
+
+def test_hot_pixels_are_no_holes(rng):
+    raw = recorded(mixed(dyes_of(rng), LEAK), rng)
+    raw[1, [9, 50, 90], [70, 30, 100]] = 3e4
+    assert "holes" not in tv.restore(raw, axes="CYX", crosstalk=LEAK).summary
+
+
 def test_a_transposed_matrix_is_pointed_out(rng):
     raw = recorded(mixed(dyes_of(rng), LEAK), rng)
     assert "leaves holes" in tv.restore(raw, axes="CYX", crosstalk=LEAK.T).summary
@@ -93,6 +119,7 @@ def test_it_is_measured_on_controls(rng, photons):
         ([[1, np.nan], [0, 1]], "missing"),
         ([1, 0.2], "square"),
         (True, "square"),
+        (100 * LEAK, "percent"),
         (np.eye(3), "for 3 channels"),
     ],
 )

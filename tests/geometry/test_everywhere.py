@@ -25,7 +25,7 @@ GEOMETRY = {"crosstalk": LEAK, "channel_shift": SHIFTS, "scan_phase": True, "tim
 PLAIN = {"axes": "TCZYX", "spacing": (0.4, 0.1, 0.1), "noise": "gaussian", "weight": 4}
 FLAGS = (
     "--crosstalk 1,0.25;0.1,1 --channel-shift 0,0,0;0.5,-0.13,0.26 --scan-phase on "
-    "--time-bleaching on --skew=-31.8,Y --noise gaussian --weight 4"
+    "--time-bleaching on --skew -31.8,Y --noise gaussian --weight 4"
 )
 
 
@@ -89,6 +89,12 @@ def test_deskewing_needs_a_skew_and_counts_as_another_result(series, capsys):
     run(command := "in.ome.tif -o results/ --skew 30 --noise gaussian --weight 4")
     assert cli.main(["run", *command.split(), "--deskew"]) == 1
     assert "deskew changed" in capsys.readouterr().err
+
+
+def test_a_deskewed_result_is_not_taken_for_raw(series, capsys):
+    run("in.ome.tif -o out.ome.tif --skew 30 --deskew --noise gaussian --weight 4")
+    assert cli.main(["run", "out.ome.tif", "-o", "twice.ome.tif", "--recipe", "out.ome.tif"]) == 1
+    assert "already deskewed" in capsys.readouterr().err
 
 
 def test_a_preset_holds_shifts_and_controls_give_the_crosstalk(rng, series):

@@ -30,6 +30,16 @@ def test_odd_rows_further_along_x_are_positive_and_both_sets_move_by_half():
     np.testing.assert_array_equal(aligned, np.tile(np.arange(32) == 12, (8, 1)))
 
 
+def test_a_large_offset_is_measured_or_else_left(rng):
+    image = rng.poisson(specimen(rng, shape=(128, 96)))
+    image[1::2] = np.roll(image[1::2], 24, axis=1)
+    found = tv.restore(image, scan_phase=True, **AS_IT_IS).recipe.scan_phase
+    assert found == pytest.approx(24, abs=0.1)
+    image[1::2] = np.roll(image[1::2], 24, axis=1)
+    with pytest.warns(UserWarning, match="no offset between alternate rows could be measured"):
+        tv.restore(image, scan_phase=True, **AS_IT_IS)
+
+
 def test_it_is_suggested_and_never_done_unasked(rng):
     result = tv.restore(rng.poisson(scanned_both_ways(specimen(rng), 2)))
     (finding,) = [f for f in result.findings if f.setting == "scan_phase"]

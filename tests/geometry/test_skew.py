@@ -5,7 +5,7 @@ import pytest
 from scipy import ndimage, signal
 
 import napari_tvrestore as tv
-from benchmarks.instruments import recorded, scanned_obliquely
+from benchmarks.instruments import moved, recorded, scanned_obliquely
 from benchmarks.scenes import SCENES
 from napari_tvrestore.files.deskewing import deskewed
 from napari_tvrestore.files.lazy import LazyArray, blocks
@@ -55,6 +55,23 @@ def test_it_is_about_as_good_as_the_true_psf_and_repeats_itself(rng, tmp_path):
     tv.save_recipe(result.recipe, tmp_path / "recipe.json")
     again = tv.restore(raw, **tv.load_recipe(tmp_path / "recipe.json"))
     np.testing.assert_array_equal(again.image, result.image)
+
+
+def test_skewed_beads_give_a_leaning_psf_and_shifts_along_the_optical_axes(rng):
+    points, shift = np.zeros((90, 120, 200)), np.array([0.3, -0.05, 0.08])
+    for z, y, x in (25, 20, 70), (45, 60, 100), (62, 100, 130), (40, 20, 120), (50, 100, 80):
+        points[z, y, x] = 2e5
+    light = signal.fftconvolve(points, UPRIGHT, "same")
+    volumes = light, moved(light, shift / FINE)
+    beads = recorded([scanned_obliquely(v, FINE, (34, 120, 110), 0.4, 31.8) for v in volumes], rng)
+    found = tv.psf.from_beads(beads, VOXEL, skew=31.8)
+    assert min(len(own.used) for own in found.channels) >= 4
+    np.testing.assert_allclose(found.shifts[1], shift, atol=0.02)
+    seen = scanned_obliquely(UPRIGHT, FINE, shape := (7, 21, 45), 0.4, 31.8)
+    assert pearson(middle(found.psf[0], shape), seen) > 0.99
+    settings = {"axes": "CZYX", "spacing": VOXEL, "noise": "gaussian", "weight": 0}
+    aligned = tv.restore(beads, skew=31.8, channel_shift=found.shifts, **settings).image
+    assert pearson(*beads) < 0.8 < 0.95 < pearson(*aligned)
 
 
 def test_a_wrong_sign_and_an_upright_psf_are_pointed_out(rng):

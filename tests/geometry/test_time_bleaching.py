@@ -59,6 +59,15 @@ def test_each_channel_and_each_file_has_its_own_curve(rng):
         np.testing.assert_allclose([own.curve for own in found.time_bleaching], expected, atol=0.03)
 
 
+def test_the_curve_of_a_control_is_applied_frame_by_frame(rng):
+    raw, cells = movie(rng, LEFT)
+    control = tv.restore(raw[:30], time_bleaching=True, **PLAIN).recipe.time_bleaching
+    light = tv.restore(raw[:12], time_bleaching=control, **PLAIN).image.mean(axis=(1, 2))
+    np.testing.assert_allclose(light - 100, 2 * cells.mean(), rtol=0.03)
+    with pytest.raises(ValueError, match="for 30 frames"):
+        tv.restore(raw, time_bleaching=control, **PLAIN)
+
+
 def test_bad_values():
     with pytest.raises(ValueError, match="time axis"):
         tv.restore(np.ones((8, 8, 8)), time_bleaching=True)

@@ -45,6 +45,7 @@ def test_a_skewed_stack_is_shown_upright_and_saved_deskewed(rng, viewer, dock, r
     for layer in raw, result:
         np.testing.assert_array_equal(layer.affine.affine_matrix, np.eye(4))
     np.testing.assert_array_equal(raw.data, stack)
+    viewer.dims.ndisplay = 2
     widget.load_recipe(path)
     np.testing.assert_allclose(raw.data_to_world((10, 0, 5)), upright)
     type_in(widget.skew, "0")
@@ -76,6 +77,15 @@ def test_a_preview_has_all_the_geometry_of_the_whole(rng, viewer, dock, run, set
     settle(widget)
     (preview,) = widget._work.outputs.layers("preview")
     np.testing.assert_allclose(preview.data[0, 0], whole[2, 1, 21:61, 30:91], atol=1)
+
+
+def test_what_was_typed_for_another_image_stays_in_reach(viewer, dock):
+    viewer.add_image(np.ones((2, 16, 16)), axis_labels=list("cyx"))
+    type_in((widget := dock()).channel_shift, "0, 0; 1, 1")
+    viewer.layers.clear()
+    viewer.add_image(np.ones((16, 16)))
+    assert not widget._form._skew_and_colours._explicitly_hidden
+    assert not widget.channel_shift._explicitly_hidden
 
 
 def test_the_suggestion_realigns_the_rows(rng, viewer, dock, run, settle):

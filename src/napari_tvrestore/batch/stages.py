@@ -17,7 +17,7 @@ import numpy as np
 
 from ..files.atomic import check_target
 from ..files.conversion import FITTED, Span, Storage, fitting, span_of
-from ..files.deskewing import check_deskewing, deskewed
+from ..files.deskewing import DESKEWED, check_deskewing, deskewed
 from ..files.lazy import with_alpha, without_alpha
 from ..files.masks import mask_for
 from ..files.metadata import ImageFile, Metadata
@@ -106,6 +106,8 @@ def prepare(
     file, call, settings, metadata, notes, own = yield from _posed(item, order, workspace)
     pixels = call.stack.image
     pixel_type(item.output, order.dtype, metadata, pixels.dtype)
+    if settings.get("skew") and DESKEWED in metadata.acquisition:
+        raise ValueError("This image is already deskewed, so it has no skew. Give the raw stack.")
     if order.deskew:
         check_deskewing(metadata, settings.get("skew"), order.deskew)
     protect([*file.files, *file.sidecars], [item.output])

@@ -1,6 +1,7 @@
 """The ``tvrestore`` command."""
 
 import argparse
+import re
 import sys
 from collections.abc import Sequence
 from importlib import metadata
@@ -16,6 +17,17 @@ class _Parser(argparse.ArgumentParser):
         self.exit(2, f"{self.prog}: {message} (see {self.prog} --help)\n")
 
 
+def _with_negatives(arguments: Sequence[str]) -> list[str]:
+    """argparse takes a value such as -30,Y for an option, unless it is joined to its own."""
+    words: list[str] = []
+    for word in arguments:
+        if words and re.fullmatch(r"--\w[\w-]*", words[-1]) and re.match(r"-[\d.]+[,; ]", word):
+            words[-1] += f"={word}"
+        else:
+            words.append(word)
+    return words
+
+
 def main(arguments: Sequence[str] | None = None) -> int:
     tolerate_any_text()
     parser = _Parser("tvrestore", description="Total-variation image restoration.")
@@ -25,7 +37,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     run_options.add_command(commands)
     listing.add_command(commands)
     convert.add_command(commands)
-    options = parser.parse_args(arguments)
+    options = parser.parse_args(_with_negatives(sys.argv[1:] if arguments is None else arguments))
     try:
         run_extensions(options)
         return int(options.action(options) or 0)

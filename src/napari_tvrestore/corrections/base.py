@@ -68,7 +68,8 @@ class Subject:
     calibrated: Stack  # With only those edits so far that set what the intensities mean.
     model: Any  # The PSF as it was given.
     memo: dict[str, Any] = field(default_factory=dict)
-    # For a correction that `needs_peers`: each channel's subject up to there, and a memo for all.
+    # For a correction that `needs_peers`: each channel's subject up to there, and what is
+    # settled for all channels.
     peers: tuple["Subject", ...] = ()
     shared: dict[str, Any] = field(default_factory=dict)
 

@@ -18,7 +18,8 @@ class Bleaching(Illumination):
                 "with depth would pass for it. Give the share of the light that is lost, such as "
                 "0.2."
             )
-        return cause
+        has_time = "T" in subject.stack.layout.axes
+        return cause and cause + "; for bleaching over time, pass time_bleaching=True" * has_time
 
     def detect(self, subject: Subject) -> Detecting:
         haze = yield from haze_of(subject)

@@ -16,6 +16,7 @@ from ..model.noise import Photons
 from ..noise.survey import Survey
 from ..sampling.windows import binned
 from ..settings import Crosstalk, Settings, displacement
+from ..settings.policy import is_stale
 from ..stacks import Edit, Frame, Part, Window, corrected
 from .base import Correction, Detection, Evidence, Subject, figure
 from .light import Frames
@@ -23,7 +24,9 @@ from .moving import read_moved
 
 _BLOCK = 8  # Pixels a side.
 _READ_NOISE = 1.3  # Electrons, as is usual. One image cannot tell it from the offset.
+_CHANGED = 5.0  # σ of the noise. Estimates of one offset differ by less.
 _OVERDRAWN = 0.02  # Of a dye's range.
+_PIT = 8.0  # σ of the noise.
 _NOISIER = 2.5  # Times.
 
 
@@ -35,8 +38,12 @@ class Unmixing(Correction):
         if not (settled := subject.shared.get(self.name)):
             given = subject.wanted.crosstalk
             assert given is not None
-            settled = replace(given, offsets=given.offsets or _offsets(subject))
-            if settled.margin is None:
+            settled, is_foreign = given, is_stale(self.name, subject.wanted)
+            if given.offsets is None or is_foreign:
+                earlier = given.offsets or [None] * len(subject.peers)
+                offsets = map(_offset, subject.peers, range(len(earlier)), earlier)
+                settled = replace(given, offsets=tuple(offsets))
+            if given.margin is None or is_foreign:
                 settled = replace(settled, margin=_margin(subject, settled))
             subject.shared[self.name] = settled
         return Detection(settled)
@@ -93,22 +100,24 @@ def _unmix(
     np.copyto(pixels, offsets[dye] + light, where=specimen)
 
 
-def _offsets(subject: Subject) -> tuple[float, ...]:
-    return tuple(_offset(peer, channel) for channel, peer in enumerate(subject.peers))
+def _offset(subject: Subject, channel: int, earlier: float | None) -> float:
+    """Without a camera or a dark frame, where the shot noise would vanish.
 
-
-def _offset(subject: Subject, channel: int) -> float:
-    """Without a camera or a dark frame, where the shot noise would vanish."""
-    noise = subject.wanted.noise
-    if isinstance(noise, Photons) or subject.settings.dark is not None:
-        return noise.darkest if isinstance(noise, Photons) else 0.0
+    One from an `earlier` image stays unless this one contradicts it, so that the two compare.
+    """
+    noise, fallback = subject.wanted.noise, earlier or 0.0
+    if isinstance(noise, Photons) and not is_stale("noise", subject.wanted):
+        return noise.darkest if earlier is None else earlier
+    if subject.settings.dark is not None:
+        return fallback
     survey = Survey(subject.stack, range(channel, channel + 1), subject.settings.padding)
     if (camera := (profile := survey.profile).camera) is None or camera.offset <= 0:
-        return 0.0
+        return fallback
     silent = _READ_NOISE**2 * profile.gain - profile.intercept / profile.gain
     frames = Frames(replace(subject, survey=survey))
     darkest = min(frames.darkness(frame).level for frame in frames.sample)
-    return float(f"{max(min(max(silent, camera.offset), darkest), 0):.4g}")
+    found = float(f"{max(min(max(silent, camera.offset), darkest), 0):.4g}")
+    return found if earlier is None or abs(found - earlier) > _CHANGED * profile.level else earlier
 
 
 def _margin(subject: Subject, crosstalk: Crosstalk) -> float:
@@ -124,7 +133,8 @@ def _margin(subject: Subject, crosstalk: Crosstalk) -> float:
 
 
 def _is_overdrawn(survey: Survey, offset: float) -> bool:
-    levels = binned(survey.planes, (_BLOCK, _BLOCK))
+    planes = survey.planes  # A hot pixel of another channel leaves a pit, but no hole.
+    levels = binned(np.maximum(planes, offset - _PIT * survey.profile.level), (_BLOCK, _BLOCK))
     if not (levels := levels[np.isfinite(levels)]).size:
         return False
     lowest, highest = np.quantile(levels, [0.005, 0.995])

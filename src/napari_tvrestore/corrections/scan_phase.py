@@ -22,8 +22,9 @@ from .base import Correction, Detection, Evidence, Subject
 _FEWEST_ROWS, _FEWEST_COLUMNS = 8, 16
 _PATCH = 128, 1024
 _MEASURED, _GLANCED = 1 << 21, 1 << 17  # Pixels.
-_FURTHEST = 0.125  # Of a row's length.
+_FURTHEST = 0.4  # Of a row's length.
 _PROOF, _PLAIN = 3.0, 7.0  # Standard errors, if it was asked for and if not.
+_ALIKE = 0.8
 _VISIBLE = 0.3  # Pixels.
 _ROWS_IN_A_GROUP = 4  # Odd ones. Groups count as independent.
 
@@ -123,10 +124,11 @@ def phase_of(patches: Array) -> Phase:
     whole = round(_peak(odd, even, furthest).offset)
     # The taper would draw the peak toward 0, so the fraction is measured on rows that nearly agree.
     length = values.shape[2] - abs(whole)
-    rest = _peak(
-        odd[..., max(whole, 0) :][..., :length], even[..., max(-whole, 0) :][..., :length], 1
-    )
-    return rest._replace(offset=whole + rest.offset)
+    odd, even = odd[..., max(whole, 0) :][..., :length], even[..., max(-whole, 0) :][..., :length]
+    rest = _peak(odd, even, 1)
+    # In step, neighbouring rows agree at least as well as those that are two apart.
+    is_matched = np.mean(odd * even) / 2 > _ALIKE * np.mean(odd[:, 1:] * odd[:, :-1])
+    return Phase(whole + rest.offset, rest.error if is_matched else math.inf)
 
 
 def _peak(odd: Array, even: Array, furthest: int) -> Phase:
@@ -143,8 +145,8 @@ def _peak(odd: Array, even: Array, furthest: int) -> Phase:
     weights = shared / np.maximum(both - shared**2, 0.01 * both)
     weights[frequencies > 0.85 * np.pi] = 0  # Aliased.
     weighted = weights * products.sum(axis=0)
-    lags = np.arange(-4 * furthest, 4 * furthest + 1) / 4
-    offset = float(lags[np.argmax((np.exp(1j * np.outer(lags, frequencies)) @ weighted).real)])
+    quarters = np.arange(-4 * furthest, 4 * furthest + 1)
+    offset = float(quarters[np.argmax(fft.irfft(weighted, 4 * len(taper))[quarters])]) / 4
     for _ in range(3):
         turn = np.exp(1j * offset * frequencies)
         if not (bend := float(frequencies**2 @ (weighted * turn).real)) > 0:

@@ -56,13 +56,19 @@ class TimeBleaching(Correction):
         if not curve[0] - curve[-1] > max(_LEAST_LOSS, 3 * scatter):
             return Detection()
         shares = np.maximum(curve / curve[0], FAINTEST).round(4)
-        return Detection(Fading(tuple(shares), float(f"{offset:.5g}")), {"scatter": scatter})
+        fading = Fading(tuple(shares), float(f"{offset:.5g}"), frames)
+        return Detection(fading, {"scatter": scatter})
 
     def edit(self, subject: Subject, channel: int) -> Edit | None:
         if (fading := subject.settings.time_bleaching) is None:
             return None
         time, frames = _time(subject)
-        return partial(_brighten, subject.settings, fading.sampled(frames), fading.offset, time)
+        if len(shares := fading.sampled(fading.frames or frames)) < frames:
+            raise ValueError(
+                f"time_bleaching is a curve for {fading.frames} frames, and the image has "
+                f"{frames}. Measure it on a series that is at least as long."
+            )
+        return partial(_brighten, subject.settings, shares, fading.offset, time)
 
     def describe(self, settings: Settings, evidence: Evidence) -> str | None:
         if (fading := settings.time_bleaching) is None:

@@ -15,6 +15,7 @@ from .lazy import LazyArray, extent
 from .metadata import Metadata
 
 VIEWS = ("objective", "coverslip")
+DESKEWED = "napari-tvrestore deskewed"  # Among the entries of a header's acquisition.
 _MOST_READ = 1 << 22  # Voxels at a time.
 _MOST_POINTS = 1 << 16  # Of a section, at a time.
 
@@ -42,16 +43,17 @@ def deskewed(image: Any, header: Metadata, skew: Any, view: str) -> tuple[LazyAr
 
     sizes = {"Z": grid.sizes[0], grid.skew.axis: grid.sizes[1]}
     own = replace(header, shape=tuple(shape), spacing=header.spacing | sizes, affine=None)
+    record = header.acquisition | {DESKEWED: view}
     note = f"Deskewed, as seen from the {view}. What was not imaged is 0."
-    return LazyArray(own.shape, np.float32, read), replace(own, mrc_header=b"").noting(note)
+    return LazyArray(own.shape, np.float32, read), replace(
+        own, mrc_header=b"", acquisition=record
+    ).noting(note)
 
 
 def check_deskewing(header: Metadata, skew: Any, view: str) -> Skew:
     checks.one_of("deskew", view, VIEWS)
     if (checked := checked_skew("skew", skew)) is None:
-        raise ValueError(
-            "Deskewing needs the skew: the angle between the scan and the focal plane."
-        )
+        raise ValueError("Deskewing needs the skew: give --skew, or a recipe that has it.")
     checked.places(header.axes)
     if header.voxel_size("Z" + checked.axis) is None:
         raise ValueError("Deskewing needs the voxel size in µm, with the scan's step as that of Z.")

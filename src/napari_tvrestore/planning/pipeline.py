@@ -68,7 +68,7 @@ def choose(call: Call) -> Generator[Trial | None, None, Plan]:
     return Plan(
         corrected(call.stack, edits),
         call.groups,
-        _with_tolerance(settings),
+        _with_tolerance([replace(own, **shared) for own in settings]),
         call.given_psf,
         list(dict.fromkeys([*call.notes, *urgent])),
         channels=tuple(channels),
@@ -116,7 +116,7 @@ class _Passage:
         is_off, detection, changes = setting.is_off(getattr(subject.wanted, name)), Detection(), {}
         if not is_off and (obstacle := correction.obstacle(subject)):
             self._obstacles[name], changes = obstacle, {name: setting.off}
-        elif is_sought(name, subject.wanted):
+        elif is_sought(name, subject.wanted) or name in subject.shared:
             detection = yield from _outcome(correction.detect(subject))
             value = setting.off if detection.value is None else detection.value
             changes = {name: value, **detection.others}
@@ -147,7 +147,10 @@ class _Passage:
         """`is_read` says that the direction of Z was read from the stack."""
         subject, wanted = self.subject, self.subject.wanted
         if wanted.skip:
-            return subject.settings, Channel(subject.survey)
+            text = "channel_shift had no effect, because the channel is skipped."
+            idle = Finding("channel_shift", "idle", text, channel=self.group.start)
+            is_shifted = any(wanted.channel_shift or ())
+            return subject.settings, Channel(subject.survey, (idle,) * is_shifted)
         subject = replace(subject, settings=(yield from with_weight(subject)))
         sought = [name for name in MEASURED if is_sought(name, wanted)] + [DIRECTION] * is_read
         if sought or wanted.measurements:

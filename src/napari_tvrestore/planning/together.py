@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..settings import Recipe, Settings, recipe_of, settings_of
+from ..settings import Crosstalk, Recipe, Settings, recipe_of, settings_of
 from .transfer import equivalent
 
 SAMPLE = 8  # Images.
@@ -35,9 +35,20 @@ def combined(recipes: Sequence[Mapping[str, Any]], channels: int) -> Recipe:
         for c in range(channels)
     ]
     lead, psf = chosen[0].settings, chosen[0].recipe.get("psf")
-    shared = {name: getattr(lead, name) for name in ("spacing", "boundary", "tol", "max_iter")}
+    shared: dict[str, Any] = {
+        name: getattr(lead, name) for name in ("spacing", "boundary", "tol", "max_iter")
+    }
+    shared["crosstalk"] = _crosstalk([own[0].crosstalk for own in each])
     settings = [lead if lead.couple_channels else replace(v.settings, **shared) for v in chosen]
     return recipe_of(settings, psf)
+
+
+def _crosstalk(each: list[Any]) -> Crosstalk | None:
+    """The images share a camera, so the median is the best guess at its offsets."""
+    if each[0] is None or each[0].is_open:
+        return each[0]
+    offsets = tuple(np.median([own.offsets for own in each], axis=0).tolist())
+    return Crosstalk(each[0].matrix, offsets, max(own.margin for own in each))
 
 
 def _of_channel(votes: list[_Vote]) -> _Vote:

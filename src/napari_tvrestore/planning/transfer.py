@@ -36,9 +36,11 @@ MEASURED = {
     "settling": "",
     "rician": "the noise floor",
     "scan_phase": "the scan's phase",
+    "crosstalk": "",
     "time_bleaching": "the bleaching",
 }
-_FLOORS = ("background", "noise")  # They start from their earlier values.
+_FLOORS = ("background", "noise")
+_CARRIED = (*_FLOORS, "crosstalk")  # They start from their earlier values.
 _LEAST = 0.5  # Of the strength that the noise alone calls for, so that an empty well is denoised.
 
 
@@ -54,7 +56,7 @@ def for_this_image(call: Call) -> Call:
         elif record.image != fingerprint(call.stack, group):
             names = _unchanged(record, own, model_of(call.given_psf, group.start))
             record = replace(record, image=ANOTHER, found=names)
-        opened = {n: AUTO for n in MEASURED if n not in _FLOORS and record and n in record.found}
+        opened = {n: AUTO for n in MEASURED if n not in _CARRIED and record and n in record.found}
         settings[group.start : group.stop] = [replace(own, measurements=record, **opened)] * len(
             group
         )
@@ -87,6 +89,7 @@ def _stamp(name: str, settings: Settings, model: Any) -> str:
     if name == DIRECTION:
         return f"{name}:{getattr(model, name, None)}".lower()
     value = getattr(settings, name)
+    value = getattr(value, "matrix", value)  # Images that are treated alike pool their offsets.
     floors = (settings.baseline,) * (name in _FLOORS)
     return f"{name}:{zlib.crc32(np.array(_numbers((value, *floors)), '<f8').tobytes()):08x}"
 

@@ -13,6 +13,7 @@ from ..kernels.arrays import Array
 from ..model import checks
 from . import geometry
 from .bead_size import without_bead
+from .shear import checked_skew, sheared, unsheared
 
 _REACH = 3  # The box reaches this many FWHM from a bead's centre.
 _MOST_BEADS = 500
@@ -50,6 +51,7 @@ def from_beads(
     *,
     axes: str | None = None,
     diameter: float = 0.0,
+    skew: float | tuple[float, str] | None = None,
 ) -> Any:
     """Find lone beads, align them to a fraction of a voxel, and average them.
 
@@ -66,6 +68,9 @@ def from_beads(
         `spacing`, or under five planes.
     diameter : float
         Of the beads, in the unit of `spacing`. Their own size is then taken out of the PSF.
+    skew : float or (float, "Y"), optional
+        As for `restore`, if the beads were scanned so. The PSF then leans as that needs, and all
+        that is measured refers to the upright specimen.
 
     Returns
     -------
@@ -85,21 +90,37 @@ def from_beads(
     (3, array([0.35, 0.35]))
     """
     pixels, diameter = checks.real_array("image", image), checks.number("diameter", diameter)
-    if (colour := _colour_axis(pixels.shape, axes, spacing)) is None:
-        return _of_one_colour(pixels, spacing, shape, diameter)
+    colour = _colour_axis(pixels.shape, axes, spacing)
+    planes = pixels[np.newaxis] if colour is None else np.moveaxis(pixels, colour, 0)
+    space = str(axes or "ZYX"[1 - planes.ndim :]).upper().replace("C", "")
+    voxel = _checked("spacing", spacing, planes.ndim - 1)
+    if leaning := checked_skew("skew", skew):
+        scan = leaning.places(space), leaning.pixels_a_plane(space, voxel)
+        voxel = leaning.upright(space, voxel or ())
     channels = []
-    for number, channel in enumerate(np.moveaxis(pixels, colour, 0), 1):
+    for number, own in enumerate(planes, 1):
         try:
-            channels.append(_of_one_colour(channel, spacing, shape, diameter))
+            own = unsheared(own, *scan) if leaning else own
+            channels.append(_of_one_colour(own, voxel, shape, diameter))
         except ValueError as error:
-            raise ValueError(f"In channel {number}, {error}") from None
-    voxel = np.ones(pixels.ndim - 1) if spacing is None else np.array(spacing)
-    found = np.swapaxes([_shift(channels[0], own) * voxel for own in channels], 0, 1).round(4) + 0
+            raise ValueError(f"In channel {number}, " * (len(planes) > 1) + str(error)) from None
+    found = np.array([_shift(channels[0], own) for own in channels]) * (voxel or 1)
+    if leaning:
+        channels = [own._replace(psf=sheared(own.psf, *scan)) for own in channels]
+    if colour is None:
+        return channels[0]
     shifts, scatter = (
-        tuple(map(tuple, own.tolist())) if np.isfinite(own).all() else None for own in found
+        tuple(map(tuple, own.tolist())) if np.isfinite(own).all() else None
+        for own in found.swapaxes(0, 1).round(4) + 0
     )
     psfs, widths = zip(*(own[:2] for own in channels), strict=True)
     return MulticolourBeads(psfs, widths, shifts, scatter, tuple(channels))
+
+
+def _checked(name: str, values: Any, ndim: int) -> tuple[Any, ...] | None:
+    if values is not None and (np.shape(values) != (ndim,) or min(values) <= 0):
+        raise ValueError(f"{name} must have a positive value for each of {ndim} axes.")
+    return None if values is None else tuple(values)
 
 
 def _colour_axis(shape: tuple[int, ...], axes: str | None, spacing: Any) -> int | None:
@@ -141,9 +162,7 @@ def _of_one_colour(
         or not np.isfinite(beads).all()
     ):
         raise ValueError(f"image must be a finite 2-D or 3-D picture of beads, not {beads.shape}.")
-    for name, values in (("spacing", spacing), ("shape", shape)):
-        if values is not None and (np.shape(values) != (beads.ndim,) or min(values) <= 0):
-            raise ValueError(f"{name} must have a positive value for each of {beads.ndim} axes.")
+    _checked("shape", shape, beads.ndim)
     beads -= np.median(beads)
     peaks = _find_peaks(beads)
     width = np.median([geometry.widths(beads, tuple(peak)) for peak in peaks[:50]], axis=0)

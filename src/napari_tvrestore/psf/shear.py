@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..kernels.arrays import Array
+from ..kernels.shifting import shift
 from ..model import checks
 from . import geometry
 from .base import PSFModel
@@ -124,6 +125,18 @@ def sheared(
         kernel.dtype,
     ).clip(0)
     return np.moveaxis(moved / moved.sum(), (0, 1), places)
+
+
+def unsheared(stack: Array, places: tuple[int, int], lean: float) -> Array:
+    """The reverse, for a whole stack. What was not imaged gets its median."""
+    planes = np.moveaxis(stack, places, (0, -1))
+    offsets = lean * np.arange(len(planes))
+    offsets -= offsets.min()
+    rims = [(0, 0)] * (planes.ndim - 1) + [(0, math.ceil(offsets.max()))]
+    upright = np.pad(planes.astype(np.float32), rims, constant_values=np.median(stack))
+    for plane, offset in zip(upright, offsets.tolist(), strict=True):
+        shift(plane, [offset], "wrap")
+    return np.moveaxis(upright, (0, -1), places)
 
 
 def lean_of(kernel: Array, places: tuple[int, int]) -> float | None:

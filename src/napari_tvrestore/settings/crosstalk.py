@@ -13,6 +13,7 @@ from ..model import checks
 from ..noise.leakage import shares_of_dye
 from ..stacks import Stack
 
+_LARGEST_SHARE = 20
 _WORST_CONDITION = 200  # Of the matrix with columns of one length.
 
 
@@ -121,6 +122,10 @@ def _checked_matrix(value: Any) -> Array:
         raise ValueError(
             "crosstalk holds negative or missing values. It takes the share of each dye that each "
             "channel sees, and not the inverse of that."
+        )
+    if matrix.max(initial=0) > _LARGEST_SHARE:
+        raise ValueError(
+            f"crosstalk holds {matrix.max():g}, but takes shares such as 0.2, not percent."
         )
     lengths = np.linalg.norm(matrix, axis=0)
     if not (matrix.size and lengths.all()) or np.linalg.cond(matrix / lengths) > _WORST_CONDITION:

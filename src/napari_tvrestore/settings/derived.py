@@ -52,7 +52,12 @@ def posed_noise(settings: Settings) -> Noise:
 def displacement(settings: Settings) -> tuple[float, ...]:
     """In pixels along each spatial axis, how far the corrected data lie from their place."""
     axes = spatial_axes(settings.axes)
-    distances = np.divide(settings.channel_shift or [0.0] * len(axes), settings.spacing or 1.0)
+    distances = np.array(settings.channel_shift or [0.0] * len(axes))
+    if skew := settings.skew:  # The shift is the optics', and so along their axes.
+        depth, across = skew.places(axes)
+        distances[depth] /= skew.rise
+        distances[across] -= skew.run * distances[depth]
+    distances /= settings.spacing or 1.0
     if isinstance(settings.scan_phase, float) and round(settings.scan_phase) % 2:
         distances[axes.index("X")] -= 0.5
     return tuple(distances.tolist())

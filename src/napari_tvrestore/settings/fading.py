@@ -22,6 +22,8 @@ class Fading:
         exponentially in between.
     offset : float
         The intensity that does not bleach, such as the camera's offset.
+    frames : int, optional
+        How many the curve spans. By default, as many as the series has.
 
     Examples
     --------
@@ -34,6 +36,7 @@ class Fading:
 
     curve: tuple[float, ...]
     offset: float = 0.0
+    frames: int | None = None
 
     def __post_init__(self) -> None:
         shares = checks.real_array("curve", self.curve)
@@ -42,6 +45,8 @@ class Fading:
         curve = tuple(checks.number("curve", share, FAINTEST, 1 / FAINTEST) for share in shares)
         object.__setattr__(self, "curve", curve)
         object.__setattr__(self, "offset", checks.number("offset", self.offset, -math.inf))
+        if self.frames is not None:
+            checks.count("frames", self.frames, 2)
 
     def sampled(self, count: int) -> Array:
         """The curve at so many even steps."""

@@ -15,6 +15,7 @@ from ...model.psf import stack_kernels
 from ...psf import geometry
 from ...psf.base import GaussianModel
 from ...stacks import Layout
+from ..forms.geometry import SkewForm
 from ..forms.input import InputForm
 from ..forms.optics import OpticsForm
 from ..layers.access import full_resolution
@@ -81,6 +82,8 @@ class PSF(Dock, OpticsControls):
     size: Numbers
     angle: Numbers
     diameter: Numbers
+    skew: Numbers
+    skew_axis: Choice
     all_channels: CheckBox
     run: PushButton
     status: Label
@@ -89,7 +92,7 @@ class PSF(Dock, OpticsControls):
         super().__init__(napari_viewer)
         self._input = InputForm(self._viewer)
         self._input.image.tooltip = "The beads, or the image that the PSF is for."
-        self._optics = OpticsForm()
+        self._optics, self._skew = OpticsForm(), SkewForm()
         self._runner = Runner(self._receive, self._finished)
         controls: list[Any] = [
             Choice(
@@ -118,6 +121,7 @@ class PSF(Dock, OpticsControls):
                 label="Bead diameter",
                 tooltip="In the voxel size's unit, such as 0.1 µm. It is taken out of the PSF.",
             ),
+            *self._skew.controls,
         ]
         rest: list[Any] = [
             PushButton(name="run", text="Make PSF", tooltip="Add it as a new layer."),
@@ -126,7 +130,7 @@ class PSF(Dock, OpticsControls):
         self._expose([*controls, *rest])
         self._append_scrolling([group(controls), self._input.remark, *rest])
         self.image.changed.connect(self._image_chosen)
-        for control in (self.method, self.microscope, self.axes):
+        for control in (self.method, self.microscope, self.axes, self.skew):
             control.changed.connect(self._refresh)
         self.run.changed.connect(self._start)
         self._image_chosen()
@@ -150,6 +154,7 @@ class PSF(Dock, OpticsControls):
         self.size.label = _SIZES.get(self.method.value, "Size")
         self.angle.visible = self.method.value == "motion"
         self.diameter.visible = self.method.value == "beads"
+        self._skew.update(applies=self.method.value == "beads" and "Z" in self._input.letters)
         if self.method.value != "beads":
             self.all_channels.visible = False
 
@@ -186,11 +191,16 @@ class PSF(Dock, OpticsControls):
         if method == "beads":
             if not layout:
                 raise ValueError("Open an image of beads first.")
-            data, diameter = self._input.array(), self.diameter.value or 0.0
+            data, names = self._input.array(), self._input.names
+            options = {"diameter": self.diameter.value or 0.0, "skew": self._skew.argument}
             axes = "C" * (len(self._input.sources()) > 1) + self._input.letters
             whole = Layout(axes, tuple(data.shape))
             return lambda: _from_beads(
-                whole.arrange(np.asarray(data))[(0,) * len(whole.frames)], space, voxel, diameter
+                whole.arrange(np.asarray(data))[(0,) * len(whole.frames)],
+                space,
+                voxel,
+                names,
+                options,
             )
         angle = self.angle.value
         kernels: dict[str, Callable[[], Array]] = {
@@ -233,12 +243,16 @@ class PSF(Dock, OpticsControls):
         self.run.enabled = True
 
 
-def _from_beads(channels: Array, space: str, voxel: Any, diameter: float) -> _Kernels:
-    found = psf.from_beads(channels, voxel, axes="C" + space, diameter=diameter)
+def _from_beads(
+    channels: Array, space: str, voxel: Any, names: list[str], options: Any
+) -> _Kernels:
+    found = psf.from_beads(channels, voxel, axes="C" + space, **options)
     notes = [
-        f"Averaged {len(beads.used)} bead(s); left out {beads.clumped} in clumps and "
+        f"{name}, FWHM {' × '.join(f'{w:.3g}' for w in beads.fwhm)}: "
+        * (len(channels) > 1)
+        + f"Averaged {len(beads.used)} bead(s); left out {beads.clumped} in clumps and "
         f"{beads.at_border} at the border."
-        for beads in found.channels
+        for name, beads in zip(names, found.channels, strict=True)
     ]
     if len(channels) == 1 or found.shifts is None:
         return _Kernels(list(found.psf), notes + [_UNPAIRED] * (len(channels) > 1))

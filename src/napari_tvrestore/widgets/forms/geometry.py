@@ -21,7 +21,7 @@ def deskew_choice() -> Choice:
     )
 
 
-class GeometryForm:
+class SkewForm:
     def __init__(self) -> None:
         self._angle = Numbers(
             None,
@@ -34,6 +34,26 @@ class GeometryForm:
         self._axis = Choice(
             ["X", "Y"], name="skew_axis", label="Skewed along", tooltip="Where the scan moves."
         )
+        self.controls: list[Widget] = [self._angle, self._axis]
+
+    @property
+    def argument(self) -> tuple[float, str] | None:
+        is_on = self._angle.enabled and self._angle.value is not None
+        return (self._angle.value, self._axis.value) if is_on else None
+
+    def display(self, skew: Skew | None) -> None:
+        self._angle.display(skew and skew.angle)
+        with self._axis.changed.blocked():
+            self._axis.value = skew.axis if skew else "X"
+
+    def update(self, *, applies: bool) -> None:
+        self._angle.visible = self._angle.enabled = applies
+        self._axis.visible = applies and self._angle.value is not None
+
+
+class GeometryForm:
+    def __init__(self) -> None:
+        self.skew = SkewForm()
         self.shift = Rows(
             name="channel_shift",
             label="Channel shifts",
@@ -53,29 +73,21 @@ class GeometryForm:
             tooltip="On files of specimens with one dye each.",
         )
         self._crosstalk_row = beside(self.crosstalk, self.measure)
-        self.controls: list[Widget] = [self._angle, self._axis, self.shift, self.crosstalk]
+        self.controls: list[Widget] = [*self.skew.controls, self.shift, self.crosstalk]
         self.rows: list[Widget] = [*self.controls[:-1], self._crosstalk_row]
 
-    @property
-    def skew(self) -> Skew | None:
-        """Raises ValueError if what was typed is no angle."""
-        is_on = self._angle.enabled and self._angle.value is not None
-        return checked_skew("skew", (self._angle.value, self._axis.value)) if is_on else None
-
-    def display_skew(self, skew: Skew | None) -> None:
-        self._angle.display(skew and skew.angle)
-        with self._axis.changed.blocked():
-            self._axis.value = skew.axis if skew else "X"
+    def applies_to(self, axes: str) -> bool:
+        """What was typed for another image must stay in reach."""
+        return "Z" in axes or "C" in axes or bool(self.shift.value or self.crosstalk.value)
 
     def update(self, axes: str) -> None:
-        self._angle.visible = self._angle.enabled = "Z" in axes
-        self._axis.visible = "Z" in axes and self._angle.value is not None
+        self.skew.update(applies="Z" in axes)
         self.shift.visible = "C" in axes or self.shift.value is not None
         self._crosstalk_row.visible = "C" in axes or self.crosstalk.value is not None
 
     def apply(self, settings: Mapping[str, Any]) -> None:
         """Show a recipe's values."""
-        self.display_skew(checked_skew("skew", settings.get("skew")))
+        self.skew.display(checked_skew("skew", settings.get("skew")))
         self.take_shifts(settings.get("channel_shift"))
         self.crosstalk.value = SETTINGS["crosstalk"].check("crosstalk", settings.get("crosstalk"))
 
@@ -86,9 +98,9 @@ class GeometryForm:
         self.shift.value = tuple(tuple(row or still) for row in given) if still else None
 
     def arguments(self) -> dict[str, Any]:
-        shifts, angle = self.shift.value, self._angle.value if self._angle.enabled else None
+        shifts = self.shift.value
         return {
-            "skew": None if angle is None else (angle, self._axis.value),
+            "skew": self.skew.argument,
             "channel_shift": shifts[0] if shifts is not None and len(shifts) == 1 else shifts,
             "crosstalk": self.crosstalk.value,
         }

@@ -12,6 +12,7 @@ from napari.layers import Image, Layer, Shapes
 from psygnal import Signal
 
 from ...files.presets import Preset
+from ...psf.shear import checked_skew
 from ...selection.rules import WEIGHT_RULES
 from ...settings.policy import for_any_psf, found_in
 from ...solvers import Solver
@@ -185,7 +186,7 @@ class SettingsForm:
         self.input.take_layer()
         self.forget_findings()
         self._channels_for = ()
-        self.corrections.geometry.display_skew(skew := skew_of(self.input.image.value))
+        self.corrections.geometry.skew.display(skew := skew_of(self.input.image.value))
         self._drawn_for = (None,) if skew else ()
         self.presets.control.value = None
         self.presets.look(self.input.header() if self.input.calibration else None)
@@ -242,7 +243,9 @@ class SettingsForm:
         self.method.update()
         self._mask.update()
         self.corrections.update(self.input.solved_axes, by_optics=self.blur.psf.value == "optics")
-        self._skew_and_colours.visible = bool({"Z", "C"} & set(self.input.solved_axes))
+        self._skew_and_colours.visible = self.corrections.geometry.applies_to(
+            self.input.solved_axes
+        )
         self._draw_upright()
         self._geometry.heading.setText(self.input.assumed)
         if self.blur.psf.value == "optics" and self.input.image.value and self.input.voxel is None:
@@ -257,7 +260,7 @@ class SettingsForm:
         wanted: tuple[Any, ...] = ()
         with suppress(ValueError):
             self.input.check()
-            if skew := self.corrections.geometry.skew:
+            if skew := checked_skew("skew", self.corrections.geometry.skew.argument):
                 axes = spatial_axes(self.input.letters)
                 wanted = skew, skew.pixels_a_plane(axes, self.input.solved_spacing)
         if self.input.image.value is not None and wanted != self._drawn_for:
@@ -289,6 +292,9 @@ class SettingsForm:
             return "The image is its own PSF. A PSF is the image of a single point of light."
         if kind_of(image) == RESULT or self.input.header().recipe:
             return "This image is already restored. Choose the raw one."
+        has_shifts = isinstance(psf, Image) and SHIFTS_KEY in psf.metadata
+        if has_shifts and shifts_for(psf, self.input.solved_axes, self.input.voxel) is None:
+            return "To align the channels too, give both the beads and the image a voxel size."
         if psf is not None and (note := self.input.header().deconvolution_note):
             return note
         names = ", ".join(self.input.names[channel] for channel in self._without_optics)

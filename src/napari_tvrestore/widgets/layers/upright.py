@@ -40,7 +40,8 @@ def show_upright(
             event.connect(lambda: _redraw(viewer), position="first")
     if skew:  # napari slices the new view, and objects to its shear, before we can take that away.
         warnings.filterwarnings("ignore", "Non-orthogonal slicing", module="napari")
-    is_new = not any(layer in _skewed for layer in layers)
+    was = skew_of(layers[0])
+    is_turned = (was and was.axis) != (skew and skew.axis)
     for layer in layers:
         earlier = _skewed.pop(layer, None)
         own = earlier.affine if earlier else np.array(layer.affine.affine_matrix)
@@ -50,11 +51,12 @@ def show_upright(
             _skewed[layer] = _Skewed(skew, (depth, across), step, own)
         elif earlier:
             _place(viewer, layer, own)
-    if skew and is_new and viewer.dims.ndisplay == 2:  # Only the side view shows the difference.
-        side = [viewer.dims.ndim + place for place in _skewed[layers[0]].places]
-        viewer.dims.order = (*(axis for axis in viewer.dims.order if axis not in side), *side)
+    if is_turned and viewer.dims.ndisplay == 2:  # Only the side view shows the difference.
+        pair = "Z" + skew.axis if skew else "YX"
+        shown = [viewer.dims.ndim - layers[0].ndim + axes.index(a) for a in pair if a in axes]
+        viewer.dims.order = (*(a for a in range(viewer.dims.ndim) if a not in shown), *shown)
     _redraw(viewer)
-    if skew and is_new:
+    if is_turned:
         viewer.reset_view()
 
 
