@@ -47,7 +47,7 @@ def run(command):
 
 
 def test_a_piece_agrees_with_the_whole(rng, series):
-    plan = exhaust(choose(check(series, **PLAIN, **GEOMETRY, tol=1e-6)))
+    plan = exhaust(choose(check(series, **PLAIN, **GEOMETRY, skew=60, tol=1e-6)))
     whole = Run(Job(plan)).finish().image
     for top, left in rng.integers(0, 30, (4, 2)).tolist():
         index = np.s_[2:3, 1:2, 2:4, top : top + 15, left : left + 30]

@@ -15,7 +15,7 @@ from ..kernels.arrays import Array
 from ..model.noise import Photons
 from ..noise.survey import Survey
 from ..sampling.windows import binned
-from ..settings import Crosstalk, Settings, displacement
+from ..settings import Crosstalk, Settings, displacement, lean_in
 from ..settings.policy import is_stale
 from ..stacks import Edit, Frame, Part, Window, corrected
 from .base import Correction, Detection, Evidence, Subject, figure
@@ -92,9 +92,8 @@ def _unmix(
         if channel != dye and abs(shares[channel]) > 1e-9:
             # The result is aligned afterwards, so the others must be where this channel is.
             distances = np.subtract(displacement(own), displacement(peer.settings))
-            seen = read_moved(
-                peer.stack, Part(frame, range(channel, channel + 1)), window, distances
-            )
+            part = Part(frame, range(channel, channel + 1))
+            seen = read_moved(peer.stack, part, window, distances.tolist(), lean_in(own))
             light += float(shares[channel]) * (seen - offsets[channel])
     specimen = ~own.padding.has_fill(pixels) if own.padding else True
     np.copyto(pixels, offsets[dye] + light, where=specimen)

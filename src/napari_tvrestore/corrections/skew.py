@@ -8,7 +8,7 @@ from scipy import fft, ndimage
 from ..kernels.arrays import Array
 from ..psf.base import PSFModel
 from ..psf.shear import lean_of
-from ..settings import Settings
+from ..settings import Settings, lean_in
 from .base import Correction, Evidence, Subject
 
 _TELLING = 0.5  # Pixels a plane. With less, the direction does not show.
@@ -24,11 +24,10 @@ class SkewedScan(Correction):
         return f"kept the grid of a scan that is skewed by {skew.angle:g}° along {skew.axis}"
 
     def notes(self, subject: Subject) -> Iterator[str]:
-        settings, survey = subject.settings, subject.survey
-        if not (settings.skew and settings.spacing and isinstance(settings.psf, np.ndarray)):
+        settings, survey, leaning = subject.settings, subject.survey, lean_in(subject.settings)
+        if not (settings.skew and leaning and isinstance(settings.psf, np.ndarray)):
             return
-        places = settings.skew.places(survey.space_axes)
-        lean = settings.skew.pixels_a_plane(survey.space_axes, settings.spacing)
+        places, lean = leaning[:2], leaning.pixels
         if abs(lean) < _TELLING:
             return
         if not isinstance(subject.model, PSFModel):

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..kernels.arrays import Array
+from ..kernels.shifting import Lean
 from ..model.memo import remembered
 from ..model.noise import Camera, Leaky, Noise, Photons
 from ..model.operator import ForwardModel
@@ -61,6 +62,13 @@ def displacement(settings: Settings) -> tuple[float, ...]:
     if isinstance(settings.scan_phase, float) and round(settings.scan_phase) % 2:
         distances[axes.index("X")] -= 0.5
     return tuple(distances.tolist())
+
+
+def lean_in(settings: Settings) -> Lean | None:
+    if not (settings.skew and settings.spacing):
+        return None
+    axes = spatial_axes(settings.axes)
+    return Lean(*settings.skew.places(axes), settings.skew.pixels_a_plane(axes, settings.spacing))
 
 
 def kernels_of(settings: Settings) -> Array | None:

@@ -10,7 +10,7 @@ from ..corrections.moving import mover
 from ..planning import Plan
 from ..planning.plan import adapted
 from ..sampling.windows import spread
-from ..settings import Settings, displacement
+from ..settings import Settings, displacement, lean_in
 from ..stacks import Part, Stack, corrected
 from .comparison import Comparer, Comparison
 from .faults import Fault, faults_of
@@ -144,7 +144,7 @@ class Judge:
 
 def _moved(stack: Stack, channels: Sequence[Settings], move: Callable[[float], float]) -> Stack:
     edits = {
-        channel: [mover(stack, channel, distances)]
+        channel: [mover(stack, channel, distances, lean_in(settings))]
         for channel, settings in enumerate(channels)
         if any(distances := list(map(move, displacement(settings))))
     }
