@@ -24,6 +24,7 @@ from .tiling import (
     in_bytes,
     lazy_result,
     memory_needed,
+    parts_at_once,
     tiled_result,
     tiling_for,
 )
@@ -104,7 +105,7 @@ def _solved(plan: Plan, start: Any, limit: int | None) -> Result:
     if lazy or need > (limit or SURELY_FREE):
         tiling = tiling_for(plan, limit := limit or default_limit())
     if tiling is None or not (lazy or need > (limit or 0)):
-        job = Job(plan)
+        job = Job(plan, parts_at_once(plan, (limit or SURELY_FREE) - need))
         _warn(job.notes, depth=2)
         return Run(job, start).finish()
     if start is not None:

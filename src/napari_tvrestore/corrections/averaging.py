@@ -9,6 +9,7 @@ import numpy as np
 from scipy import fft
 
 from ..kernels.arrays import Array
+from ..kernels.trous import smoothed
 from ..noise.profile import NoiseProfile
 from ..noise.spectrum import WHITE
 from ..noise.survey import Survey
@@ -16,7 +17,7 @@ from ..sampling.windows import as_planes
 from ..settings import Settings
 from ..stacks import Edit, Frame, Stack, Window
 from .base import Correction, Detecting, Detection, Evidence, Subject, figure
-from .changes import finest_power, smoothed
+from .changes import finest_power
 from .series import Series
 
 _STRENGTHS = (0, 1, 2, 3, 4, 6, 8)

@@ -12,6 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..kernels.arrays import Array
+from ..kernels.elementwise import elementwise
+from ..kernels.trous import smoothed
+from ..tracing import Buffer, Lanes, Value, maximum
 
 _STEPS = (1, 2, 4, 8)  # What is coarser than the last always counts as change, as bleaching does.
 REACH = sum(_STEPS) + _STEPS[-1] + _STEPS[-2]
@@ -87,21 +90,44 @@ def finest_power(planes: Array) -> float:
 def noise_in(image: Array, variance: Array) -> Array:
     """The part of `image` that white noise of this positive `variance` accounts for."""
     shape, bands = tuple(min(length, REACH) for length in image.shape[-2:]), []
+    image, variance = (np.ascontiguousarray(array) for array in (image, variance))
     for step, power in zip(_STEPS, _band_powers(shape), strict=True):
-        coarser, variance = smoothed(image, step), smoothed(variance, step)
-        band = image - coarser
-        energy = smoothed(smoothed(band * band, step), max(step // 2, 1))
-        bands.append((band, energy / (_THRESHOLD * power * variance)))
+        coarser, variance = (np.ascontiguousarray(smoothed(a, step)) for a in (image, variance))
+        _split(band := np.empty_like(image), squares := np.empty_like(image), image, coarser)
+        energy = smoothed(smoothed(squares, step), max(step // 2, 1))
+        bands.append((band, smoothed(band, step), energy, variance, _THRESHOLD * power))
         image = coarser
     noise, evidence = np.zeros_like(image), np.zeros_like(image)
-    for step, (band, own_evidence) in reversed(list(zip(_STEPS, bands, strict=True))):
-        # A clear change reaches into the smoother half of the next finer band, which is needed to
-        # keep its height. The other half is nearly all noise.
-        evidence = np.maximum(own_evidence, _INHERITED * evidence)
-        smoother = smoothed(band, step)
-        noise += smoother / np.maximum(evidence, 1) ** 2
-        noise += (band - smoother) / np.maximum(own_evidence, 1) ** 2
+    for *arrays, threshold in reversed(bands):
+        _add_noise(noise, evidence, *map(np.ascontiguousarray, arrays), threshold)
     return noise
+
+
+@elementwise
+def _split(x: Lanes, band: Buffer, squares: Buffer, image: Buffer, coarser: Buffer) -> None:
+    band[x] = detail = image[x] - coarser[x]
+    squares[x] = detail * detail
+
+
+@elementwise
+def _add_noise(
+    x: Lanes,
+    noise: Buffer,
+    evidence: Buffer,
+    band: Buffer,
+    smoother: Buffer,
+    energy: Buffer,
+    variance: Buffer,
+    threshold: Value,
+) -> None:
+    """A clear change reaches into the smoother half of the next finer band.
+
+    That is needed to keep its height. The other half is nearly all noise.
+    """
+    own = energy[x] / (threshold * variance[x])
+    evidence[x] = inherited = maximum(own, _INHERITED * evidence[x])
+    own, inherited = maximum(own, 1), maximum(inherited, 1)
+    noise[x] += smoother[x] / (inherited * inherited) + (band[x] - smoother[x]) / (own * own)
 
 
 def flashes_in(excess: Array, variance: Array) -> Array:
@@ -120,21 +146,6 @@ def flashes_in(excess: Array, variance: Array) -> Array:
 def _spots(image: Array) -> Array:
     fine = smoothed(smoothed(smoothed(image, 1), 1), 1)
     return fine - smoothed(smoothed(smoothed(fine, 2), 4), 4)
-
-
-def smoothed(image: Array, step: int) -> Array:
-    """By the filter (1, 2, 1)/4, with its taps `step` pixels apart. It keeps the sum."""
-    for axis in (-2, -1):
-        if image.shape[axis] > step:
-            source = image.swapaxes(axis, 0)
-            sums = source + source
-            sums[step:] += source[:-step]
-            sums[:step] += source[:step]
-            sums[:-step] += source[step:]
-            sums[-step:] += source[-step:]
-            sums *= 0.25
-            image = sums.swapaxes(axis, 0)
-    return image
 
 
 @lru_cache(maxsize=16)

@@ -105,7 +105,7 @@ def _rows(space: Shape) -> int:
 
 
 def _lost_light(data: Array, residual: Array, scales: Array, threshold: float) -> Array:
-    """It overwrites both arrays."""
+    """It overwrites the residual."""
 
     def smoothed(image: Array, sigma: float) -> Array:
         return smooth(image, (sigma * scales).tolist())
@@ -125,16 +125,16 @@ def _lost_light(data: Array, residual: Array, scales: Array, threshold: float) -
         np.minimum(around, 1, out=around)
         return smoothed(np.multiply(around, residual, out=around), sigma)
 
-    lost = smoothed(residual.copy(), _OBJECT)
+    lost = smoothed(residual, _OBJECT)
     noise = smoothed(np.square(residual - lost), _OBJECT)
     # The finer measure sees an object's own shot noise, and lone photons.
-    np.maximum(noise, smoothed(noise.copy(), math.sqrt(_NOISE**2 - _OBJECT**2)), out=noise)
+    np.maximum(noise, smoothed(noise, math.sqrt(_NOISE**2 - _OBJECT**2)), out=noise)
     noise *= np.float32(_gain(scales, 0, _OBJECT) ** -2)
     np.sqrt(np.add(noise, np.float32(1e-14), out=noise), out=noise)
     for axis, scale in enumerate(scales):
         noise.swapaxes(axis, -1)[...] *= edge_gains(noise.shape[axis], _OBJECT * scale)
     sure = certainty(lost, _gain(scales, _OBJECT), _SURE * threshold)
-    contrast = smoothed(data.copy(), _OBJECT)
+    contrast = smoothed(data, _OBJECT)
     contrast -= smoothed(data, _SURROUNDINGS)
     seen = certainty(contrast, _gain(scales, _OBJECT, _SURROUNDINGS), threshold)
     np.maximum(seen, sure, out=seen)

@@ -10,6 +10,7 @@ evidence, and only that much is removed. Run benchmarks/harm.py after changing a
 """
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -55,6 +56,8 @@ def _segments(rows: Array) -> Array:
     """Means over short stretches of each row, ignoring NaN."""
     length = _SEGMENT if rows.shape[1] >= 4 * _CONTROLS * _SEGMENT else 2
     cut = rows[:, : rows.shape[1] // length * length].reshape(len(rows), -1, length)
+    if np.isfinite(means := cut.astype(float) @ np.full(length, 1 / length)).all():
+        return np.asarray(means)
     known = np.isfinite(cut)
     with np.errstate(invalid="ignore"):
         return np.asarray(cut.sum(axis=2, where=known, dtype=float) / known.sum(axis=2))
@@ -146,7 +149,7 @@ def _excess(steps: Array, weights: Array, periodic: bool, sharp: bool) -> tuple[
     # The cosines go by each line's weight, so that they cancel over whatever part of it counts.
     along = (np.cumsum(weights, axis=1) - weights / 2) / (totals[:, None] + 1e-30)
     rest = shares * (steps - common[:, None]) * np.sqrt(2)
-    controls = [np.sum(rest * np.cos(np.pi * k * along), axis=1) for k in range(1, _CONTROLS + 1)]
+    controls = [np.einsum("ij,ij->i", rest, wave) for wave in _cosines(np.pi * along)]
     live = (totals > 0.1 * totals.mean()) & (common != 0)  # Enlarging may have repeated lines.
     typical = np.median(common[live] ** 2) if live.any() else 0.0
     if not typical:
@@ -188,6 +191,15 @@ def _excess(steps: Array, weights: Array, periodic: bool, sharp: bool) -> tuple[
     ratio = np.median((power / expected)[count // 8 : count * 3 // 4]) / _SQUARED_MEDIAN
     broad = is_white * np.log(max(ratio, 1)) / (0.3 + 12 / np.sqrt(live.sum()))
     return values - values.mean(), float(max(broad, np.max(power / beside * peaks) / (2 * _PEAK)))
+
+
+def _cosines(angles: Array) -> Iterator[Array]:
+    """Of their multiples, by Chebyshev's recurrence."""
+    before, wave = np.ones_like(angles), np.cos(angles)
+    twice = 2 * wave
+    for _ in range(_CONTROLS):
+        yield wave
+        before, wave = wave, twice * wave - before
 
 
 def _weighted_means(values: Array, weights: Array) -> Array:

@@ -7,15 +7,17 @@ power of what the pilot removed. At frequencies where it removed more, as of str
 instead. So the pass needs no model of the noise.
 """
 
+from itertools import product
 from typing import ClassVar
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
-from scipy import fft, ndimage
 
 from ..kernels.arrays import Array
 from ..kernels.smoothing import smooth
+from ..kernels.threads import side_by_side
 from ..kernels.transforms import Shape
+from ..kernels.wiener import add_twice, filtered
+from ..kernels.windows import Windows
 from ..model.problem import Problem
 from ..settings import AUTO, Settings
 from .base import Correction, Detection, Evidence, Subject, figure
@@ -25,11 +27,13 @@ from .base import Correction, Detection, Evidence, Subject, figure
 WINDOW = 32
 _HOP = 8
 _OVERLAPS = WINDOW // _HOP
-_SINE = np.sin(np.pi * (np.arange(WINDOW) + 0.5) / WINDOW)
-_TAPER = np.outer(_SINE, _SINE).astype(np.float32)
-_ACROSS = ndimage.uniform_filter1d(np.eye(WINDOW, dtype=np.float32), 3, mode="wrap")
-_ALONG = ndimage.uniform_filter1d(np.eye(WINDOW // 2 + 1, dtype=np.float32), 3, mode="mirror")
-_WINDOWS_AT_ONCE = 256  # So that they stay in the cache.
+_WINDOWS = Windows(np.sin(np.pi * (np.arange(WINDOW) + 0.5) / WINDOW), _HOP)
+_AREA = np.float32(WINDOW**2 / 4)  # Of the squared taper.
+_BLOCK, _RIM = (
+    528,
+    WINDOW - _HOP,
+)  # Pixels that are filtered at once, and what they need around them.
+_CORE = np.s_[_RIM:-_RIM, _RIM:-_RIM]
 _LEAST_PASSED = np.float32(0.005)  # Limits the say of an empty window, which would bend the light.
 _DETAIL, _FAINT_DETAIL = 2.0, 0.25  # A σ in pixels, and a height in σ of the noise.
 _COLOUR = 0.8  # From `benchmarks/references.py correlated`.
@@ -82,70 +86,46 @@ def refined(
     sides = list(zip(before, data.shape[1:], strict=True))
     pads = [(lead, WINDOW - _HOP + -(lead + length) % _HOP) for lead, length in sides]
     inner = tuple(slice(lead, lead + length) for lead, length in sides)
-    out = np.empty_like(pilot)
-    for index in range(len(pilot)):
-        padded = (np.pad(a, pads, "symmetric") for a in (pilot[index], data[index] - pilot[index]))
-        out[index] = pilot[index] + _correction(*padded, strength=strength, is_even=is_even)[inner]
-    return out
+    padded = [np.pad(a, [(0, 0), *pads], "symmetric") for a in (pilot, data - pilot)]
+    out, (height, width) = np.empty_like(padded[0]), padded[0].shape[1:]
+
+    def refine(place: tuple[int, int, int]) -> None:
+        channel, *corner = place
+        block = channel, *(slice(start - _RIM, start + _BLOCK + _RIM) for start in corner)
+        change = _correction(padded[0][block], padded[1][block], strength, is_even)
+        np.add(padded[0][block][_CORE], change[_CORE], out=out[block][_CORE])
+
+    corners = (range(_RIM, length - _RIM, _BLOCK) for length in (height, width))
+    side_by_side(refine, list(product(range(len(pilot)), *corners)))
+    return np.ascontiguousarray(out[:, *inner])
 
 
-def _correction(pilot: Array, residual: Array, *, strength: float, is_even: bool) -> Array:
-    even, weighted, says = np.zeros((3, *pilot.shape), np.float32)
-    pilots, residuals = (
-        sliding_window_view(image, _TAPER.shape)[::_HOP, ::_HOP] for image in (pilot, residual)
-    )
-    rows = max(_WINDOWS_AT_ONCE // pilots.shape[1], 1)
-    for top in range(0, len(pilots), rows):
-        band = slice(top, top + rows)
-        changes, passed = _changes(pilots[band], residuals[band], strength, is_even)
-        _add_windows(even, top, changes)
-        if not is_even:
-            # A window with a bright spot passes noise all over, so its neighbours count for more.
-            say = 1 / (passed + _LEAST_PASSED)
-            _add_windows(weighted, top, say * changes)
-            _add_windows(says, top, say * _TAPER**2)
-    even /= np.float32(_OVERLAPS**2 / 4)
+def _correction(pilot: Array, residual: Array, strength: float, is_even: bool) -> Array:
+    """What the filter adds to the pilot, but for the `_RIM`, which too few windows cover."""
+    level, lost, squares = (_WINDOWS.sums(image) for image in (pilot, residual, residual**2))
+    noise = np.float32(strength) * np.maximum(squares - lost**2 / _AREA, 0)
+    statistics = np.stack([level / _AREA, lost / _AREA, noise], 1).astype(np.float32, order="C")
+    lines = _WINDOWS.lines(pilot), _WINDOWS.lines(residual)
+    even, weighted = np.zeros((2, *lines[0].shape), np.float32)
+    says = np.empty_like(noise, order="C")
+    for row, own in enumerate(statistics):
+        spectra, removed = (_WINDOWS.spectra(image, row) for image in lines)
+        passed = filtered(spectra, removed, _WINDOWS.flat, own, 0 if is_even else _COLOUR)
+        # A window with a bright spot passes noise all over, so its neighbours count for more.
+        says[row] = 1 / (passed + _LEAST_PASSED)
+        totals = (_WINDOWS.rows_of(total, row) for total in (even, weighted))
+        add_twice(*totals, _WINDOWS.to_lines(spectra), says[row])
+    plain = _WINDOWS.image(even) / np.float32(_OVERLAPS**2 / 4)
+    if is_even:
+        return plain
     # But not on the spot itself, which they see only at their faint edge.
-    return even if is_even else even + _flatness(pilot, residual) * (weighted / says - even)
+    calmer = _WINDOWS.image(weighted) / _WINDOWS.spread(says)
+    return np.asarray(plain + _flatness(pilot, residual) * (calmer - plain))
 
 
 def _flatness(pilot: Array, residual: Array) -> Array:
     """From 1 where the pilot has no detail, to 0 where that stands far above the noise."""
     widths = [_DETAIL, _DETAIL]
-    detail = smooth(np.square(pilot - smooth(pilot.copy(), widths)), widths)
+    detail = smooth(np.square(pilot - smooth(pilot, widths)), widths)
     noise = smooth(np.square(residual), widths) + np.float32(1e-30)
     return np.asarray(noise / (noise + np.float32(_FAINT_DETAIL**-2) * detail))
-
-
-def _add_windows(image: Array, top: int, windows: Array) -> None:
-    cells = image.reshape(len(image) // _HOP, _HOP, -1, _HOP).swapaxes(1, 2)
-    height, width = windows.shape[:2]
-    parts = windows.reshape(height, width, _OVERLAPS, _HOP, _OVERLAPS, _HOP)
-    for y, x in np.ndindex(_OVERLAPS, _OVERLAPS):
-        cells[top + y : top + y + height, x : x + width] += parts[:, :, y, :, x]
-
-
-def _changes(
-    pilots: Array, residuals: Array, strength: float, is_even: bool
-) -> tuple[Array, Array]:
-    """What the filter adds to the pilot in each window, and the share of the noise that it passes.
-
-    It passes the window's mean whole.
-    """
-    squares = _TAPER**2 / np.sum(_TAPER**2)
-    level, lost = (np.einsum("...yx,yx", w, squares)[..., None, None] for w in (pilots, residuals))
-    residuals = (residuals - lost) * _TAPER
-    noise = np.einsum("...yx,...yx", residuals, residuals)[..., None, None] * np.float32(strength)
-    signal, removed = fft.rfft2((pilots - level) * _TAPER), fft.rfft2(residuals)
-    if not is_even:
-        np.maximum(own := _local_power(removed) * np.float32(_COLOUR), noise, out=own)
-        noise = own
-    power = signal.real**2 + signal.imag**2
-    total = power + noise + np.float32(1e-30)
-    change = fft.irfft2(removed * (gains := power / total) - signal * (noise / total))
-    return (change + lost * _TAPER) * _TAPER, np.mean(gains**2, axis=(-2, -1), keepdims=True)
-
-
-def _local_power(spectra: Array) -> Array:
-    """Of real transforms, averaged over 3 × 3 frequencies."""
-    return np.asarray(_ACROSS @ (spectra.real**2 + spectra.imag**2) @ _ALONG)

@@ -12,16 +12,18 @@ from itertools import product
 import numpy as np
 
 from ..kernels.arrays import Array
+from ..kernels.trous import smoothed
 from ..sampling.windows import covering, relative, spread
 from ..settings import Settings
 from ..stacks import Frame, Part, Stack, Window
-from .changes import REACH, Sensor, flashes_in, noise_in, sensor_of, smoothed
+from .changes import REACH, Sensor, flashes_in, noise_in, sensor_of
 from .drift import WIDTHS, Landmarks, Match, clearest_width, overlap
 
 _LANDMARK_SIDES = {1: (1 << 14,), 2: (384, 384), 3: (24, 96, 96)}
 _SAMPLE_SIDES = {1: (1 << 14,), 2: (192, 192), 3: (4, 96, 96)}
 _PLACES_TO_TRY = 9
 _SAMPLES = 4
+_SMALL_FRAME = 1 << 19  # Voxels.
 _DEFECT_REACH = 4
 _NEAREST = 2  # The frames against which a flash is seen.
 
@@ -38,6 +40,7 @@ class Series:
         self._middle = tuple(length // 2 for length in layout.frames)
         self._depth = layout.space_axes.index("Z") if len(layout.space) == 3 else None
         self._landmarks = lru_cache(maxsize=18)(self._landmarks_of)
+        self._whole = lru_cache(maxsize=20)(self._whole_of)  # Each frame has many neighbours.
         self._match = lru_cache(maxsize=4096)(self._match_of)
 
     def average(self, pixels: Array, frame: Frame, window: Window, strength: float) -> None:
@@ -76,6 +79,16 @@ class Series:
 
     def read(self, frame: Frame, window: Window) -> Array:
         """With NaN for untrusted pixels, padding and defects."""
+        if math.prod(self._space) > _SMALL_FRAME:
+            return self._read(frame, window)
+        return self._whole(frame)[window]
+
+    def _whole_of(self, frame: Frame) -> Array:
+        values = self._read(frame, tuple(slice(0, length) for length in self._space))
+        values.flags.writeable = False
+        return values
+
+    def _read(self, frame: Frame, window: Window) -> Array:
         margin = _DEFECT_REACH + (self._padding.reach if self._padding else 0)
         around = self._widened(window, margin)
         values = self._stack.read(Part(frame, self._channels), around).observed()[0]

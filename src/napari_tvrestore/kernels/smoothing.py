@@ -1,27 +1,36 @@
-"""SciPy's Gaussian filter as banded matrix products, which run several times as fast."""
+"""Symmetric filters along each axis of an image whose edges are mirrored, in one pass.
 
-from collections.abc import Sequence
-from functools import lru_cache
+A band of rows is filtered across the planes, then down and then along, while it is in the cache.
+"""
+
+from collections.abc import Callable, Sequence
+from functools import lru_cache, partial
 
 import numpy as np
 from scipy import ndimage
 
-from .arrays import Array
+from ..tracing import (
+    Buffer,
+    Kernel,
+    NotCompiledError,
+    Value,
+    across,
+    maximum,
+    minimum,
+    require,
+    span,
+    where,
+)
+from . import threads
+from .arrays import Array, aligned_empty
 
 TRUNCATION = 3.0  # In σ.
-_BLOCK = 32  # Results of one product.
-_PIXELS_AT_ONCE = 1 << 17  # So that they stay in the cache.
+_BAND = 32  # Rows.
 
 
 def smooth(image: Array, sigmas: Sequence[float]) -> Array:
-    """Filter the last axes of a contiguous float32 `image` in place, and return it.
-
-    The edges are mirrored.
-    """
-    for axis, sigma in enumerate(sigmas, image.ndim - len(sigmas)):
-        if (length := image.shape[axis]) > 1 and len(taps(sigma)) > 1:
-            _smooth_lines(image.reshape(-1, length, image[(0,) * (axis + 1)].size), sigma)
-    return image
+    """SciPy's Gaussian filter along the last axes of a float32 `image`."""
+    return convolve(image, list(map(taps, sigmas)))
 
 
 @lru_cache(maxsize=64)
@@ -31,38 +40,89 @@ def taps(sigma: float) -> Array:
     return np.asarray(weights / weights.sum())
 
 
+@lru_cache(maxsize=64)
 def edge_gains(length: int, sigma: float) -> Array:
     """How much more white noise gets through at each place than far from the mirrored edges."""
-    powers = [np.sum(matrix**2, axis=1) for _, _, matrix in _bands(length, sigma)]
-    return np.asarray(np.sqrt(np.concatenate(powers) / np.sum(taps(sigma) ** 2)), np.float32)
+    ends = min(length, 2 * len(weights := taps(sigma)))
+    powers = np.sum(ndimage.correlate1d(np.eye(ends), weights, axis=0) ** 2, axis=1)
+    powers = np.insert(powers, ends // 2, np.full(length - ends, np.sum(weights**2)))
+    return np.asarray(np.sqrt(powers / np.sum(weights**2)), np.float32)
 
 
-def _smooth_lines(lines: Array, sigma: float) -> None:
-    """Along the middle one of three axes."""
-    count, length, width = lines.shape
-    if width == 1:
-        lines, count, width = lines.T, 1, count
-    across = min(max(_PIXELS_AT_ONCE // length, 1), width)
-    down = max(_PIXELS_AT_ONCE // (length * across), 1)
-    for top in range(0, count, down):
-        for left in range(0, width, across):
-            part = lines[top : top + down, :, left : left + across]
-            source = part.copy(order="K")
-            for results, inputs, matrix in _bands(length, sigma):
-                np.matmul(matrix, source[:, inputs], out=part[:, results])
+def convolve(
+    image: Array, filters: Sequence[Array], out: Array | None = None, *, adding: bool = False
+) -> Array:
+    """Along the last axes, up to three. `out` must be another array, and is added to if `adding`."""
+    out = aligned_empty(image.shape) if out is None else out
+    shape = (-1, *(1,) * (3 - len(filters)), *image.shape[-len(filters) :])
+    volumes = np.ascontiguousarray(image, np.float32).reshape(shape)
+    # From the middle outward, and in pairs.
+    halves = [np.ones(1)] * (3 - len(filters)) + [own[len(own) // 2 :] for own in filters]
+    halves = [np.append(half, [0] * (1 - len(half) % 2)).astype(np.float32) for half in halves]
+    count, _, height, width = volumes.shape
+    scratch = _BAND + 2 * len(halves[1]), -(-(width + 2 * len(halves[2])) // 16) * 16
+    try:
+        task = _convolve.bind(out.reshape(shape), volumes, *halves, adding, scratch=scratch)
+    except NotCompiledError:
+        for axis, own in enumerate(filters, -len(filters)):
+            image = ndimage.correlate1d(image, own, axis)
+        return np.asarray(np.add(image, out if adding else 0, out=out))
+    threads.run_over(task, count * -(-height // _BAND), 2 * image.size)
+    return out
 
 
-@lru_cache(maxsize=64)
-def _bands(length: int, sigma: float) -> list[tuple[slice, slice, Array]]:
-    radius, bands = len(taps(sigma)) // 2, []
-    for start in range(0, length, _BLOCK):
-        stop = min(start + _BLOCK, length)
-        first, last = max(start - radius, 0), min(stop + radius, length)
-        matrix = _matrix(last - first, sigma)[start - first : stop - first]
-        bands.append((slice(start, stop), slice(first, last), matrix))
-    return bands
+@partial(Kernel, compiled_only=True)
+def _convolve(
+    start: Value,
+    stop: Value,
+    scratch: Buffer,
+    out: Buffer,
+    volumes: Buffer,
+    deep: Buffer,
+    down: Buffer,
+    along: Buffer,
+    adding: bool,
+) -> None:
+    count, depth, height, width = volumes.shape
+    out.require_shape(*volumes.shape)
+    bands, above, beside = (height + _BAND - 1) // _BAND, down.shape[0] - 1, along.shape[0] - 1
+    require((stop <= count * bands) & (depth > 0) & (width > 0))
+    require((scratch.shape[0] > _BAND + 2 * above) & (scratch.shape[1] >= width + 2 * beside))
+    for half in (deep, down, along):
+        require(half.shape[0] % 2 > 0)
+    none, line = 0 * width, scratch[scratch.shape[0] - 1]
+
+    def row(index: Value) -> Buffer:
+        return scratch[index].part(none, width)
+
+    for band in span(start, stop):
+        volume, top = volumes[band // bands], band % bands * _BAND
+        rows = minimum(height - top, _BAND)
+        for z in span(0, depth):
+            for y in span(0, rows + 2 * above):
+                at = _mirrored(top + y - above, height)
+                _filter(row(y), deep, lambda k: volume[_mirrored(z + k, depth), at])  # noqa: B023
+            for y in span(0, rows):
+                _filter(line.part(beside, width), down, lambda k: row(y + above + k))  # noqa: B023
+                for step in span(0, beside):
+                    for x in (-1 - step, width + step):
+                        line[beside + x] = line[beside + _mirrored(x, width)]
+                target = out[band // bands, z, top + y]
+                _filter(target, along, lambda k: line.part(beside + k, width), adding)
 
 
-@lru_cache(maxsize=256)
-def _matrix(length: int, sigma: float) -> Array:
-    return np.asarray(ndimage.correlate1d(np.eye(length, dtype=np.float32), taps(sigma), axis=0))
+def _filter(out: Buffer, half: Buffer, at: Callable[[Value], Buffer], adding: bool = False) -> None:
+    """`at` gives the row that lies so many steps away."""
+    own, weight = at(0 * half.shape[0]), half[0]
+    for x in across(out.shape[0]):
+        out[x] = out[x] + weight * own[x] if adding else weight * own[x]
+    for step in span(1, half.shape[0], 2):
+        near, far = half[step], half[step + 1]
+        a, b, c, d = at(step), at(-step), at(step + 1), at(-step - 1)
+        for x in across(out.shape[0]):
+            out[x] += near * (a[x] + b[x]) + far * (c[x] + d[x])
+
+
+def _mirrored(index: Value, length: Value) -> Value:
+    folded = maximum(index, -1 - index) % (2 * length)
+    return where(folded < length, folded, 2 * length - 1 - folded)

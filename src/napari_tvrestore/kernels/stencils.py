@@ -6,7 +6,7 @@ Images are (channel, *grid) and fields (channel, *grid[:-1], component, x), in c
 from collections.abc import Callable, Iterator
 from functools import cached_property, reduce
 from operator import mul, sub
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -17,6 +17,7 @@ from .arrays import Array, aligned_empty, zeros
 from .differences import Differences, Point
 from .norms import Components, Norm, sum_of_squares
 from .operators import Edge, Operator, diagonal_bound, operators
+from .packing import PACKED, Unpacking, packed_zeros
 
 # Rows: 1, 2·cos ω and 2·cos 2ω. Columns: their coefficients of 1, s and s², s = 2 − 2·cos ω.
 _COSINES_AS_POLYNOMIALS = np.array([[1.0, 0, 0], [2, -1, 0], [2, -4, 1]])
@@ -41,9 +42,10 @@ class Stencils:
         self.ndim = weights.ndim - 1
         self.operators = operators(weights, norm, edge, coupled, slabs)
 
-    def zero_field(self, image: Array) -> Array:
+    def zero_field(self, image: Array, *, packed: bool = False) -> Array:
+        """Only `dual_step` takes a `packed` one, and only with one radius for all."""
         *outer, width = image[:, : self.slabs].shape
-        return zeros((*outer, len(self.weights), width))
+        return (packed_zeros if packed else zeros)((*outer, len(self.weights), width))
 
     def grouped(self, array: Array) -> Array:
         """As kernels take it: with a first axis for groups of coupled channels, and a 1-D grid
@@ -266,6 +268,8 @@ def _dual_step(
         dual.require_shape(*stencils.field_shape)
     if isinstance(radius, Buffer):
         radius.require_shape(*pull.shape[2:])
+    elif dual is not None and dual.dtype is PACKED:
+        dual = cast(Buffer, Unpacking(dual, radius))
     for group, slab in stencils.grouped_slabs(start, stop):
         moved, field = Total(FLOAT), None if dual is None else dual[group]
         for point in _scattering(stencils, slab, staged, pull[group]):

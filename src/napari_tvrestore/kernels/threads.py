@@ -9,11 +9,14 @@ import os
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from contextvars import ContextVar
+from contextvars import ContextVar, copy_context
 from functools import cache, lru_cache, partial
 from itertools import pairwise
-from threading import Lock
+from threading import Event, Lock
+from typing import TypeVar
 
+_Item = TypeVar("_Item")
+_Result = TypeVar("_Result")
 Task = Callable[[int, int], object]
 Blocks = Sequence[tuple[int, int]]
 
@@ -128,6 +131,34 @@ def run_over(task: Task, length: int, samples: int) -> None:
         task(0, length)
     else:
         run([(task, even_blocks(length, threads))], samples)
+
+
+def side_by_side(
+    function: Callable[[_Item], _Result], items: Sequence[_Item], most: int = _MOST_THREADS
+) -> list[_Result]:
+    """Like `map`, for work that is too small or too mixed for its kernels to share it out."""
+    if (threads := min(available(), _limit.get(), len(items), most)) <= 1:
+        return list(map(function, items))
+    results: dict[int, _Result] = {}
+    context, failed = copy_context(), Event()  # The context holds NumPy's handling of errors.
+
+    def alone(index: int) -> None:
+        with at_most(1):
+            results[index] = function(items[index])
+
+    def task(index: int, _: int) -> None:
+        try:
+            if not failed.is_set():
+                context.copy().run(alone, index)
+        except BaseException:
+            failed.set()
+            raise
+
+    run(
+        [(task, [(index, 0) for index in reversed(range(len(items)))])],
+        threads * _SAMPLES_PER_THREAD,
+    )
+    return [results[index] for index in range(len(items))]
 
 
 def run_apart(

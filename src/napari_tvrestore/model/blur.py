@@ -16,9 +16,11 @@ from ..kernels import spectra
 from ..kernels.arrays import Array, aligned_empty, copy
 from ..kernels.fft import fast_length
 from ..kernels.operators import Edge
+from ..kernels.smoothing import convolve
 from ..kernels.transforms import Basis, Cosine, Fourier, Shape
 from . import padding
 
+_LONGEST_FILTER = 33
 BOUNDARIES = ("periodic", "reflect", "free", "padded")
 
 
@@ -31,6 +33,7 @@ class Blur:
     is_identity: ClassVar[bool] = True
     diagonal = True
     transfer: Any = None  # K's own spectrum, if it has one.
+    filters: list[Array] | None = None  # For each axis, if they are K and beat a transform.
 
     def __init__(self, shape: Shape, edge: Edge, kernels: Array | None = None) -> None:
         # The share of white noise's amplitude that survives the blur.
@@ -211,6 +214,7 @@ class MirroredBlur(Blur):
                     self._terms.append((Cosine(shape, odd), transfer))
         self.diagonal = len(self._terms) == 1
         self.transfer = self._terms[0][1] if self.diagonal else None
+        self.filters = _factors(kernels, ndim) if self.diagonal else None
         # Cauchy–Schwarz, weighted so that the bound is tight for nearly symmetric kernels.
         peaks = [abs(transfer).max() for _, transfer in self._terms]
         self.power = np.sum(
@@ -220,6 +224,12 @@ class MirroredBlur(Blur):
             ],
             axis=0,
         )
+
+    def forward(self, image: Array) -> Array:
+        return convolve(image, self.filters) if self.filters else super().forward(image)
+
+    def adjoint(self, data: Array) -> Array:
+        return convolve(data, self.filters) if self.filters else super().adjoint(data)
 
     def observe(self, spectrum: Array) -> Array:
         terms = (basis.synthesise(mixed(gain, spectrum)) for basis, gain in self._terms)
@@ -241,6 +251,18 @@ def make_blur(shape: Shape, kernels: Array | None, boundary: str) -> Blur:
         "padded": PaddedBlur,
     }
     return kinds[boundary](shape, kernels)
+
+
+def _factors(kernels: Array, ndim: int) -> list[Array] | None:
+    """Those of one short kernel that is their product, as a Gaussian is."""
+    if kernels.ndim != ndim + 1 or len(kernels) > 1:
+        return None
+    if any(length > _LONGEST_FILTER or length % 2 == 0 for length in kernels.shape):
+        return None
+    kernel, axes = kernels[0], set(range(ndim))
+    sums = [kernel.sum(tuple(axes - {axis})) for axis in range(ndim)]
+    errors = [reduce(np.multiply.outer, sums) - kernel, *(own - own[::-1] for own in sums)]
+    return sums if max(abs(error).sum() for error in errors) < 1e-7 else None
 
 
 def _offsets(kernels: Array, ndim: int) -> list[Array]:

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..kernels import spectra
 from ..kernels.arrays import Array
+from ..kernels.smoothing import convolve
 from ..kernels.spectra import SMALLEST_POWER, Diagonal
 from .blur import Blur, mixed
 
@@ -118,7 +119,11 @@ class ImageSystem:
     def divide_with_data(self, image: Array, data: Array) -> None:
         """For image + Kᵀ·data. `data` becomes K times the result."""
         basis, both = self._blur.basis, [image, data]
-        if self._system is None:
+        if filters := self._blur.filters:
+            convolve(data, filters, image, adding=True)
+            self.divide(image)
+            convolve(image, filters, data)
+        elif self._system is None:
             basis.filter(spectra.solve_with_data, both, both, self._transfer, self._diagonal)
         else:
             basis.synthesise(self._system.solve_with_data(basis.analyse(image), data), image)

@@ -49,10 +49,10 @@ def count_pixels(plan: Plan, window: Window | None = None) -> PixelCounts:
 
 
 class Job:
-    """A plan with its pixels in memory."""
+    """A plan with its pixels in memory. So many of its parts may be worked on `at_once`."""
 
-    def __init__(self, plan: Plan) -> None:
-        self.plan = replace(plan, stack=plan.stack.loaded())
+    def __init__(self, plan: Plan, at_once: int = 1) -> None:
+        self.plan, self.at_once = replace(plan, stack=plan.stack.loaded(at_once)), at_once
         self.stack = self.plan.stack
         self._first: Problem | None = None
         self._first = self.problem(plan.parts[0])  # So that an objection comes at once.

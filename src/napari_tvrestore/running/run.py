@@ -11,6 +11,7 @@ import numpy as np
 
 from ..corrections import Given
 from ..kernels.arrays import Array, drop_spares, recycling
+from ..kernels.threads import side_by_side
 from ..model.problem import Problem
 from ..settings import limits
 from ..solvers import Automatic, Iterate, Solver, State
@@ -19,7 +20,7 @@ from ..solvers.settling import default_iterates
 from ..stacks import Part, Window
 from .job import Job
 from .results import Record, Result, Step, result_of
-from .warm_start import checked_start, first_state
+from .warm_start import WarmStart, checked_start, first_state
 
 
 class Run:
@@ -33,6 +34,7 @@ class Run:
         keep_iterates: bool = True,
         inspect: Callable[[Part, Problem, Array], None] | None = None,
     ) -> None:
+        self._at_once = job.at_once
         self.job, self.plan, self._inspect = job, job.plan, inspect
         self._layout = job.plan.result_layout
         self._input = job.stack.layout.arrange(np.asarray(job.stack.image))
@@ -57,8 +59,13 @@ class Run:
             yield from self._solve(index, provisional=provisional, silent=False)
 
     def finish(self) -> Result:
-        for index in range(len(self.plan.parts)):
+        def solve(index: int) -> None:
             deque(self._solve(index, provisional=False, silent=True), maxlen=0)
+
+        solve(0)  # It makes what the others share.
+        is_free = not (self._keeping or self._inspect or isinstance(self._start, WarmStart))
+        side_by_side(solve, range(1, len(self.plan.parts)), self._at_once if is_free else 1)
+        self.history.sort(key=lambda record: record.part)
         return self.result()
 
     def result(self) -> Result:
@@ -133,7 +140,8 @@ class Run:
             for image in self.kept[iteration - 1 : None if last else iteration]:
                 self._write(part, problem, iterate.image(), image)
         if last:
-            self._converged &= bool(iterate.converged)
+            if not iterate.converged:
+                self._converged = False
             self._write(part, problem, iterate.image(), self._output)
             if self._inspect is not None:
                 self._inspect(part, problem, iterate.image())

@@ -21,7 +21,9 @@ from itertools import count
 from ..kernels import pointwise
 from ..kernels.arrays import Array, copy, zeros
 from ..kernels.norms import Norm
+from ..kernels.packing import unpacked
 from ..kernels.pointwise import Misfit
+from ..kernels.transforms import Shape
 from ..model.blur import PaddedBlur
 from ..model.problem import UNBOUNDED, Problem
 from ..model.system import ImageSystem
@@ -35,10 +37,24 @@ _LARGEST_CORRECTION = 10.0
 _PENALTY_RANGE = 1e8
 _HAZY_START = 50
 _DUAL_SAMPLES = 1 << 16
+_LARGE, _ROUGH = 1 << 22, 1e-4  # Voxels, and a tolerance.
 
 
-def admm(problem: Problem, state: State, tol: float, *, tune: bool = True) -> Iterates:
-    splitting = _Splitting(problem, state)
+def packs(grid: Shape, tol: float | None) -> bool:
+    """Whether the regularizer's dual is held in 16 bits, which is exact enough for this `tol`."""
+    return math.prod(grid) >= _LARGE and not 0 < (tol or 0) < _ROUGH
+
+
+def admm(
+    problem: Problem,
+    state: State,
+    tol: float,
+    *,
+    tune: bool = True,
+    relaxation: float = _RELAXATION,
+) -> Iterates:
+    """Without `tune`, the penalties are the state's, which may change between iterations."""
+    splitting = _Splitting(problem, state, relaxation, packs(problem.blur.grid, tol))
     tuner = _PenaltyTuner(splitting)
     # On a few hundred pixels the objective stalls at random, and iterations cost next to nothing.
     plateau = Plateau(problem, tol / (1 + min(500 / problem.data.size, 2)))
@@ -69,8 +85,11 @@ class _Splitting:
     `estimate` has done so.
     """
 
-    def __init__(self, problem: Problem, state: State) -> None:
-        self.problem, blur = problem, problem.blur
+    def __init__(self, problem: Problem, state: State, relaxation: float, packed: bool) -> None:
+        self.problem, blur, self._relaxation = problem, problem.blur, relaxation
+        self._packed = packed and problem.pixel_weights is None
+        if "regularizer" in state.duals and not self._packed:
+            state.duals["regularizer"] = unpacked(state.duals["regularizer"], problem.weight)
         terms = ["regularizer"] if problem.weight > 0 else []
         if not problem.has_plain_fit:
             terms.append("data")
@@ -100,7 +119,7 @@ class _Splitting:
 
     def _first_dual(self, term: str) -> Array:
         if term == "regularizer":
-            return self.problem.stencils.zero_field(self.point)
+            return self.problem.stencils.zero_field(self.point, packed=self._packed)
         return zeros((self.problem.data if term == "data" else self.point).shape)
 
     def advance(self) -> float:
@@ -125,10 +144,10 @@ class _Splitting:
             residuals.append(self._ascend_pointwise("data", seen, share, slice(None)))
             system.divide_with_data(rhs, share)
         elif self.problem.has_plain_fit:
-            system.divide_with_gradient(rhs, _RELAXATION)
+            system.divide_with_gradient(rhs, self._relaxation)
         else:
             system.divide(rhs)
-        self._owed = _RELAXATION
+        self._owed = self._relaxation
         return math.fsum(residuals)  # Exact, so the threads may finish in any order.
 
     def estimate(self) -> Array:
@@ -155,7 +174,7 @@ class _Splitting:
             rhs,
             radius=problem.radius,
             step=step,
-            relaxation=_RELAXATION,
+            relaxation=self._relaxation,
             extrapolation=1,
             prepare=begin,
         )
@@ -170,7 +189,8 @@ class _Splitting:
         bounds = problem.bounds if seen is self.point else UNBOUNDED
         arrays = seen, data, trusted, self.duals[term], rhs
         parts = [None if array is None else array[:, slabs] for array in arrays]
-        return pointwise.dual_step(misfit, *parts, bounds, step, _RELAXATION, self._owed) / step
+        rates = step, self._relaxation, self._owed
+        return pointwise.dual_step(misfit, *parts, bounds, *rates) / step
 
 
 def _first_penalties(problem: Problem) -> dict[str, float]:
@@ -214,7 +234,8 @@ class _PenaltyTuner:
         self._due = max(iteration + _SHORTEST_WINDOW, int(iteration * _WINDOW_GROWTH))
         splitting = self._splitting
         splitting.estimate()  # Brings the point up to date.
-        samples = {term: _sample(dual) for term, dual in splitting.duals.items()}
+        weight = splitting.problem.weight
+        samples = {term: unpacked(_sample(dual), weight) for term, dual in splitting.duals.items()}
         if self._mark is not None:
             moved, earlier = self._mark
             pointwise.difference(moved, splitting.point, out=moved)

@@ -16,6 +16,7 @@ from itertools import count
 from ..kernels.arrays import Array
 from ..kernels.denoise import DenoisingSweep
 from ..kernels.norms import Norm
+from ..kernels.packing import unpacked
 from ..model.problem import Problem
 from ..model.regularizers import TV, TV_ANISO
 from .base import Iterate, Iterates, State
@@ -57,6 +58,7 @@ def primal_dual(problem: Problem, state: State, tol: float) -> Iterates:
     if "regularizer" not in state.duals:
         first = _FORGETFUL_STEPS if state.warm else 0
         state.duals["regularizer"] = problem.stencils.zero_field(state.image)
+    state.duals["regularizer"] = unpacked(state.duals["regularizer"], problem.weight)
     sweep = DenoisingSweep(
         problem.stencils,
         problem.data,

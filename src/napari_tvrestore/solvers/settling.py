@@ -14,6 +14,7 @@ import numpy as np
 from ..kernels.arrays import Array
 from ..kernels.pointwise import Misfit
 from ..model.blur import PaddedBlur
+from ..model.padding import blended
 from ..model.problem import UNBOUNDED, Problem
 from ..model.regularizers import GOODS_ROUGHNESS
 from .admm import admm
@@ -21,7 +22,12 @@ from .base import Iterates, Solver, State
 from .penalised_em import penalised_em
 from .richardson_lucy import RichardsonLucy
 
-_FEWEST_UNDER_HAZE, FEWEST_STEADY = 30, 80  # Iterations, from a cold start.
+_FEWEST_UNDER_HAZE, FEWEST_STEADY, FEWEST_QUICKENING = 30, 80, 35  # From a cold start.
+# The first and the last factor on each steady penalty, and the relaxation. They were fitted to the
+# distance from the minimum on five confocal stacks, and to the error on eight simulated ones.
+_SWEEP = {"regularizer": (8.0, 0.27), "data": (17.0, 1.5), "bounds": (6.0, 0.67)}
+_BOLD = 1.85
+_LONGER_STEPS = 3  # Than steady ones, by the end.
 _INTERVAL = 5  # Iterations between two looks.
 _VISIBLE = 0.02
 _WATCHED_SIDE = 200  # Under haze, longer axes are sampled.
@@ -33,10 +39,11 @@ _FEWEST_TO_STALL = 12
 
 def default_iterates(solver: Solver, problem: Problem, state: State) -> Iterates:
     """For a run that names no tolerance."""
-    if isinstance(problem.blur, PaddedBlur):
-        return _under_haze(solver, problem, state)
+    is_padded = isinstance(problem.blur, PaddedBlur)
     if problem.settling != UNBOUNDED and problem.weight > 0 and not state.warm:
-        return _steady(problem, state)
+        return (_quickening if is_padded else _steady)(problem, state)
+    if is_padded:
+        return _under_haze(solver, problem, state)
     iterates = solver.iterates(problem, state, solver.default_tol)
     if isinstance(solver, RichardsonLucy):
         return _until_stalled(iterates, solver.accelerated)
@@ -71,20 +78,55 @@ def _under_haze(solver: Solver, problem: Problem, state: State) -> Iterates:
 
 def _steady(problem: Problem, state: State) -> Iterates:
     """Until no pixel's change is large beside the range, for bright spots sharpen last."""
+    state.penalties = _steady_penalties(problem)
+    is_rooted = problem.regularizer == GOODS_ROUGHNESS
+    iterates = penalised_em(problem, state, 0) if is_rooted else admm(problem, state, 0, tune=False)
+    return _until_still(iterates, problem, FEWEST_STEADY)
+
+
+def _quickening(problem: Problem, state: State) -> Iterates:
+    """The same in fewer iterations, by penalties that fall.
+
+    Each value of a penalty settles its own band of frequencies fastest, so a sweep settles all.
+    """
+    if problem.regularizer == GOODS_ROUGHNESS:
+        return _steady(problem, state)
+    steady = _steady_penalties(problem)
+    state.image = problem.clip(blended(problem.blur.crop(state.image), problem.blur.grid))
+
+    def penalties(done: int) -> dict[str, float]:
+        share = min(done / (FEWEST_QUICKENING - 1), 1)
+        factors = {term: first * (last / first) ** share for term, (first, last) in _SWEEP.items()}
+        return {term: steady[term] * factors[term] for term in state.penalties or steady}
+
+    def iterates() -> Iterates:
+        state.penalties = penalties(0)
+        with closing(admm(problem, state, 0, tune=False, relaxation=_BOLD)) as steps:
+            for done, iterate in enumerate(steps, 1):
+                yield iterate
+                state.penalties.update(penalties(done))
+
+    return _until_still(iterates(), problem, FEWEST_QUICKENING, _LONGER_STEPS)
+
+
+def _steady_penalties(problem: Problem) -> dict[str, float]:
     low, high = problem.settling
     curvature = 4 / max(high, 1e-6) if problem.noise.misfit is Misfit.POISSON else 1
     smoothing = 7.5 * problem.weight / (high - low)
     data = 0.7 * math.sqrt(smoothing * curvature)
-    state.penalties = {"regularizer": smoothing, "data": data, "bounds": 0.15 * data}
-    is_rooted = problem.regularizer == GOODS_ROUGHNESS
-    visible = _VISIBLE * max(high - low, float(np.ptp(problem.data)))
-    return _watched(
-        penalised_em(problem, state, 0) if is_rooted else admm(problem, state, 0, tune=False),
-        look=problem.blur.crop,
-        change=lambda new, old: abs(new - old).max() / visible,
-        first=FEWEST_STEADY - _INTERVAL,
-        fewest=FEWEST_STEADY,
-    )
+    return {"regularizer": smoothing, "data": data, "bounds": 0.15 * data}
+
+
+def _until_still(iterates: Iterates, problem: Problem, fewest: int, pace: float = 1) -> Iterates:
+    low, high = problem.settling
+    visible = pace * _VISIBLE * max(high - low, float(np.ptp(problem.data)))
+
+    def change(new: Array, old: Array) -> float:
+        """`old` is used up, for a large image has no room for another copy."""
+        old -= new
+        return max(old.max(), -old.min()) / visible
+
+    return _watched(iterates, problem.blur.crop, change, fewest - _INTERVAL, fewest)
 
 
 def _watched(
@@ -102,5 +144,5 @@ def _watched(
                 picture = look(iterate.image())
                 seen = math.inf if earlier is None else float(change(picture, earlier))
                 iterate = iterate._replace(converged=seen <= 1 and iteration >= fewest, change=seen)
-                earlier = picture.copy()
+                earlier = None if iterate.converged else picture.copy()
             yield iterate

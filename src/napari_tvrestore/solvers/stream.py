@@ -4,6 +4,7 @@ from collections.abc import Callable, Generator
 from typing import NamedTuple
 
 from ..kernels.arrays import Array
+from ..kernels.packing import PACKED
 
 
 class Iterate(NamedTuple):
@@ -52,11 +53,14 @@ class State:
         self._image = make
 
     def reweigh(self, ratio: float) -> None:
-        """Follow a change of the weight, which is the radius of the regularizer's dual ball."""
+        """Follow a change of the weight, which is the radius of the regularizer's dual ball.
+
+        A packed dual is in units of that radius.
+        """
         self.warm = True
         if not 0.1 < ratio < 10:
             self.duals, self.penalties = {}, {}
-        if "regularizer" in self.duals:
+        if "regularizer" in self.duals and self.duals["regularizer"].dtype != PACKED:
             self.duals["regularizer"] *= ratio
         if "regularizer" in self.penalties:
             self.penalties["regularizer"] *= ratio

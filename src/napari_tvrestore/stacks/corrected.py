@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..kernels.arrays import Array
+from ..kernels.threads import side_by_side
 from .axes import Window
 from .stack import Stack, fetch
 
@@ -30,13 +31,24 @@ class _CorrectedImage:
         """Takes a slice for each axis, or an ellipsis."""
         spans = [slice(None)] * len(self.shape) if index is ... else index
         index = tuple(slice(*s.indices(n)[:2]) for s, n in zip(spans, self.shape, strict=True))
+        return self._edited(index, 1)
+
+    def computed(self, at_once: int) -> Array:
+        """All of it, so many frames at a time. A file's reader may not serve several threads."""
+        is_in_memory = isinstance(self._image, np.ndarray)
+        return self._edited(tuple(slice(0, n) for n in self.shape), at_once if is_in_memory else 1)
+
+    def _edited(self, index: Window, at_once: int) -> Array:
         block = fetch(self._image, index).astype(self.dtype)
         frames, channels, window = self._layout.split(index)
         arranged = self._layout.arrange(np.asarray(block))
-        for place in np.ndindex(arranged.shape[: len(frames) + 1]):
+
+        def correct(place: tuple[int, ...]) -> None:
             *frame, channel = (i + s.start for i, s in zip(place, (*frames, channels), strict=True))
             for edit in self._edits.get(channel, ()):
                 edit(arranged[place], tuple(frame), window)
+
+        side_by_side(correct, list(np.ndindex(arranged.shape[: len(frames) + 1])), at_once)
         return block
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:

@@ -66,10 +66,13 @@ class Stack:
                 f"its spatial axes, {layout.space}."
             )
 
-    def loaded(self) -> "Stack":
+    def loaded(self, at_once: int = 1) -> "Stack":
+        """An image that is computed as it is read may do so many frames `at_once`."""
         if not (is_lazy(self.image) or is_lazy(self.mask)):
             return self
-        image, mask = (None if a is None else fetch(a, ()) for a in (self.image, self.mask))
+        whole = getattr(self.image, "computed", None)
+        image = whole(at_once) if whole else fetch(self.image, ())
+        mask = None if self.mask is None else fetch(self.mask, ())
         return Stack(image, self.layout.axes, mask)
 
     def within(self, index: Window) -> "Stack":

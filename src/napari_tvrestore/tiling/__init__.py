@@ -1,6 +1,6 @@
 """Restoring in overlapping pieces, within a memory limit."""
 
-from .cost import grid_of, memory_needed, spoken_duration
+from .cost import grid_of, memory_needed, parts_at_once, spoken_duration
 from .grid import Place, Tiling, check_limit, tiling_for
 from .memory import SURELY_FREE, default_limit, free_memory, in_bytes, spoken
 from .pieces import ONE_TILE, Piece, Tile, exhaust, restore_tile, worker_threads
@@ -21,6 +21,7 @@ __all__ = [
     "in_bytes",
     "lazy_result",
     "memory_needed",
+    "parts_at_once",
     "restore_tile",
     "spoken",
     "spoken_duration",

@@ -8,14 +8,17 @@ from ..kernels.norms import Norm
 from ..kernels.transforms import Shape
 from ..model import padding
 from ..model.noise import GAUSSIAN
+from ..model.operator import ForwardModel
 from ..model.regularizers import TV, TV_ANISO, Regularizer
 from ..planning import Call
 from ..settings import Settings, keeps_offsets, kernels_of, smoothed_planes
 from ..solvers import IRN, Automatic
+from ..solvers.admm import packs
 
 # Typical of two cores. An estimate from these is good to a factor of about three.
 _SECONDS_PER_VOXEL = {"plain denoising": 3e-8, "denoising": 4e-7, "deconvolution": 1e-6}
 _DATA_SIZED = 5  # So many of the automatic solver's arrays have no margins.
+_SMALL = 1 << 20  # Voxels.
 _OVERHEAD = 1 << 18  # Bytes, whatever the size.
 
 
@@ -28,13 +31,15 @@ def memory_needed(plan: Call, space: Shape) -> int:
         components = _components(settings.regularizer, len(space)) * _smoothed_share(
             settings, space
         )
+        grid = math.prod(grid_of(settings, space))
         solver = (
             plan.solver if settings.noise.misfit and settings.regularizer.degree == 1 else IRN()
         )
+        if isinstance(solver, Automatic) and kernels_of(settings) is not None:
+            components /= 2 if packs(grid_of(settings, space), settings.tol) else 1
         copies = solver.arrays_needed(components) + 4 * _mixed_terms(
             settings, len(group), len(space)
         )
-        grid = math.prod(grid_of(settings, space))
         if settings.boundary == "padded" and isinstance(solver, Automatic):
             copies -= _DATA_SIZED * (1 - math.prod(space) / grid)
         is_debiased = bool(settings.debiasing) and settings.psf is None
@@ -42,6 +47,16 @@ def memory_needed(plan: Call, space: Shape) -> int:
         needs.append(len(group) * (4 * copies * grid + own * math.prod(space)))
     kernels = {id(own.psf): getattr(own.psf, "nbytes", 0) for own in plan.settings}
     return int(max(needs)) + sum(kernels.values()) + _OVERHEAD
+
+
+def parts_at_once(plan: Call, spare: int) -> int:
+    """Within `spare` bytes more. Only parts too small to share among threads go side by side."""
+    space = plan.stack.layout.space
+    if math.prod(space) > _SMALL or not isinstance(plan.solver, Automatic):
+        return 1
+    if isinstance(plan.settings[0].psf, ForwardModel):  # A caller's code need not be thread-safe.
+        return 1
+    return 1 + max(spare, 0) // memory_needed(plan, space)
 
 
 def seconds_needed(plan: Call, space: Shape) -> float:

@@ -10,11 +10,12 @@ import numpy as np
 from .code import Failure, code
 from .complex import Complex
 from .control import Index, Lanes, MismatchError, equal, require
-from .values import BOOL, BYTE, DOUBLE, FLOAT, INT, NAMES, Operand, Value, as_value, minimum
+from .values import BOOL, BYTE, DOUBLE, FLOAT, INT, NAMES, SHORT, Operand, Value, as_value, minimum
 
 _READ_SOON = ("i32 0", "i32 2", "i32 1")  # For reading, at the second level, as data.
 # How each type lies in memory. A complex number travels as the bits of its two halves.
-ELEMENTS: dict[type, type] = {BOOL: BYTE, INT: INT, FLOAT: FLOAT, DOUBLE: DOUBLE, np.complex64: INT}
+ELEMENTS: dict[type, type] = {own: own for own in (SHORT, INT, FLOAT, DOUBLE)}
+ELEMENTS |= {BOOL: BYTE, np.complex64: INT}
 
 
 @dataclass(frozen=True)
@@ -36,7 +37,7 @@ class Buffer:
         if not self.writable:
             raise ValueError("A kernel cannot write to a read-only array.")
         is_complex = isinstance(value, Complex) or np.iscomplexobj(value)
-        if self.dtype not in ((np.complex64,) if is_complex else (FLOAT, DOUBLE)):
+        if self.dtype not in ((np.complex64,) if is_complex else (SHORT, FLOAT, DOUBLE)):
             kind = "complex" if is_complex else "real"
             raise TypeError(f"A kernel cannot put {kind} numbers in {np.dtype(self.dtype)}.")
         if len(outer) + 1 != len(self.shape):
@@ -73,10 +74,14 @@ class Buffer:
         value = self._load(index)
         if self.dtype is np.complex64:
             return Complex.from_bits(value)
+        if self.dtype is SHORT:
+            return value.astype(FLOAT)
         return value.astype(BOOL, "trunc") if self.dtype is BOOL else value
 
     def _write(self, index: Any, value: Any) -> None:
         pointer = f"ptr {self._reach(index)}"
+        if self.dtype is SHORT:
+            value = as_value(value, FLOAT).astype(SHORT, "fptoui")
         value = value.bits() if isinstance(value, Complex) else as_value(value, self.dtype)
         if isinstance(index, Lanes):
             value = value.spread()

@@ -11,6 +11,7 @@ import numpy as np
 
 from .buffers import Buffer
 from .control import Index, Lanes
+from .values import SHORT
 
 
 @dataclass(frozen=True)
@@ -35,6 +36,10 @@ class ArrayBuffer(Buffer):
         return type(self)("", self.dtype, self.shape[1:], self.writable, self.array, outer)
 
     def _read(self, index: Any) -> Any:
+        values = self._stored(index)
+        return values.astype(np.float32) if self.dtype is SHORT else values
+
+    def _stored(self, index: Any) -> Any:
         if not isinstance(index, Lanes):
             values = self.array[*self.outer, _plain(index)]
             return values[:, np.newaxis] if values.ndim else values

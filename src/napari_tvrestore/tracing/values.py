@@ -15,10 +15,13 @@ import numpy as np
 from .code import code, evaluating
 
 BOOL, BYTE, INT, FLOAT, DOUBLE = np.bool_, np.uint8, np.int64, np.float32, np.float64
-NAMES: dict[type, str] = {BOOL: "i1", BYTE: "i8", INT: "i64", FLOAT: "float", DOUBLE: "double"}
+SHORT = np.uint16  # Only in memory: it is read and written as a float.
+NAMES: dict[type, str] = {BOOL: "i1", BYTE: "i8", SHORT: "i16", INT: "i64"}
+NAMES |= {FLOAT: "float", DOUBLE: "double"}
 _WIDENING = list(NAMES)
 _SUFFIXES = NAMES | {FLOAT: "f32", DOUBLE: "f64"}
-_CASTS: dict[type, str] = {BOOL: "uitofp", INT: "sitofp", FLOAT: "fpext", DOUBLE: "fptrunc"}
+_CASTS: dict[type, str] = {BOOL: "uitofp", SHORT: "uitofp", INT: "sitofp"}
+_CASTS |= {FLOAT: "fpext", DOUBLE: "fptrunc"}
 
 Operand: TypeAlias = "Value | float"
 _Operator: TypeAlias = Callable[["Value", Operand], "Value"]
