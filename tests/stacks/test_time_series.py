@@ -130,7 +130,7 @@ def test_tiles_are_averaged_as_the_whole_is():
 def test_a_series_is_not_copied_whole_beyond_the_memory_limit(monkeypatch):
     series, loaded, held = np.tile(noisy(filmed(frames=2)), (20, 1, 1)), Stack.loaded, []
     whole = averaged(series, 1)
-    monkeypatch.setattr(Stack, "loaded", lambda s: held.append(s.layout.shape) or loaded(s))
+    monkeypatch.setattr(Stack, "loaded", lambda s, n: held.append(s.layout.shape) or loaded(s, n))
     np.testing.assert_array_equal(averaged(series, 1, memory=series.nbytes + 200_000), whole)
     assert set(held) == {(1, 64, 64)}
 

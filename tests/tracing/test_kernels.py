@@ -92,7 +92,7 @@ def test_what_a_kernel_cannot_take_is_refused():
     values = np.ones(8, np.float32)
     with pytest.raises(ValueError, match="contiguous"):
         pointwise.total(values[::2])
-    for dtype in (">f4", "u2"):
+    for dtype in (">f4", "i2"):
         with pytest.raises(TypeError, match="cannot take an array of"):
             pointwise.total(values.astype(dtype))
     with pytest.raises(TypeError, match="not known yet"):

@@ -14,7 +14,7 @@ import numpy as np
 from ..kernels.arrays import Array
 from ..kernels.elementwise import elementwise
 from ..kernels.trous import smoothed
-from ..tracing import Buffer, Lanes, Value, maximum
+from ..tracing import Buffer, Lanes, Value, equal, maximum, where
 
 _STEPS = (1, 2, 4, 8)  # What is coarser than the last always counts as change, as bleaching does.
 REACH = sum(_STEPS) + _STEPS[-1] + _STEPS[-2]
@@ -39,6 +39,37 @@ class Sensor(NamedTuple):
     def relative_variance(self, intensity: Array) -> Array:
         """In units of `sigma`², in which it cannot overflow."""
         return np.asarray(1 + self.growth * np.maximum(intensity - self.dim, 0))
+
+    def difference(self, frames: list[Array], gain: float, offset: float) -> tuple[Array, Array]:
+        """A frame less gain·neighbour + offset, and the variance of that, in units of `sigma`.
+
+        The third of the `frames` fills the neighbour's gaps. In the frame's own, the result is 0.
+        """
+        sensor, results = self, np.empty((2, *frames[0].shape), frames[0].dtype)
+        if results.dtype != np.float32:  # Kernels take numbers in float32, which suits these units.
+            frames = [(frame - self.dim) / self.sigma for frame in frames]
+            offset = (offset + (gain - 1) * self.dim) / self.sigma
+            sensor = Sensor(1.0, 0.0, self.growth * self.sigma)
+        numbers = map(float, (*sensor, gain, offset))
+        _difference(*results, *map(np.ascontiguousarray, frames), *numbers)
+        return results[0], results[1]
+
+
+@elementwise
+def _difference(
+    x: Lanes,
+    difference: Buffer,
+    variance: Buffer,
+    own: Buffer,
+    other: Buffer,
+    stand_in: Buffer,
+    *numbers: Value,
+) -> None:
+    sigma, dim, growth, gain, offset = numbers
+    matched = where(equal(other[x], other[x]), gain * other[x] + offset, stand_in[x])  # Not NaN.
+    first, second = (where(equal(own[x], own[x]), v, stand_in[x]) for v in (own[x], matched))
+    difference[x] = (first - second) / sigma
+    variance[x] = (1 + growth * maximum(0.5 * first + 0.5 * second - dim, 0)) * (1 + gain * gain)
 
 
 def sensor_of(pairs: list[tuple[Array, Array]]) -> Sensor:

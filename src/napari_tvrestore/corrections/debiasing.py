@@ -12,6 +12,7 @@ import numpy as np
 
 from ..kernels.arrays import Array
 from ..kernels.smoothing import edge_gains, smooth, taps
+from ..kernels.threads import side_by_side
 from ..kernels.transforms import Shape
 from ..model.noise import IMPULSE
 from ..model.problem import Problem
@@ -29,8 +30,8 @@ _OBJECT, _SURROUNDINGS, _NOISE = 1.3, 3.9, 4.0
 # For each step: how far around an object the residual is taken, and how much it is smoothed.
 _SHARP, _WIDE = (1.5, 1.04), (2.5, 3.0)
 _REACH = 20
-_PIXELS_AT_ONCE, _FEWEST_ROWS = 1 << 22, 128
-_SCRATCH = 6  # Arrays of a band's size.
+_PIXELS_AT_ONCE, _FEWEST_ROWS = 1 << 20, 96
+_SCRATCH, _AT_ONCE = 7, 2  # Arrays of a band's size, and bands.
 
 
 class Debiasing(Correction):
@@ -74,7 +75,7 @@ def _understatement(spectrum: NoiseSpectrum) -> float:
 
 def arrays_needed(space: Shape) -> float:
     axis = _banded_axis(len(space))
-    return 1 + _SCRATCH * min((_rows(space) + 2 * _REACH) / space[axis], 1)
+    return 1 + _SCRATCH * min(_AT_ONCE * (_rows(space) + 2 * _REACH) / space[axis], 1.5)
 
 
 def debiased(problem: Problem, answer: Array, threshold: float) -> Array:
@@ -83,15 +84,19 @@ def debiased(problem: Problem, answer: Array, threshold: float) -> Array:
     axis, rows = _banded_axis(len(space)), _rows(space)
     # An object is about three times as long along Z as it is wide.
     scales = np.minimum(3 * np.array(problem.scales), 1)
-    for channel, start in np.ndindex(len(out), math.ceil(space[axis] / rows)):
+
+    def restore(place: tuple[int, ...]) -> None:
+        channel, start = place
         first, lead = max(start * rows - _REACH, 0), (slice(None),) * axis
-        band = (channel, *lead, slice(first, (start + 1) * rows + _REACH))
+        band = (slice(channel, channel + 1), *lead, slice(first, (start + 1) * rows + _REACH))
         residual = problem.data[band] - answer[band]
         if problem.trusted is not None:
             residual *= problem.trusted[band]
-        light = _lost_light(answer[band] + residual, residual, scales, threshold)
+        light = _lost_light(answer[band][0] + residual[0], residual[0], scales, threshold)
         inner = (*lead, slice(start * rows - first, (start + 1) * rows - first))
-        out[band][inner] += light[inner]
+        out[band][0][inner] += light[inner]
+
+    side_by_side(restore, list(np.ndindex(len(out), math.ceil(space[axis] / rows))), _AT_ONCE)
     return out
 
 

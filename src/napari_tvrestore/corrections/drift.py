@@ -59,10 +59,10 @@ class Landmarks:
         # The taper pulls the peak toward no shift, which dividing by its own correlation undoes.
         self._overlaps = [fft.irfft(abs(fft.rfft(taper)) ** 2, len(taper)) for taper in tapers]
 
-    def match(self, neighbour: "Landmarks") -> Match:
+    def match(self, neighbour: "Landmarks", shift: tuple[int, ...] | None = None) -> Match:
         """The shift is in whole pixels, which keeps the neighbour's noise white."""
         shape = self._smooth.shape
-        shift = self._shift_to(neighbour)
+        shift = shift or self._shift_to(neighbour)
         here, there = overlap(tuple(slice(0, length) for length in shape), shift, shape)
         (own_mean, own_spread), (mean, spread) = self._light(here), neighbour._light(there)
         gain = min(own_spread / spread, 2.0) if spread else 1.0

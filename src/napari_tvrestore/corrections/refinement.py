@@ -7,8 +7,9 @@ power of what the pilot removed. At frequencies where it removed more, as of str
 instead. So the pass needs no model of the noise.
 """
 
+import math
 from itertools import product
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -33,6 +34,7 @@ _BLOCK, _RIM = (
     528,
     WINDOW - _HOP,
 )  # Pixels that are filtered at once, and what they need around them.
+_SCRATCH, _AT_ONCE = 26, 2  # Arrays of a block's size, and blocks.
 _CORE = np.s_[_RIM:-_RIM, _RIM:-_RIM]
 _LEAST_PASSED = np.float32(0.005)  # Limits the say of an empty window, which would bend the light.
 _DETAIL, _FAINT_DETAIL = 2.0, 0.25  # A σ in pixels, and a height in σ of the noise.
@@ -67,6 +69,10 @@ class Refinement(Correction):
         return f"refined with a Wiener filter of strength {figure(strength)}" if strength else None
 
 
+def arrays_needed(space: Shape) -> float:
+    return 4 + _SCRATCH * min(_AT_ONCE * (_BLOCK + 2 * _RIM) ** 2 / math.prod(space), 1.5)
+
+
 def refined(
     problem: Problem,
     pilot: Array,
@@ -89,14 +95,14 @@ def refined(
     padded = [np.pad(a, [(0, 0), *pads], "symmetric") for a in (pilot, data - pilot)]
     out, (height, width) = np.empty_like(padded[0]), padded[0].shape[1:]
 
-    def refine(place: tuple[int, int, int]) -> None:
+    def refine(place: tuple[int, ...]) -> None:
         channel, *corner = place
-        block = channel, *(slice(start - _RIM, start + _BLOCK + _RIM) for start in corner)
+        block: Any = channel, *(slice(start - _RIM, start + _BLOCK + _RIM) for start in corner)
         change = _correction(padded[0][block], padded[1][block], strength, is_even)
         np.add(padded[0][block][_CORE], change[_CORE], out=out[block][_CORE])
 
     corners = (range(_RIM, length - _RIM, _BLOCK) for length in (height, width))
-    side_by_side(refine, list(product(range(len(pilot)), *corners)))
+    side_by_side(refine, list(product(range(len(pilot)), *corners)), _AT_ONCE)
     return np.ascontiguousarray(out[:, *inner])
 
 
@@ -113,8 +119,8 @@ def _correction(pilot: Array, residual: Array, strength: float, is_even: bool) -
         passed = filtered(spectra, removed, _WINDOWS.flat, own, 0 if is_even else _COLOUR)
         # A window with a bright spot passes noise all over, so its neighbours count for more.
         says[row] = 1 / (passed + _LEAST_PASSED)
-        totals = (_WINDOWS.rows_of(total, row) for total in (even, weighted))
-        add_twice(*totals, _WINDOWS.to_lines(spectra), says[row])
+        first, second = (_WINDOWS.rows_of(total, row) for total in (even, weighted))
+        add_twice(first, second, _WINDOWS.to_lines(spectra), says[row])
     plain = _WINDOWS.image(even) / np.float32(_OVERLAPS**2 / 4)
     if is_even:
         return plain

@@ -9,7 +9,7 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft, ndimage, signal
+from scipy import fft, ndimage
 
 from ..kernels.arrays import Array
 from ..kernels.shifting import reach_of, shift
@@ -133,7 +133,7 @@ def phase_of(patches: Array) -> Phase:
 
 def _peak(odd: Array, even: Array, furthest: int) -> Phase:
     """Of the cross-correlation, in which each frequency counts by its signal-to-noise ratio."""
-    taper = signal.windows.tukey(odd.shape[-1], 0.2).astype(np.float32)
+    taper = np.sin(np.pi / 2 * np.minimum(5 * np.bartlett(odd.shape[-1]), 1), dtype=np.float32) ** 2
     odd, even = (fft.rfft(rows.reshape(-1, len(taper)) * taper) for rows in (odd, even))
     products, frequencies = odd * even.conj(), 2 * np.pi * fft.rfftfreq(len(taper))
     shared, *powers = (

@@ -113,15 +113,12 @@ class Series:
 
         `stand_in` fills the neighbour's gaps, so that no pixel is left with all of its noise.
         """
-        other = _matched(aligned, match, stand_in)
-        if (unknown := np.isnan(own)).any():
-            own, other = (np.where(unknown, stand_in, values) for values in (own, other))
-        unit = self.sensor.sigma
-        variance = self.sensor.relative_variance((own + other) / 2) * (1 + match.gain**2)
-        difference = (own - other) / unit
-        planes = self.as_planes(difference)
-        planes[...] = noise_in(planes, self.as_planes(variance))
-        return unit * difference
+        frames = [self.as_planes(values) for values in (own, aligned, stand_in)]
+        noise = noise_in(*self.sensor.difference(frames, match.gain, match.offset))
+        noise *= self.sensor.sigma
+        return (
+            noise.reshape(own.shape) if self._depth is None else np.moveaxis(noise, 0, self._depth)
+        )
 
     def _flashes(self, own: Array, nearest: list[Array]) -> Array:
         """As planes. Steady motion cancels in the mean of the frames on either side."""
@@ -176,6 +173,9 @@ class Series:
         return Landmarks(self.read(frame, self._landmark_window), self._landmark_width)
 
     def _match_of(self, frame: Frame, other: Frame) -> Match:
+        if frame > other:  # The search is most of the work, and gives the same either way.
+            shift = tuple(-step for step in self._match(other, frame).shift)
+            return self._landmarks(frame).match(self._landmarks(other), shift)
         return self._landmarks(frame).match(self._landmarks(other))
 
     def local_mean(self, values: Array) -> Array:

@@ -10,7 +10,6 @@ from typing import ClassVar
 import numpy as np
 
 from ..kernels.arrays import Array
-from ..kernels.threads import side_by_side
 from ..masks.padding import Padding
 from ..sampling.planes import Exposure, lengths_of, read_plane, spread_exposures, zyx
 from ..settings import Settings
@@ -42,7 +41,7 @@ class Stripes(Correction):
             middle = exposures[len(exposures) // 2]
             if any(slant.is_oblique for slant in self._slants(subject, middle)):
                 return Detection("any")
-        seen, proven = np.transpose(side_by_side(partial(_evidence, subject, exposures), "YX"))
+        seen, proven = np.transpose([_evidence(subject, exposures, letter) for letter in "YX"])
         scores = dict(zip(("rows", "columns"), np.minimum(seen, 1e3).tolist(), strict=True))
         lines, sharp = _direction(seen), _direction(proven)
         if is_told:

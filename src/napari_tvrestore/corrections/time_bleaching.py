@@ -8,7 +8,7 @@ import math
 from functools import partial
 
 import numpy as np
-from scipy import optimize
+import scipy
 
 from ..kernels.arrays import Array
 from ..sampling.windows import as_planes, binned, covering, spread
@@ -143,7 +143,7 @@ def _decays(times: Array, light: Array) -> tuple[Array, float]:
     basis, weights = np.exp(-np.outer(times, _RATES)), np.ones(len(times))
     basis[:, len(times) < _RATES] = 0  # Too fast for these frames to show.
     for _ in range(12):
-        amounts = optimize.nnls(basis * weights[:, None], light * weights, maxiter=10_000)[0]
+        amounts = scipy.optimize.nnls(basis * weights[:, None], light * weights, maxiter=10_000)[0]
         errors = light - basis @ amounts
         scatter = 1.48 * float(np.median(abs(errors))) + 1e-6
         weights = 1 / np.hypot(1, errors / (2 * scatter))

@@ -52,7 +52,7 @@ def edge_gains(length: int, sigma: float) -> Array:
 def convolve(
     image: Array, filters: Sequence[Array], out: Array | None = None, *, adding: bool = False
 ) -> Array:
-    """Along the last axes, up to three. `out` must be another array, and is added to if `adding`."""
+    """Along the last axes, up to three. `out` is another array, and is added to if `adding`."""
     out = aligned_empty(image.shape) if out is None else out
     shape = (-1, *(1,) * (3 - len(filters)), *image.shape[-len(filters) :])
     volumes = np.ascontiguousarray(image, np.float32).reshape(shape)

@@ -7,7 +7,7 @@ serve all channels, or (channel out, channel in, *size) for blur across channels
 
 from functools import cached_property, reduce
 from itertools import combinations
-from operator import iadd
+from operator import iadd, imul
 from typing import Any, ClassVar
 
 import numpy as np
@@ -16,6 +16,7 @@ from ..kernels import spectra
 from ..kernels.arrays import Array, aligned_empty, copy
 from ..kernels.fft import fast_length
 from ..kernels.operators import Edge
+from ..kernels.pointwise import dot
 from ..kernels.smoothing import convolve
 from ..kernels.transforms import Basis, Cosine, Fourier, Shape
 from . import padding
@@ -88,6 +89,8 @@ class Blur:
 
     def energy(self, image: Array) -> float:
         """⟨image, power·image⟩."""
+        if self.filters:
+            return dot(blurred := self.forward(image), blurred)
         spectrum = self.basis.analyse(image)
         return self.basis.inner(spectrum, self.times_power(spectrum))
 
@@ -206,7 +209,8 @@ class MirroredBlur(Blur):
         ndim = len(shape)
         phases = list(map(np.outer, _offsets(kernels, ndim), self.basis.frequencies))
         self._terms: list[tuple[Basis, Array]] = []
-        for count in range(ndim + 1):
+        self.filters = _factors(kernels, ndim)
+        for count in range(1 if self.filters else ndim + 1):
             for odd in combinations(range(ndim), count):
                 waves = [np.sin(p) if i in odd else np.cos(p) for i, p in enumerate(phases)]
                 transfer = _separable_transform(kernels, waves, np.float32)
@@ -214,16 +218,11 @@ class MirroredBlur(Blur):
                     self._terms.append((Cosine(shape, odd), transfer))
         self.diagonal = len(self._terms) == 1
         self.transfer = self._terms[0][1] if self.diagonal else None
-        self.filters = _factors(kernels, ndim) if self.diagonal else None
         # Cauchy–Schwarz, weighted so that the bound is tight for nearly symmetric kernels.
-        peaks = [abs(transfer).max() for _, transfer in self._terms]
-        self.power = np.sum(
-            [
-                _gram(transfer, ndim) * (sum(peaks) / peak)
-                for (_, transfer), peak in zip(self._terms, peaks, strict=True)
-            ],
-            axis=0,
-        )
+        peaks = [max(transfer.max(), -transfer.min()) for _, transfer in self._terms]
+        grams = (_gram(transfer, ndim) for _, transfer in self._terms)
+        shares = (np.float32(sum(peaks) / peak) for peak in peaks)
+        self.power = reduce(iadd, map(imul, grams, shares))
 
     def forward(self, image: Array) -> Array:
         return convolve(image, self.filters) if self.filters else super().forward(image)
@@ -292,4 +291,6 @@ def mixed(
 def _gram(transfer: Array, ndim: int) -> Array:
     if transfer.ndim == ndim + 2:
         return np.asarray(np.einsum("ki...,kj...->ij...", transfer.conj(), transfer))
+    if np.isrealobj(transfer):
+        return np.square(transfer)
     return np.asarray(transfer.real**2 + transfer.imag**2)

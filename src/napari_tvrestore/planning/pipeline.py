@@ -9,7 +9,7 @@ from ..corrections import Adapt, Correction, Detection, Finding, Subject
 from ..corrections.base import Detecting
 from ..model.noise import GAUSSIAN
 from ..model.problem import UNBOUNDED
-from ..model.regularizers import GOODS_ROUGHNESS, TV
+from ..model.regularizers import TV
 from ..noise.survey import Survey
 from ..selection.search import Trial
 from ..settings import SETTINGS, Settings, is_auto, is_sought
@@ -19,6 +19,7 @@ from ..stacks import Edit, corrected
 from .call import Call
 from .chooser import Chooser
 from .direction import with_direction
+from .economies import economies
 from .plan import Channel, Plan
 from .problems import check_solver
 from .psfs import model_of
@@ -68,7 +69,7 @@ def choose(call: Call) -> Generator[Trial | None, None, Plan]:
     return Plan(
         corrected(call.stack, edits),
         call.groups,
-        _with_tolerance([replace(own, **shared | _economies(call, settings)) for own in settings]),
+        _with_tolerance([replace(own, **shared | economies(call, settings)) for own in settings]),
         call.given_psf,
         list(dict.fromkeys([*call.notes, *urgent])),
         channels=tuple(channels),
@@ -209,16 +210,6 @@ def _idle(subject: Subject, obstacles: dict[str, str]) -> Iterator[Finding]:
         causes |= {"weight": f"{solver.name} takes none"} if wanted.weight else {}
     for name, cause in causes.items():
         yield Finding(name, "idle", f"{name} had no effect, because {cause}.")
-
-
-def _economies(call: Call, channels: Sequence[Settings]) -> dict[str, Any]:
-    """What one click can spare itself without a visible change."""
-    restored = [own for own in channels if not own.skip]
-    is_stack = sum(length > 1 for length in call.stack.layout.space) == 3
-    settles = all(o.settling != UNBOUNDED and o.regularizer != GOODS_ROUGHNESS for o in restored)
-    if call.boundary_is_open and is_stack and restored and settles:
-        return {"boundary": "padded"}
-    return {}
 
 
 def _with_tolerance(channels: Sequence[Settings]) -> tuple[Settings, ...]:

@@ -106,7 +106,7 @@ def _quickening(problem: Problem, state: State) -> Iterates:
                 yield iterate
                 state.penalties.update(penalties(done))
 
-    return _until_still(iterates(), problem, FEWEST_QUICKENING, _LONGER_STEPS)
+    return _until_still(iterates(), problem, FEWEST_QUICKENING, _LONGER_STEPS, stride=3)
 
 
 def _steady_penalties(problem: Problem) -> dict[str, float]:
@@ -117,16 +117,21 @@ def _steady_penalties(problem: Problem) -> dict[str, float]:
     return {"regularizer": smoothing, "data": data, "bounds": 0.15 * data}
 
 
-def _until_still(iterates: Iterates, problem: Problem, fewest: int, pace: float = 1) -> Iterates:
+def _until_still(
+    iterates: Iterates, problem: Problem, fewest: int, pace: float = 1, stride: int = 1
+) -> Iterates:
     low, high = problem.settling
     visible = pace * _VISIBLE * max(high - low, float(np.ptp(problem.data)))
+
+    def look(image: Array) -> Array:
+        return problem.blur.crop(image)[..., ::stride]
 
     def change(new: Array, old: Array) -> float:
         """`old` is used up, for a large image has no room for another copy."""
         old -= new
-        return max(old.max(), -old.min()) / visible
+        return float(max(old.max(), -old.min()) / visible)
 
-    return _watched(iterates, problem.blur.crop, change, fewest - _INTERVAL, fewest)
+    return _watched(iterates, look, change, fewest - _INTERVAL, fewest)
 
 
 def _watched(

@@ -8,7 +8,7 @@ import numpy as np
 from ..kernels.arrays import Array
 from ..kernels.threads import side_by_side
 from .axes import Window
-from .stack import Stack, fetch
+from .stack import Stack, fetch, is_lazy
 
 Frame = tuple[int, ...]
 # Changes in place the float pixels of one frame of one channel, in a window on the spatial axes.
@@ -26,6 +26,8 @@ class _CorrectedImage:
     def __init__(self, stack: Stack, edits: Mapping[int, Sequence[Edit]]) -> None:
         self._image, self._layout, self._edits = stack.image, stack.layout, edits
         self.shape, self.dtype = stack.layout.shape, stack.result_dtype
+        # A file's reader may not.
+        self.serves_threads = isinstance(stack.image, np.ndarray) and not is_lazy(stack.mask)
 
     def __getitem__(self, index: Any) -> Array:
         """Takes a slice for each axis, or an ellipsis."""
@@ -34,9 +36,9 @@ class _CorrectedImage:
         return self._edited(index, 1)
 
     def computed(self, at_once: int) -> Array:
-        """All of it, so many frames at a time. A file's reader may not serve several threads."""
-        is_in_memory = isinstance(self._image, np.ndarray)
-        return self._edited(tuple(slice(0, n) for n in self.shape), at_once if is_in_memory else 1)
+        """All of it, so many frames at a time."""
+        whole = tuple(slice(0, length) for length in self.shape)
+        return self._edited(whole, at_once if self.serves_threads else 1)
 
     def _edited(self, index: Window, at_once: int) -> Array:
         block = fetch(self._image, index).astype(self.dtype)

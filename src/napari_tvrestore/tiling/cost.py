@@ -3,7 +3,7 @@
 import math
 from functools import lru_cache
 
-from ..corrections import debiasing
+from ..corrections import debiasing, refinement
 from ..kernels.norms import Norm
 from ..kernels.transforms import Shape
 from ..model import padding
@@ -43,7 +43,12 @@ def memory_needed(plan: Call, space: Shape) -> int:
         if settings.boundary == "padded" and isinstance(solver, Automatic):
             copies -= _DATA_SIZED * (1 - math.prod(space) / grid)
         is_debiased = bool(settings.debiasing) and settings.psf is None
-        own = item + 4 * debiasing.arrays_needed(space) * is_debiased
+        is_refined = bool(settings.refinement) and sum(length > 1 for length in space) == 2
+        passes = (
+            debiasing.arrays_needed(space) * is_debiased,
+            refinement.arrays_needed(space) * is_refined,
+        )
+        own = item + 4 * max(passes)
         needs.append(len(group) * (4 * copies * grid + own * math.prod(space)))
     kernels = {id(own.psf): getattr(own.psf, "nbytes", 0) for own in plan.settings}
     return int(max(needs)) + sum(kernels.values()) + _OVERHEAD
