@@ -105,7 +105,8 @@ def _solved(plan: Plan, start: Any, limit: int | None) -> Result:
     if lazy or need > (limit or SURELY_FREE):
         tiling = tiling_for(plan, limit := limit or default_limit())
     if tiling is None or not (lazy or need > (limit or 0)):
-        job = Job(plan, parts_at_once(plan, (limit or SURELY_FREE) - need))
+        is_series = len(plan.parts) > 2
+        job = Job(plan, parts_at_once(plan, (limit or default_limit()) - need) if is_series else 1)
         _warn(job.notes, depth=2)
         return Run(job, start).finish()
     if start is not None:

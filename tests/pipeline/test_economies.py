@@ -9,7 +9,7 @@ from scipy import signal
 import napari_tvrestore as tv
 from benchmarks.instruments import recorded
 from benchmarks.scenes import SCENES
-from napari_tvrestore.kernels import threads
+from napari_tvrestore.kernels import threads, transforms
 from napari_tvrestore.planning import economies
 from napari_tvrestore.tracing import compiler
 from napari_tvrestore.tracing.machine import Machine
@@ -50,6 +50,17 @@ def test_a_dual_in_16_bits_gives_the_same_result(rng, monkeypatch, regularizer, 
         monkeypatch.setattr(compiler, "machine", checked)
     monkeypatch.setattr(ADMM, "_LARGE", 0)
     assert 0 < abs(np.subtract(twice(), expected)).max() < 1e-3 * np.ptp(image)
+
+
+@pytest.mark.parametrize("lopsided", [False, True])
+@pytest.mark.parametrize("solver", ["auto", "richardson-lucy"])
+def test_folded_spectra_give_the_same_result(rng, monkeypatch, lopsided, solver):
+    image, psf = rng.poisson(20, (7, 30, 34)), tv.psf.gaussian((1, 1, 1))
+    psf[0] *= 1 + lopsided
+    settings = {"noise": "poisson", "boundary": "padded", "solver": solver, "tol": 0, "max_iter": 9}
+    expected = tv.restore(image, psf, **settings)
+    monkeypatch.setattr(transforms, "_CACHED", 0)
+    np.testing.assert_allclose(tv.restore(image, **expected.recipe).image, expected.image, 1e-4)
 
 
 def test_a_tight_tolerance_gets_its_dual_back_in_full(rng, monkeypatch):

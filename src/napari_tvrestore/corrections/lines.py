@@ -56,7 +56,7 @@ def _segments(rows: Array) -> Array:
     """Means over short stretches of each row, ignoring NaN."""
     length = _SEGMENT if rows.shape[1] >= 4 * _CONTROLS * _SEGMENT else 2
     cut = rows[:, : rows.shape[1] // length * length].reshape(len(rows), -1, length)
-    if np.isfinite(means := cut.astype(float) @ np.full(length, 1 / length)).all():
+    if np.isfinite(means := np.einsum("ijk->ij", cut, dtype=float) / length).all():
         return np.asarray(means)
     known = np.isfinite(cut)
     with np.errstate(invalid="ignore"):

@@ -46,8 +46,8 @@ class Basis(Protocol):
         with ExitStack() as stack:
 
             def plain(argument: Any) -> Any:
-                is_strips = isinstance(argument, fft.Strips)
-                return stack.enter_context(argument.plain()) if is_strips else argument
+                is_stored = isinstance(argument, fft.Strips | fft.Folded)
+                return stack.enter_context(argument.plain()) if is_stored else argument
 
             step(*spectra, *mapped(plain, arguments))
         for spectrum, out in zip(spectra, outs, strict=True):
@@ -77,10 +77,15 @@ class Fourier(Basis):
         return image
 
     def for_filters(self, operand: Any) -> Any:
-        # A volume's columns are short, and a copy would cost too much memory.
-        is_large_plane = len(self._grid) == 2 and np.size(operand) > _CACHED
-        if is_large_plane and fft.filters_columns(operand.shape[-2:]):
+        if not (isinstance(operand, np.ndarray) and operand.size > _CACHED):
+            return operand
+        if len(self._grid) == 2 and fft.filters_columns(operand.shape[-2:]):
             return fft.Strips(operand)
+        # A volume's columns are short, and its memory matters more.
+        if len(self._grid) == 3 and fft.filters_columns(
+            (self._period[0], operand[..., 0, :, :].size)
+        ):
+            return fft.Folded(operand) if fft.Folded.suits(operand) else operand
         return operand
 
     def filter(

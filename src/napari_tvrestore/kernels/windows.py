@@ -8,6 +8,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from .arrays import Array
+from .products import times
 
 
 class Windows:
@@ -29,31 +30,32 @@ class Windows:
         self._back_x = (self._along_x.T * mirrored / side).astype(np.float32, order="C")
         self._back_y = np.ascontiguousarray(self._along_y.T / side)
         self._squares = (taper**2).astype(np.float32)
-        self.flat = self.spectra(self.lines(np.ones((side, side), np.float32)), 0)[..., 0].copy()
+        flat = np.outer(waves.sum(axis=1), half.sum(axis=1))  # The spectrum of a window of ones.
+        self.flat = np.stack([flat.real, flat.imag], axis=1).astype(np.float32)
 
     def lines(self, image: Array) -> Array:
-        lines = self._along_x @ self._segments(image)
-        return np.asarray(lines).reshape(len(image), 2, -1, lines.shape[-1])
+        lines = times(self._along_x, self._segments(image))
+        return lines.reshape(len(image), 2, -1, lines.shape[-1])
 
     def spectra(self, lines: Array, row: int) -> Array:
         own = self.rows_of(lines, row)
-        return np.asarray(self._along_y @ own.reshape(2 * self.side, -1)).reshape(own.shape)
+        return times(self._along_y, own.reshape(2 * self.side, -1)).reshape(own.shape)
 
     def rows_of(self, lines: Array, row: int) -> Array:
         """A view of those that one row of windows covers."""
         return lines[row * self.hop : row * self.hop + self.side]
 
     def to_lines(self, spectra: Array) -> Array:
-        return np.asarray(self._back_y @ spectra.reshape(2 * self.side, -1)).reshape(spectra.shape)
+        return times(self._back_y, spectra.reshape(2 * self.side, -1)).reshape(spectra.shape)
 
     def image(self, lines: Array) -> Array:
-        return self._overlapped(self._back_x @ lines.reshape(len(lines), -1, lines.shape[-1]))
+        return self._overlapped(times(self._back_x, lines.reshape(len(lines), -1, lines.shape[-1])))
 
     def sums(self, image: Array) -> Array:
         """Over each window, weighted by the square of the taper."""
-        return np.asarray(
-            self._squares @ self._segments((self._squares @ self._segments(image)).T)
-        ).T
+        for _ in range(2):
+            image = times(self._squares[np.newaxis], self._segments(image))[:, 0].T
+        return image
 
     def spread(self, values: Array) -> Array:
         """The adjoint of `sums`."""

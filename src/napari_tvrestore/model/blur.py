@@ -14,7 +14,7 @@ import numpy as np
 
 from ..kernels import spectra
 from ..kernels.arrays import Array, aligned_empty, copy
-from ..kernels.fft import fast_length
+from ..kernels.fft import Folded, fast_length
 from ..kernels.operators import Edge
 from ..kernels.pointwise import dot
 from ..kernels.smoothing import convolve
@@ -33,7 +33,7 @@ class Blur:
 
     is_identity: ClassVar[bool] = True
     diagonal = True
-    transfer: Any = None  # K's own spectrum, if it has one.
+    stored: Any = None  # K's own spectrum, if it has one. It may be folded.
     filters: list[Array] | None = None  # For each axis, if they are K and beat a transform.
 
     def __init__(self, shape: Shape, edge: Edge, kernels: Array | None = None) -> None:
@@ -49,6 +49,10 @@ class Blur:
     @property
     def grid(self) -> Shape:
         return tuple(n + sum(margin) for n, margin in zip(self.shape, self.margins, strict=True))
+
+    @property
+    def transfer(self) -> Any:
+        return self.stored.unfolded() if isinstance(self.stored, Folded) else self.stored
 
     @cached_property
     def basis(self) -> Basis:
@@ -129,7 +133,7 @@ class PeriodicBlur(Blur):
                 _offsets(kernels, len(period)), self.margins, self.basis.frequencies, strict=True
             )
         ]
-        self.transfer = _separable_transform(kernels, factors, np.complex64)
+        self.stored = _separable_transform(kernels, factors, np.complex64)
 
     @cached_property
     def power(self) -> Array:
@@ -145,14 +149,14 @@ class PeriodicBlur(Blur):
         if self.mixes_channels:
             return super().forward(image)
         data = aligned_empty((len(image), *self.shape))
-        self.basis.filter(spectra.convolve, [image], [data], self.transfer, False)
+        self.basis.filter(spectra.convolve, [image], [data], self.stored, False)
         return data
 
     def adjoint(self, data: Array) -> Array:
         if self.mixes_channels:
             return super().adjoint(data)
         image = aligned_empty((len(data), *self.grid))
-        self.basis.filter(spectra.convolve, [data], [image], self.transfer, True)
+        self.basis.filter(spectra.convolve, [data], [image], self.stored, True)
         return image
 
     def energy(self, image: Array) -> float:
@@ -189,7 +193,9 @@ class PaddedBlur(PeriodicBlur):
         # A symmetric kernel's spectrum is real, which halves its memory.
         if max(transfer.imag.max(), -transfer.imag.min()) < 1e-6:
             transfer = np.ascontiguousarray(transfer.real)
-        self.transfer = transfer.reshape(*kernels.shape[: -len(shape)], *transfer.shape[1:])
+        self.stored = transfer.reshape(*kernels.shape[: -len(shape)], *transfer.shape[1:])
+        if len(shape) == 3 and not self.mixes_channels:
+            self.stored = self.basis.for_filters(self.stored)
 
     def extend(self, image: Array) -> Array:
         return padding.bridged(image, self.grid)
@@ -217,7 +223,7 @@ class MirroredBlur(Blur):
                 if not odd or abs(transfer).max() > 1e-6 * abs(self._terms[0][1]).max():
                     self._terms.append((Cosine(shape, odd), transfer))
         self.diagonal = len(self._terms) == 1
-        self.transfer = self._terms[0][1] if self.diagonal else None
+        self.stored = self._terms[0][1] if self.diagonal else None
         # Cauchy–Schwarz, weighted so that the bound is tight for nearly symmetric kernels.
         peaks = [max(transfer.max(), -transfer.min()) for _, transfer in self._terms]
         grams = (_gram(transfer, ndim) for _, transfer in self._terms)

@@ -53,7 +53,7 @@ class System:
     def solve_with_data(self, spectrum: Array, data: Array) -> Array:
         """For spectrum + Kᵀ·data. `data` is no spectrum, and becomes K times the result."""
         blur = self._blur
-        if blur.transfer is not None and not blur.mixes_channels:
+        if blur.stored is not None and not blur.mixes_channels:
             observed = blur.basis.analyse(data)
             spectra.solve_with_data(spectrum, observed, blur.transfer, self._diagonal)
             blur.basis.synthesise(observed, data)
@@ -87,7 +87,7 @@ class ImageSystem:
     ) -> None:
         self._blur = blur
         # Without one factor for each frequency there is no filter, and `System` does the work.
-        self._filters = not blur.mixes_channels and (blur.is_identity or blur.transfer is not None)
+        self._filters = not blur.mixes_channels and (blur.is_identity or blur.stored is not None)
         self._roughness, self._weights, self._gradient = map(
             self._operand, (roughness, weights, gradient)
         )
@@ -134,7 +134,7 @@ class ImageSystem:
 
     @cached_property
     def _transfer(self) -> Any:
-        return self._operand(self._blur.transfer)
+        return self._operand(self._blur.stored)
 
     def _operand(self, operand: Any) -> Any:
         return self._blur.basis.for_filters(operand) if self._filters else operand

@@ -124,7 +124,8 @@ def _until_still(
     visible = pace * _VISIBLE * max(high - low, float(np.ptp(problem.data)))
 
     def look(image: Array) -> Array:
-        return problem.blur.crop(image)[..., ::stride]
+        picture = problem.blur.crop(image)
+        return picture[..., ::stride, ::stride] if picture.ndim > 2 else picture
 
     def change(new: Array, old: Array) -> float:
         """`old` is used up, for a large image has no room for another copy."""

@@ -9,9 +9,11 @@ Arrays are (channel, *grid), contiguous, and float32 or complex64.
 
 from .axes import dct, fast_length, fft, irfft, rfft
 from .filters import column_filter, filters_columns
+from .folded import Folded
 from .strips import Strips
 
 __all__ = [
+    "Folded",
     "Strips",
     "column_filter",
     "dct",

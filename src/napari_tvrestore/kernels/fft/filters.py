@@ -25,11 +25,13 @@ from ...tracing import (
     require,
     span,
     vector_at,
+    where,
 )
 from .. import threads
 from ..arrays import Array
 from .axes import suits
 from .butterflies import Slots, transform
+from .folded import Folded
 from .lines import WORK, prefetch_next_columns
 from .plans import Plan, complex_plan
 from .strips import Strips
@@ -51,7 +53,8 @@ def column_filter(
 
     `spectra` are (channel, plane, ...), already transformed along their other axes. For each,
     `depths` has how many planes hold data, and how many are wanted back. `step` is `elementwise`,
-    and takes the whole spectra, of `length` planes, and then `arguments`, which may be `Strips`.
+    and takes the whole spectra, of `length` planes, and then `arguments`, which may be `Strips`
+    or `Folded`.
     """
     channels, _, *plane = spectra[0].shape
     width = math.prod(plane)
@@ -59,12 +62,14 @@ def column_filter(
         return None
 
     def as_columns(argument: Any) -> Any:
-        if not isinstance(argument, np.ndarray | Strips):
+        if not isinstance(argument, np.ndarray | Strips | Folded):
             return argument
         if argument.shape[-1 - len(plane) :] != (length, *plane):
             raise ValueError(f"A spectrum of shape {(length, *plane)} met one of {argument.shape}.")
         if isinstance(argument, Strips):
             return argument.values
+        if isinstance(argument, Folded):
+            return _view(argument.values, (-1, length // 2 + 1, width))
         return _view(argument, (-1, length, width))
 
     plans = complex_plan(length, False), complex_plan(length, True)
@@ -107,7 +112,9 @@ def _filter(
         for planes in depth:
             require((planes <= spectrum.shape[1]) & (planes <= length))
     for array in leaves(arguments, Buffer):
-        sides = (length, width) if len(array.shape) == 3 else (tiles_across, length, lanes())
+        stored = array.shape[1] if len(array.shape) == 3 else length
+        sides = (stored, width) if len(array.shape) == 3 else (tiles_across, length, lanes())
+        require(stored > length // 2)
         array.require_shape(array.shape[0], *sides)
         require((array.shape[0] > 0) & (array.shape[0] <= channels))
         require(equal(channels % array.shape[0], 0))
@@ -127,7 +134,7 @@ def _filter(
             for index in span(0, len(spectra)):
                 transform(forward, Slots(scratch[index, way]))
             for x, plane in _down(0, width - left, (1 - way) * length):
-                rows = mapped(partial(_row, channel, plane, left), arguments)
+                rows = mapped(partial(_row, channel, plane, length, left), arguments)
                 for row in leaves(rows, Buffer):
                     prefetch_next_columns(row, x)
                 # The step touches each spectrum only at x, so a dict can stand in for it.
@@ -147,11 +154,12 @@ def _down(left: Operand, width: Value, planes: Value) -> Iterator[tuple[Lanes, V
             yield x, plane
 
 
-def _row(channel: Value, plane: Value, left: Value, argument: Any) -> Any:
+def _row(channel: Value, plane: Value, length: Value, left: Value, argument: Any) -> Any:
     """An array's row from the column `left` on."""
     if not isinstance(argument, Buffer):
         return argument
     array = argument[channel % argument.shape[0]]
     if len(array.shape) == 3:
         return array[left // lanes(), plane]
+    plane = where(plane < array.shape[0], plane, length - plane)
     return array[plane].part(left, array.shape[1] - left)
