@@ -9,7 +9,7 @@ instead. So the pass needs no model of the noise.
 
 import math
 from itertools import product
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
@@ -92,18 +92,18 @@ def refined(
     sides = list(zip(before, data.shape[1:], strict=True))
     pads = [(lead, WINDOW - _HOP + -(lead + length) % _HOP) for lead, length in sides]
     inner = tuple(slice(lead, lead + length) for lead, length in sides)
-    padded = [np.pad(a, [(0, 0), *pads], "symmetric") for a in (pilot, data - pilot)]
-    out, (height, width) = np.empty_like(padded[0]), padded[0].shape[1:]
+    # Channels lie side by side, so that the small tiles of a search still fill whole vectors.
+    padded = [np.hstack([*np.pad(a, [(0, 0), *pads], "symmetric")]) for a in (pilot, data - pilot)]
+    out = np.empty_like(padded[0])
 
-    def refine(place: tuple[int, ...]) -> None:
-        channel, *corner = place
-        block: Any = channel, *(slice(start - _RIM, start + _BLOCK + _RIM) for start in corner)
+    def refine(corner: tuple[int, ...]) -> None:
+        block = tuple(slice(start - _RIM, start + _BLOCK + _RIM) for start in corner)
         change = _correction(padded[0][block], padded[1][block], strength, is_even)
         np.add(padded[0][block][_CORE], change[_CORE], out=out[block][_CORE])
 
-    corners = (range(_RIM, length - _RIM, _BLOCK) for length in (height, width))
-    side_by_side(refine, list(product(range(len(pilot)), *corners)), _AT_ONCE)
-    return np.ascontiguousarray(out[:, *inner])
+    corners = (range(_RIM, length - _RIM, _BLOCK) for length in out.shape)
+    side_by_side(refine, list(product(*corners)), _AT_ONCE)
+    return np.array([channel[inner] for channel in np.hsplit(out, len(pilot))])
 
 
 def _correction(pilot: Array, residual: Array, strength: float, is_even: bool) -> Array:
