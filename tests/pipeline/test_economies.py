@@ -1,10 +1,11 @@
 """What makes a click faster leaves its result as good."""
 
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
-from scipy import signal
+from scipy import ndimage, signal
 
 import napari_tvrestore as tv
 from benchmarks.instruments import recorded
@@ -19,16 +20,35 @@ ADMM = sys.modules["napari_tvrestore.solvers.admm"]
 
 
 @pytest.mark.parametrize(("scene", "photons"), [("filaments", 30), ("patches", 1000)])
-def test_a_stack_settles_as_well_in_half_the_iterations(rng, scene, photons):
+def test_a_stack_settles_as_well_in_fewer_iterations(rng, scene, photons):
     specimen, inner = photons * SCENES[scene]((32, 88, 88), rng), np.s_[6:-6, 12:-12, 12:-12]
     raw = recorded(2 + signal.fftconvolve(specimen, CONFOCAL.psf(VOXEL), "same")[inner], rng)
     quick = tv.restore(raw, CONFOCAL, spacing=VOXEL)
-    steady = tv.restore(raw, **{**quick.recipe, "boundary": "free"})
-    assert 2 * quick.iterations <= steady.iterations
+    steady = tv.restore(raw, **{**quick.recipe, "revisions": "settling@1"})
+    assert 1.7 * quick.iterations <= steady.iterations
     errors = [np.std(result.image - 2 * specimen[inner]) for result in (quick, steady)]
     assert errors[0] < 1.03 * errors[1]
     np.testing.assert_array_equal(tv.restore(raw, **quick.recipe).image, quick.image)
     assert tv.restore(raw + 50, **quick.recipe).iterations == quick.iterations
+
+
+@pytest.mark.parametrize("axis", [0, 2])
+def test_a_bright_face_leaves_no_ghost_on_the_opposite_one(rng, axis):
+    specimen, psf = np.full((24, 48, 48), 10.0), tv.psf.gaussian((1.2,) * 3)
+    np.moveaxis(specimen, axis, 0)[:4, 6:18, 6:18] = 10_000
+    raw = rng.poisson(ndimage.gaussian_filter(specimen, 1.2))
+    opposite = np.moveaxis(tv.restore(raw, psf, axes="ZYX").image, axis, 0)[-1, 6:18, 6:18]
+    assert opposite.mean() == pytest.approx(10, abs=3)  # The noise's standard deviation.
+
+
+def test_an_old_stack_keeps_its_stop_through_another_file(tmp_path):
+    stored = Path(__file__).parents[1] / "files" / "version-2-results" / "confocal-stack"
+    with np.load(stored.with_suffix(".npz")) as arrays:
+        image, expected = arrays["image"], arrays["result"]
+    old = tv.restore(image, **tv.load_recipe(stored.with_suffix(".json")))
+    tv.save_recipe(old.recipe, tmp_path / "again.json")
+    again = tv.restore(image, **tv.load_recipe(tmp_path / "again.json"))
+    np.testing.assert_allclose(again.image, expected, atol=1e-4 * np.ptp(expected))
 
 
 @pytest.mark.parametrize("machine", ["compiled", "checked", "numpy"])

@@ -7,32 +7,35 @@ import numpy as np
 
 from ..corrections import CORRECTIONS, Correction
 from ..model.noise import Camera
+from ..solvers.settling import QUICK_SETTLING, STEADY_SETTLING
 from .revisions import OLD_REVISIONS
 
 _KNOWN = {f"{step.name}@{step.revision}": step for step in (*CORRECTIONS, *OLD_REVISIONS)}
+_IS_OLD = {label: step in OLD_REVISIONS for label, step in _KNOWN.items()}
+_IS_OLD |= {STEADY_SETTLING: True, QUICK_SETTLING: False}
 
 
 def corrections_for(revisions: tuple[str, ...] | None) -> tuple[Correction, ...]:
     """The pipeline, with these in place of today's."""
-    old = {_KNOWN[label].name: _KNOWN[label] for label in outdated(revisions or ())}
+    old = {_KNOWN[each].name: _KNOWN[each] for each in outdated(revisions or ()) if each in _KNOWN}
     return tuple(old.get(step.name, step) for step in CORRECTIONS)
 
 
 def outdated(revisions: tuple[str, ...]) -> tuple[str, ...]:
-    if unknown := [label for label in revisions if label not in _KNOWN]:
+    if unknown := [label for label in revisions if label not in _IS_OLD]:
         raise ValueError(
             f"revisions holds {unknown[0]!r}, which is unknown; it may need a newer "
             "napari-tvrestore."
         )
-    return tuple(label for label in revisions if _KNOWN[label] in OLD_REVISIONS)
+    return tuple(label for label in revisions if _IS_OLD[label])
 
 
 def revisions_in(recipe: Mapping[str, Any]) -> list[str]:
-    """Of every correction that is on, for a file."""
-    given = recipe.get("revisions")
-    steps = corrections_for((given,) if isinstance(given, str) else given)
-    used = (step for step in steps if any(map(_is_on, _each(recipe.get(step.name)))))
-    return list(dict.fromkeys(f"{step.name}@{step.revision}" for step in used))
+    """Of every step that is on, for a file."""
+    given = _each(recipe.get("revisions") or ())
+    labels = {step.name: f"{step.name}@{step.revision}" for step in corrections_for(given)}
+    labels["settling"] = STEADY_SETTLING if STEADY_SETTLING in given else QUICK_SETTLING
+    return [label for name, label in labels.items() if any(map(_is_on, _each(recipe.get(name))))]
 
 
 def before_version_3(recipe: Mapping[str, Any]) -> tuple[str, ...]:
@@ -46,6 +49,7 @@ def before_version_3(recipe: Mapping[str, Any]) -> tuple[str, ...]:
         "flicker@1": True in _each(recipe.get("flicker")),
         "refinement@1": is_refined and has_psf,
         "refinement@2": is_refined and not has_psf,
+        STEADY_SETTLING: any(map(_is_on, _each(recipe.get("settling")))),
     }
     return tuple(label for label, is_needed in differs.items() if is_needed)
 

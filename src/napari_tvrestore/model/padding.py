@@ -5,8 +5,6 @@ for 27 times the voxels. Here opposite faces share one margin, which is only as 
 to keep nearly all of one face's light from the other. Stored recipes depend on these sizes.
 """
 
-from collections.abc import Callable
-
 import numpy as np
 
 from ..kernels.arrays import Array
@@ -64,35 +62,14 @@ def bridged(image: Array, grid: Shape) -> Array:
     no neighbour, and a tile would otherwise start from another guess than the whole image.
     """
     dark = image.min()
-
-    def fading(last: Array, first: Array, share: float, is_wide: bool) -> Array:
-        power = 1 if is_wide else 4
-        return np.asarray(
-            dark + (1 - share) ** power * (last - dark) + share**power * (first - dark)
-        )
-
-    return _filled(image, grid, fading)
-
-
-def blended(image: Array, grid: Shape) -> Array:
-    """Likewise, where each face has a margin of its own, into which the specimen goes on."""
-
-    def blending(last: Array, first: Array, share: float, _: bool) -> Array:
-        return np.asarray(last + min(max(2 * share - 0.5, 0), 1) * (first - last))
-
-    return _filled(image, grid, blending)
-
-
-def _filled(
-    image: Array, grid: Shape, between: Callable[[Array, Array, float, bool], Array]
-) -> Array:
     result = np.empty((len(image), *grid), np.float32)
     result[tuple(map(slice, image.shape))] = image
     for axis, period in enumerate(grid, 1):
         length = image.shape[axis]
         known = result[*[slice(None)] * (axis + 1), *map(slice, image.shape[axis + 1 :])]
         view = np.moveaxis(known, axis, 0)
-        last, first = view[length - 1].copy(), view[0].copy()
+        last, first = view[length - 1] - dark, view[0] - dark
+        power = 1 if period > 1.6 * length else 4
         for step, share in enumerate(np.linspace(0, 1, period - length + 2)[1:-1].tolist()):
-            view[length + step] = between(last, first, share, period > 1.6 * length)
+            view[length + step] = dark + (1 - share) ** power * last + share**power * first
     return result

@@ -48,6 +48,7 @@ class Problem:
     frequency_weights: Array | None = None
     smoothed_planes: int | None = None  # R leaves out a volume's later planes.
     settling: tuple[float, float] = UNBOUNDED  # The range that fixed penalties are to suit.
+    steady: bool = False  # Whether those of a volume stay level too, as old recipes have it.
     band_limited: bool = False  # Whether the answer is K·u, rather than u.
     noise_level: float | None = None  # Estimated only for solvers that ask for it.
     whole_moments: tuple[float, float] | None = None  # Mean and spread of the image around a tile.

@@ -31,7 +31,7 @@ class Call:
     given_psf: Any
     notes: list[str]
     failure: str = ""  # Why the first attempt failed, if this is the second.
-    left_open: tuple[str, ...] = ()  # Of the boundary and the tolerance, which get defaults.
+    tol_is_open: bool = False  # Whether the settings hold only a default.
 
     @cached_property
     def parts(self) -> list[Part]:
@@ -82,8 +82,8 @@ def check(image: Any, psf: Any = None, *, mask: Any = None, **arguments: Any) ->
         check_size(stacked.shape[1:], layout.space)
     depths = [own.vary_psf for own in settings if isinstance(own.vary_psf, DepthPSF)]
     notes += dict.fromkeys(note for depth in depths for note in depth.notes)
-    left_open = ("boundary",) * is_auto(each["boundary"][0]) + ("tol",) * (each["tol"][0] is None)
-    return Call(stack, groups, _with_boundary(settings), as_given, notes, "", left_open)
+    is_open = each["tol"][0] is None
+    return Call(stack, groups, _with_boundary(settings), as_given, notes, tol_is_open=is_open)
 
 
 def with_psf(call: Call, psf: Any) -> Call:

@@ -4,8 +4,6 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-from ..model.problem import UNBOUNDED
-from ..model.regularizers import GOODS_ROUGHNESS
 from ..settings import Settings
 from ..settings.policy import is_one_click
 from .call import Call
@@ -19,12 +17,8 @@ _BAND_LIMITED_TOL = 1e-2
 def economies(call: Call, channels: Sequence[Settings]) -> dict[str, Any]:
     """Changes for all `channels`, in which every other choice has been made."""
     restored, space = [own for own in channels if not own.skip], call.stack.layout.space
-    if not restored:
-        return {}
-    settles = all(o.settling != UNBOUNDED and o.regularizer != GOODS_ROUGHNESS for o in restored)
-    if settles and "boundary" in call.left_open and sum(length > 1 for length in space) == 3:
-        return {"boundary": "padded"}
-    is_ours = "tol" in call.left_open and all(is_one_click(o) or o.skip for o in call.settings)
-    if is_ours and math.prod(space) >= _LARGE and all(own.band_limit for own in restored):
+    is_ours = call.tol_is_open and all(is_one_click(own) or own.skip for own in call.settings)
+    is_band_limited = bool(restored) and all(own.band_limit for own in restored)
+    if is_ours and is_band_limited and math.prod(space) >= _LARGE:
         return {"tol": _BAND_LIMITED_TOL}
     return {}

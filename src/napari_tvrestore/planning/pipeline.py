@@ -36,7 +36,7 @@ _IN_VAIN = {
     "scan_phase": "no offset between alternate rows could be measured",
     "time_bleaching": "the light does not fall over time",
     "background": "the image has no level that could be one",
-    "settling": "it is only for a deconvolution with a compact PSF, and no tol",
+    "settling": "it is only for a deconvolution under the free boundary, with no tol",
 }
 
 

@@ -25,6 +25,7 @@ from ..settings import (
     smoothed_planes,
 )
 from ..solvers import SOLVERS, Solver
+from ..solvers.settling import STEADY_SETTLING
 from ..stacks import Pixels, spatial_axes
 
 
@@ -65,6 +66,7 @@ def pose(pixels: Pixels, settings: Settings, blurs: LatestBlur | None = None) ->
         coupled=settings.couple_channels,
         units=units,
         settling=(units.level(settings.settling[0]), units.level(settings.settling[1])),
+        steady=STEADY_SETTLING in (settings.revisions or ()),
         smoothed_planes=smoothed_planes(settings, pixels.values.shape[1:]),
         band_limited=settings.band_limit is not None,
     )

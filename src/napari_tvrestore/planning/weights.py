@@ -20,7 +20,6 @@ from ..noise.survey import Survey
 from ..sampling.orientation import Orientation
 from ..selection.rules import BestGuess, WeightRule
 from ..settings import Settings, has_far_haze, is_auto, is_sought
-from ..settings.policy import is_stale
 from .chooser import Chooser, Choosing
 from .problems import check_solver
 
@@ -89,7 +88,7 @@ def _settling(subject: Subject) -> tuple[float, float]:
     if not (
         settings.tol is None
         and settings.solver.takes_weight
-        and (settings.boundary == "free" or _is_compact_and_padded(wanted))
+        and settings.boundary == "free"
         and isinstance(settings.psf, np.ndarray)
         and (settings.noise == GAUSSIAN or isinstance(settings.noise, Photons))
         and settings.regularizer.degree == 1
@@ -107,14 +106,6 @@ def _settling(subject: Subject) -> tuple[float, float]:
     known = np.isfinite(planes) & (~settings.defects.find(planes) if settings.defects else True)
     low, high = planes.min(where=known, initial=np.inf), planes.max(where=known, initial=-np.inf)
     return (float(low), float(high)) if low < high else UNBOUNDED
-
-
-def _is_compact_and_padded(wanted: Settings) -> bool:
-    """As one click leaves a stack. Under haze, the stop is another."""
-    is_given = isinstance(wanted.settling, tuple) or is_stale("settling", wanted)
-    return (
-        is_given and wanted.boundary == "padded" and not (has_far_haze(wanted) or wanted.vary_psf)
-    )
 
 
 def widefield_weight(settings: Settings, survey: Survey, misfit: float) -> float:

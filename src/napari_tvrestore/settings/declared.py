@@ -288,7 +288,7 @@ class Settings:
     revisions: tuple[str, ...] | None = setting(
         None,
         "sequence of str, optional",
-        'Earlier revisions of corrections, such as "flicker@1". Loading an old recipe sets them.',
+        'Earlier revisions of steps, such as "flicker@1". Loading an old recipe sets them.',
         optional(values.words),
     )
     measurements: Measurements | None = setting(

@@ -14,7 +14,6 @@ import numpy as np
 from ..kernels.arrays import Array
 from ..kernels.pointwise import Misfit
 from ..model.blur import PaddedBlur
-from ..model.padding import blended
 from ..model.problem import UNBOUNDED, Problem
 from ..model.regularizers import GOODS_ROUGHNESS
 from .admm import admm
@@ -22,11 +21,12 @@ from .base import Iterates, Solver, State
 from .penalised_em import penalised_em
 from .richardson_lucy import RichardsonLucy
 
-_FEWEST_UNDER_HAZE, FEWEST_STEADY, FEWEST_QUICKENING = 30, 80, 35  # From a cold start.
+_FEWEST_UNDER_HAZE, FEWEST_STEADY, FEWEST_QUICKENING = 30, 80, 45  # From a cold start.
+STEADY_SETTLING, QUICK_SETTLING = "settling@1", "settling@2"  # As recipes name the revisions.
 # The first and the last factor on each steady penalty, and the relaxation. They were fitted to the
-# distance from the minimum on five confocal stacks, and to the error on eight simulated ones.
-_SWEEP = {"regularizer": (8.0, 0.27), "data": (17.0, 1.5), "bounds": (6.0, 0.67)}
-_BOLD = 1.85
+# distance from the minimum on nine confocal stacks, in their dark parts as well as their bright.
+_SWEEP = {"regularizer": (20.0, 0.43), "data": (3.0, 0.3), "bounds": (2.0, 2.0)}
+_BOLD = 1.875
 _LONGER_STEPS = 3  # Than steady ones, by the end.
 _INTERVAL = 5  # Iterations between two looks.
 _VISIBLE = 0.02
@@ -39,11 +39,11 @@ _FEWEST_TO_STALL = 12
 
 def default_iterates(solver: Solver, problem: Problem, state: State) -> Iterates:
     """For a run that names no tolerance."""
-    is_padded = isinstance(problem.blur, PaddedBlur)
-    if problem.settling != UNBOUNDED and problem.weight > 0 and not state.warm:
-        return (_quickening if is_padded else _steady)(problem, state)
-    if is_padded:
+    if isinstance(problem.blur, PaddedBlur):
         return _under_haze(solver, problem, state)
+    if problem.settling != UNBOUNDED and problem.weight > 0 and not state.warm:
+        is_swept = len(problem.blur.shape) == 3 and problem.regularizer != GOODS_ROUGHNESS
+        return (_quickening if is_swept and not problem.steady else _steady)(problem, state)
     iterates = solver.iterates(problem, state, solver.default_tol)
     if isinstance(solver, RichardsonLucy):
         return _until_stalled(iterates, solver.accelerated)
@@ -85,17 +85,14 @@ def _steady(problem: Problem, state: State) -> Iterates:
 
 
 def _quickening(problem: Problem, state: State) -> Iterates:
-    """The same in fewer iterations, by penalties that fall.
+    """The same for a volume in fewer iterations, by penalties that fall.
 
     Each value of a penalty settles its own band of frequencies fastest, so a sweep settles all.
     """
-    if problem.regularizer == GOODS_ROUGHNESS:
-        return _steady(problem, state)
     steady = _steady_penalties(problem)
-    state.image = problem.clip(blended(problem.blur.crop(state.image), problem.blur.grid))
 
     def penalties(done: int) -> dict[str, float]:
-        share = min(done / (FEWEST_QUICKENING - 1), 1)
+        share = min(done / (FEWEST_QUICKENING - _INTERVAL - 1), 1)  # Level for the last look.
         factors = {term: first * (last / first) ** share for term, (first, last) in _SWEEP.items()}
         return {term: steady[term] * factors[term] for term in state.penalties or steady}
 

@@ -80,7 +80,7 @@ def seconds_needed(plan: Call, space: Shape) -> float:
         slowness: float = 1 if isinstance(plan.solver, Automatic) else 4
         slowness *= 2 if settings.regularizer.norm >= Norm.NUCLEAR else 1
         if settings.tol is None:  # It stops once the picture has settled.
-            slowness *= 0.35 if settings.boundary == "padded" else 0.5
+            slowness *= 0.35 if settings.boundary == "padded" or len(space) == 3 else 0.5
         voxels = len(group) * math.prod(grid_of(settings, space))
         total += _SECONDS_PER_VOXEL[kind] * slowness * voxels
     return total * math.prod(plan.stack.layout.frames)

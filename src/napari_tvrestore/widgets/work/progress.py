@@ -8,7 +8,6 @@ import statistics
 import time
 from collections.abc import Callable
 
-from ...model.problem import UNBOUNDED
 from ...planning import Call, Plan, cheapest
 from ...running import Step
 from ...solvers.settling import FEWEST_QUICKENING, FEWEST_STEADY
@@ -91,8 +90,8 @@ class Progress:
         settings = plan.settings[plan.parts[len(earlier)].channels.start]
         usual: float = _DENOISING if settings.psf is None else _DECONVOLVING
         if settings.tol is None:
-            padded = _UNDER_HAZE if settings.settling == UNBOUNDED else FEWEST_QUICKENING
-            usual = padded if settings.boundary == "padded" else FEWEST_STEADY
+            free = FEWEST_QUICKENING if len(plan.stack.layout.space) == 3 else FEWEST_STEADY
+            usual = _UNDER_HAZE if settings.boundary == "padded" else free
         if solved := [count for count in earlier if count > 1]:  # A skipped channel takes one.
             usual = statistics.fmean(solved)
         # The measure of the stop is rough at first, and counts for more as the run goes on.
