@@ -1,3 +1,5 @@
+import sys
+
 import numpy as np
 import pytest
 
@@ -52,6 +54,12 @@ def test_no_specimen_passes_for_it(rng, scene):
     made = {"slanting": np.sin(0.5 * x + 1.4 * y), "rows": y % 2 + 0 * x, "empty": 0 * x * y}
     light = 100 + 80 * made[scene] if scene in made else specimen(rng, scene, (96, 128))
     assert "scan_phase" not in tv.restore(rng.poisson(light)).summary
+
+
+def test_no_chance_peak_of_heavy_noise_is_suggested(monkeypatch):
+    monkeypatch.setattr(sys.modules["napari_tvrestore.corrections.scan_phase"], "_PLAIN", 0)
+    images = (np.random.default_rng(seed).poisson(2, (48, 96)) for seed in range(6))
+    assert not any("scan_phase" in tv.restore(image).summary for image in images)
 
 
 def test_a_recipe_measures_it_again_on_another_image(rng):

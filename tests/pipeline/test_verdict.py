@@ -39,6 +39,13 @@ def test_a_sound_result_is_good_and_a_far_too_strong_one_is_not(rng, scene, psf)
     assert "lower" in " ".join(strong.verdict.advice).lower()
 
 
+def test_debiasing_does_not_hide_a_far_too_strong_weight(real_data):
+    sound = tv.restore(image := tifffile.imread(real_data / "stacks" / "spots.tif")[:, 1])
+    strong = tv.restore(image, **{**sound.recipe, "weight": 100 * sound.weight, "max_iter": 150})
+    assert strong.recipe.debiasing
+    assert (sound.verdict, strong.verdict) == ("good", "doubtful")
+
+
 @pytest.mark.parametrize("scene", SCENES)
 def test_a_much_too_wide_psf_is_not_good(rng, scene):
     verdict = tv.restore(exposed(rng, scene, PSF), tv.psf.gaussian((4, 4))).verdict
@@ -105,6 +112,14 @@ def test_the_ordinary_images_are_good_and_have_few_notes(real_data):
     results = [tv.restore(case.pixels[..., :512, :512]) for case in ordinary()]
     assert sum(result.verdict == "good" for result in results) >= 0.9 * len(results) > 0
     assert sum(f.status != "applied" for result in results for f in result.findings) <= 3
+
+
+def test_the_foci_of_a_smoothed_nucleus_are_not_taken_for_speckle(real_data):
+    (image,) = (case.pixels for case in ordinary() if case.name == "pcna")
+    result = tv.restore(image)
+    detail = image - ndimage.gaussian_filter(image.astype(float), 5)
+    assert result.verdict == "good"
+    assert np.std(result.image - image) < 0.5 * detail.std()
 
 
 def test_choices_that_fail_are_replaced_by_safer_ones(rng, search_goes_astray):

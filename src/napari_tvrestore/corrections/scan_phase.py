@@ -50,15 +50,16 @@ class ScanPhase(Correction):
         return None
 
     def detect(self, subject: Subject) -> Detection:
-        phase = _measured(subject, _MEASURED)
+        phase = phase_of(_patches(subject, _MEASURED))
         is_found = abs(phase.offset) > _PROOF * phase.error
         return Detection(round(phase.offset, 2) or None if is_found else None, _evidence(phase))
 
     def suggest(self, subject: Subject) -> Detection:
         if self.obstacle(subject):
             return Detection()
-        phase = _measured(subject, _GLANCED)
-        if not abs(phase.offset) > max(_VISIBLE, _PLAIN * phase.error):
+        phase = phase_of(patches := _patches(subject, _GLANCED))
+        is_plain = abs(phase.offset) > max(_VISIBLE, _PLAIN * phase.error)
+        if not (is_plain and _repeats(phase, patches)):
             return Detection()
         text = f"Alternate rows lie {abs(phase.offset):.1f} pixels apart, as from a two-way scan"
         return Detection(None, _evidence(phase), (text, True))
@@ -92,7 +93,14 @@ def _realign(
     pixels[...] = inner
 
 
-def _measured(subject: Subject, pixels: int) -> Phase:
+def _repeats(phase: Phase, patches: Array) -> bool:
+    """In the upper rows and in the lower, which a chance peak of heavy noise does not."""
+    halves = np.split(patches, [patches.shape[1] // 4 * 2], axis=1)
+    allowed = max(abs(phase.offset), 1) / 4
+    return all(abs(phase_of(half).offset - phase.offset) < allowed for half in halves)
+
+
+def _patches(subject: Subject, pixels: int) -> Array:
     lengths, padding = lengths_of(subject.stack), subject.settings.padding
     plane = lengths["Y"], lengths["X"]
     picks = math.ceil(pixels / math.prod(map(min, plane, _PATCH)))
@@ -104,7 +112,7 @@ def _measured(subject: Subject, pixels: int) -> Phase:
             patches.append(patch := read_plane(subject.stack, exposure, rows, columns))
             if padding:
                 patch[padding.find(patch)] = np.nan
-    return phase_of(np.array(patches))
+    return np.array(patches)
 
 
 def phase_of(patches: Array) -> Phase:

@@ -25,7 +25,7 @@ Binning = tuple[int, int]  # Of rows and of columns.
 UNBINNED = (1, 1)
 # Correlations of neighbours at which a patch holds few independent values, and too few to go by.
 _TOO_SMOOTH, _UNMEASURABLE = 0.72, 0.85
-_GROWN = 1.2
+_KEPT = 0.4, 1.2  # Of such smooth noise, binning leaves about 0.8 of the variance.
 _MOST_BINNING = 8
 _TOLERANCE = 0.1  # Stein's estimate picks about the same weight with a power this far off.
 _BINS = 8
@@ -114,17 +114,19 @@ def context_of(planes: Array, patches: Array, spectrum: NoiseSpectrum, *, photon
         coarser = flat_patches(binned(planes, (rows, columns)))
         if (measured := noise_power(coarser)) is None:
             break
-        if max(spectrum.neighbours[1:]) <= _UNMEASURABLE and _has_grown(patches, measured):
+        if max(spectrum.neighbours[1:]) <= _UNMEASURABLE and not _agree(patches, measured):
             break
         patches, binning, spectrum = coarser, (rows, columns), measured.spectrum
     context = Context(filled(patches), binning, spectrum, photons)
     return context._replace(patches=context.shown(context.patches))
 
 
-def _has_grown(patches: Array, binned_noise: NoisePower) -> bool:
-    """Binning cannot add noise, so any more that it shows is the specimen's texture."""
-    before = noise_power(patches)
-    return bool(before and binned_noise.variances.mean() > _GROWN * before.variances.mean())
+def _agree(patches: Array, binned_noise: NoisePower) -> bool:
+    """Otherwise one of the two measures has taken the specimen's texture for noise."""
+    if (before := noise_power(patches)) is None:
+        return True
+    low, high = (share * before.variances.mean() for share in _KEPT)
+    return bool(low <= binned_noise.variances.mean() <= high)
 
 
 class VarianceCurve(NamedTuple):

@@ -23,6 +23,7 @@ _STRUCTURE, _COARSE, _LIGHT, _BELOW = (0.01, 0.4), (0.12, 0.5), (0.1, 0.3), (0.0
 _SPOTS, _SPOT = (0.1, 0.8), 7  # The second is a spot's least height, in σ of a 3 × 3 mean.
 _ABOVE_NOISE, _FAR_ABOVE_NOISE = 1.5, 2.5  # A best denoiser removes less power than the noise has.
 _MUCH_OF_A_SCALE, _MUCH_OF_ALL = 0.3, 0.08
+_MUCH_IF_DEBIASED = 0.03  # Debiasing returns the coarse part of a loss, and hides it.
 _DESPITE_HAZE, _IF_WHITE = 0.2, 0.15  # The least shares that count in a rougher test.
 _FINE = 12  # Pixels: the longest period that haze leaves alone.
 _ENLARGED, _SAMPLED = 0.9, 0.6  # Correlations between neighbours.
@@ -120,7 +121,8 @@ def _structure(
     share = sum(lost.values()) / (signal + 0.05 * noise + 1e-30)
     is_clear = any(s.lost > _MUCH_OF_A_SCALE for s in beyond(_FAR_ABOVE_NOISE))
     # Only a denoiser is expected to take some specimen along with the noise.
-    if share <= least or not (is_clear or share > _MUCH_OF_ALL or settings.psf is not None):
+    much = _MUCH_IF_DEBIASED if settings.debiasing else _MUCH_OF_ALL
+    if share <= least or not (is_clear or share > much or settings.psf is not None):
         return
     worst = max(lost, key=lost.__getitem__)
     fate = "was removed" if settings.psf is None else "is not explained by the result"
