@@ -37,11 +37,19 @@ from . import norms
 from .norms import Components
 from .operators import FILTERS, Edge, Operator, Orders
 
-__all__ = ["Differences", "Edge", "Point"]
+__all__ = ["Differences", "Edge", "Point", "staggered"]
 
 Row = tuple[Index, ...]
 Point = tuple[Any, ...]  # A row's indices, and then lanes.
 _Reader = Callable[[Point], Value]
+
+
+def staggered(width: Any) -> Any:
+    """Room for a row, in an odd number of cache lines.
+
+    Rows of a camera's 1024 or 2048 samples would all compete for the same few lines.
+    """
+    return (width + 31) // 32 * 32 + 16
 
 
 class Differences:
@@ -53,7 +61,7 @@ class Differences:
         self._slabs = minimum(self._grid[0], operator.slabs)
         _, *rows, width = self._grid
         self.field_shape = *images.shape[:2], self._slabs, *rows, operator.components, width
-        self.staged_shape = self._channels, len(self.pattern.derivatives), self._grid[-1]
+        self.staged_shape = self._channels, len(self.pattern.derivatives), staggered(width)
         require(len(self._grid) == self.pattern.ndim)
         require(self.pattern.coupled or equal(self._channels, 1))
         for length in images.shape:

@@ -14,7 +14,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from ..tracing import FLOAT, Buffer, Kernel, Total, Value, kernel, require
 from . import threads
 from .arrays import Array, aligned_empty, zeros
-from .differences import Differences, Point
+from .differences import Differences, Point, staggered
 from .norms import Components, Norm, sum_of_squares
 from .operators import Edge, Operator, diagonal_bound, operators
 from .packing import PACKED, Unpacking, packed_zeros
@@ -165,7 +165,8 @@ class Stencils:
             prepare = None
         total = self.grouped(total)
         views = [None if array is None else self.grouped(array) for array in arrays]
-        shape = total.shape[1], len(self.operators[0].pattern.derivatives), total.shape[-1]
+        derivatives = len(self.operators[0].pattern.derivatives)
+        shape = total.shape[1], derivatives, staggered(total.shape[-1])
         for operator in self.operators:
             task = loop.bind(operator, total, *views, *rest, scratch=shape)
             threads.run_apart(task, *self._extent(total), prepare)
