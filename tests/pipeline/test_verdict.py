@@ -81,6 +81,13 @@ def test_light_that_is_lost_is_noticed(rng):
     assert "of the specimen's light" in verdict.explanation
 
 
+def test_removing_dark_impulses_brings_no_advice_to_keep_them(rng):
+    image = noisy(in_counts(SCENES["spots"]((24, 64, 64), rng), 10), "random-valued", 10, rng)
+    result = tv.restore(image)
+    assert "impulse noise" in result.summary
+    assert "Gaussian" not in result.summary
+
+
 def test_with_a_given_weight_it_is_computed_once_and_only_when_read(rng, monkeypatch):
     calls, faults = [], Judge.faults
     monkeypatch.setattr(Judge, "faults", lambda *given: calls.append(1) or faults(*given))

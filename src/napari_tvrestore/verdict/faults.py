@@ -13,6 +13,7 @@ from scipy import ndimage
 
 from ..corrections.base import figure
 from ..kernels.arrays import Array
+from ..model.noise import GAUSSIAN, IMPULSE
 from ..sampling.windows import binned, smallest_step, spread
 from ..settings import Settings, limits
 from .comparison import Comparison
@@ -184,7 +185,8 @@ def _light(pair: Comparison, settings: Settings) -> Iterator[Fault]:
     share = float((abs(gone.mean()) - 3 * noise / _BLOCK / math.sqrt(len(gone))) / (light or 1))
     change = f"lost {min(share, 1):.0%} of" if gone.mean() > 0 else f"gained {share:.0%} on"
     advice = _smoothing_advice(settings)
-    if settings.noise.name != "gaussian":
+    # What dark impulses took is gained by removing them, and Gaussian noise would keep them.
+    if settings.noise != GAUSSIAN and not (settings.noise == IMPULSE and gone.mean() < 0):
         advice = 'Use Gaussian noise, which keeps the light: noise="gaussian".'
     yield from _graded(share, _LIGHT, f"The result has {change} the specimen's light", advice)
 
