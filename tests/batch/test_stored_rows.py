@@ -20,7 +20,9 @@ def earlier(folder):
 
 
 def assert_is_the_earlier_result_upright(name):
-    np.testing.assert_allclose(tv.read_image(name), tv.read_image("rows.tif")[::-1], atol=1e-3)
+    earlier = tv.read_image("rows.tif")[::-1]
+    # The release that wrote it differs by half as much between AVX2 and AVX-512.
+    np.testing.assert_allclose(tv.read_image(name), earlier, atol=1e-5 * np.ptp(earlier))
 
 
 def test_a_recipe_with_a_map_repeats_its_result_and_so_does_the_new_one(command):
