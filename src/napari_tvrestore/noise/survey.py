@@ -7,7 +7,6 @@ from functools import cached_property
 import numpy as np
 
 from ..kernels.arrays import Array
-from ..kernels.threads import side_by_side
 from ..masks.padding import Padding
 from ..sampling.orientation import Orientation, orientation_of
 from ..sampling.windows import as_planes, covering, spread
@@ -105,8 +104,8 @@ class Survey:
     @cached_property
     def regions(self) -> Array:
         """(region × channel, *space), with NaN for untrusted pixels."""
-        most = 2 if getattr(self.stack.image, "serves_threads", False) else 1
-        regions = side_by_side(lambda at: self.stack.read(*at).observed(), self.windows, most)
+        # One at a time, for a read may measure the stripes of a whole plane.
+        regions = [self.stack.read(*window).observed() for window in self.windows]
         return self._blanked(np.concatenate(regions))
 
     def _blanked(self, regions: Array) -> Array:

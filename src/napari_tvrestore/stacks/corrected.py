@@ -27,7 +27,7 @@ class _CorrectedImage:
         self._image, self._layout, self._edits = stack.image, stack.layout, edits
         self.shape, self.dtype = stack.layout.shape, stack.result_dtype
         # A file's reader may not.
-        self.serves_threads = isinstance(stack.image, np.ndarray) and not is_lazy(stack.mask)
+        self._serves_threads = isinstance(stack.image, np.ndarray) and not is_lazy(stack.mask)
 
     def __getitem__(self, index: Any) -> Array:
         """Takes a slice for each axis, or an ellipsis."""
@@ -38,7 +38,7 @@ class _CorrectedImage:
     def computed(self, at_once: int) -> Array:
         """All of it, so many frames at a time."""
         whole = tuple(slice(0, length) for length in self.shape)
-        return self._edited(whole, at_once if self.serves_threads else 1)
+        return self._edited(whole, at_once if self._serves_threads else 1)
 
     def _edited(self, index: Window, at_once: int) -> Array:
         block = fetch(self._image, index).astype(self.dtype)
