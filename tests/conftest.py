@@ -24,15 +24,15 @@ def pytest_addoption(parser):
 
 
 def pytest_collection_modifyitems(config, items):
-    """`thorough(one_in=n)` keeps every nth case, and a bare `thorough` none."""
+    """`thorough(one_in=n)` keeps every nth case from the first, and a bare `thorough` none."""
     if config.getoption("--thorough"):
         return
     seen, left_out = Counter(), []
     for item in items:
         if marker := item.get_closest_marker("thorough"):
-            seen[item.function] += 1
             if not marker.kwargs or seen[item.function] % marker.kwargs["one_in"]:
                 left_out.append(item)
+            seen[item.function] += 1
     config.hook.pytest_deselected(items=left_out)
     items[:] = [item for item in items if item not in left_out]
 

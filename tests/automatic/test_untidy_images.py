@@ -308,6 +308,7 @@ def test_a_band_passed_specimen_is_no_mere_texture(rng):
     assert rms(tv.restore(image).image - truth) < best_filter(image, truth)
 
 
+@pytest.mark.thorough
 def test_sparse_photons_that_were_stretched_along_one_axis_are_mostly_noise(rng):
     """The estimate of the error is unsteady under so long a tail: some draws keep too much."""
     ratios = []

@@ -51,6 +51,7 @@ def test_an_old_stack_keeps_its_stop_through_another_file(tmp_path):
     np.testing.assert_allclose(again.image, expected, atol=1e-4 * np.ptp(expected))
 
 
+@pytest.mark.thorough(one_in=2)
 @pytest.mark.parametrize("machine", ["compiled", "checked", "numpy"])
 @pytest.mark.parametrize("regularizer", ["tv", "mhotv", "hessian-nuclear"])
 def test_a_dual_in_16_bits_gives_the_same_result(rng, monkeypatch, regularizer, machine):

@@ -20,6 +20,7 @@ def assert_solved(problem):
     assert -1e-5 < problem.excess(result.image) < 1e-3
 
 
+@pytest.mark.thorough(one_in=5)
 @pytest.mark.parametrize("constrained", [False, True])
 @pytest.mark.parametrize("boundary", BOUNDARIES)
 @pytest.mark.parametrize("psf", PSF_SHAPES)
@@ -48,7 +49,7 @@ def test_each_extra_alone(seed, extra, psf_shape, boundary):
     assert_solved(small_problem(seed, SHAPES[3], psf_shape, boundary=boundary, **extra))
 
 
-@pytest.mark.thorough(one_in=2)
+@pytest.mark.thorough(one_in=4)
 @pytest.mark.parametrize("boundary", BOUNDARIES)
 @pytest.mark.parametrize("noise", NOISES)
 @pytest.mark.parametrize("regularizer", SECOND_ORDER)

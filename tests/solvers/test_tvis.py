@@ -59,6 +59,7 @@ def test_printed_step_refuses_a_c_under_the_papers_bound():
     )
 
 
+@pytest.mark.thorough(one_in=5)
 @pytest.mark.parametrize("acceleration", ["momentum", "two-step", "line-search", "none"])
 @pytest.mark.parametrize("step", ["implicit", "backtracking", "printed"])
 @pytest.mark.parametrize("boundary", ["periodic", "reflect", "free"])

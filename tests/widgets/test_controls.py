@@ -121,6 +121,7 @@ def test_every_control_has_a_tooltip_and_the_dock_fits_a_laptop(any_widget):
     assert not any_widget.boundary.visible
 
 
+@pytest.mark.thorough(one_in=2)
 def test_every_choice_on_offer_works(any_widget, run):
     any_widget.max_iter.value = 1
     any_widget.psf.value = "gaussian"

@@ -37,6 +37,7 @@ def test_run_gives_the_librarys_result(viewer, any_widget, image, run):
     assert len(viewer.layers) == 3
 
 
+@pytest.mark.thorough(one_in=2)
 def test_streams_pauses_resumes_and_stops(any_widget, run_endlessly, settle, qtbot):
     output = run_endlessly(any_widget)
     limits, pictures = list(output.contrast_limits), []
