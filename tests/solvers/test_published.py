@@ -27,7 +27,7 @@ SETTINGS = {
 SOLVERS = ["tvis", "irn", "ftvd", "bregman", "mfista"]
 
 
-@pytest.mark.thorough(one_in=5)
+@pytest.mark.thorough(one_in=4)  # Five would keep one setting alone.
 @pytest.mark.parametrize("setting", SETTINGS)
 @pytest.mark.parametrize(("solver", "noise", "regularizer"), MODELS, ids=str)
 def test_reaches_the_cvxpy_minimum(seed, solver, noise, regularizer, setting):
