@@ -6,6 +6,7 @@ import tifffile
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import ndimage
+from skimage.data import shepp_logan_phantom
 
 import napari_tvrestore as tv
 from benchmarks.scenes import SCENES, in_counts, noisy
@@ -133,6 +134,13 @@ def test_correlated_noise_is_removed(rng, edit):
     assert rms(result.image - truth) < best_filter(image, truth)
     assert "along X" in result.details
     assert result.verdict != "failed"
+
+
+def test_smooth_noise_between_sharp_edges_is_not_underrated(rng):
+    truth = ndimage.gaussian_filter(1000 * shepp_logan_phantom(), 1)
+    noise = ndimage.gaussian_filter(rng.normal(size=truth.shape), 0.95)
+    image = truth + 15 * noise / noise.std()
+    assert rms(tv.restore(image).image - truth) < 0.42 * rms(image - truth)
 
 
 def test_a_texture_that_could_be_noise_is_kept_and_the_summary_says_so(rng):

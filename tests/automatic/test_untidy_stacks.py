@@ -116,7 +116,7 @@ def test_a_real_mri_loses_grain_and_keeps_its_mask_and_its_edges(real_data):
     before, after = (abs(np.diff(image))[:, 60:170, 50:130] for image in (scan, result.image))
     assert np.median(after) < 0.85 * np.median(before)
     assert np.quantile(after, 0.99) > 0.85 * np.quantile(before, 0.99)
-    assert "could be specimen or smoothed noise" in result.summary
+    assert "could be specimen or noise" in result.summary
 
 
 @pytest.mark.thorough(one_in=2)

@@ -1,5 +1,6 @@
 """The noise's power at each place and frequency, measured with no model of the sensor."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -25,7 +26,7 @@ Binning = tuple[int, int]  # Of rows and of columns.
 UNBINNED = (1, 1)
 # Correlations of neighbours at which a patch holds few independent values, and too few to go by.
 _TOO_SMOOTH, _UNMEASURABLE = 0.72, 0.85
-_KEPT = 0.4, 1.2  # Of such smooth noise, binning leaves about 0.8 of the variance.
+_MOST_KEPT = 1.2  # Of such smooth noise, binning leaves about 0.8 of the variance.
 _MOST_BINNING = 8
 _TOLERANCE = 0.1  # Stein's estimate picks about the same weight with a power this far off.
 _BINS = 8
@@ -114,19 +115,25 @@ def context_of(planes: Array, patches: Array, spectrum: NoiseSpectrum, *, photon
         coarser = flat_patches(binned(planes, (rows, columns)))
         if (measured := noise_power(coarser)) is None:
             break
-        if max(spectrum.neighbours[1:]) <= _UNMEASURABLE and not _agree(patches, measured):
+        is_measurable = max(spectrum.neighbours[1:]) <= _UNMEASURABLE
+        joined = rows * columns // math.prod(binning)
+        if is_measurable and not _reveals_noise(patches, measured, joined):
             break
         patches, binning, spectrum = coarser, (rows, columns), measured.spectrum
     context = Context(filled(patches), binning, spectrum, photons)
     return context._replace(patches=context.shown(context.patches))
 
 
-def _agree(patches: Array, binned_noise: NoisePower) -> bool:
-    """Otherwise one of the two measures has taken the specimen's texture for noise."""
+def _reveals_noise(patches: Array, after: NoisePower, joined: int) -> bool:
+    """Whether joining so many pixels shows more coarse noise, and not the specimen's texture.
+
+    Binning hides the finest noise, so with nothing gained it would only lower the weight.
+    """
     if (before := noise_power(patches)) is None:
         return True
-    low, high = (share * before.variances.mean() for share in _KEPT)
-    return bool(low <= binned_noise.variances.mean() <= high)
+    was, now = before.variances.mean(), after.variances.mean()
+    shows_more = joined * now * after.spectrum.plateau >= was * before.spectrum.plateau
+    return bool(shows_more and now <= _MOST_KEPT * was)
 
 
 class VarianceCurve(NamedTuple):
