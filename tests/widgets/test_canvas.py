@@ -214,6 +214,19 @@ def test_the_psf_can_be_seen_from_above_and_from_the_side(viewer, image, dock, s
     assert brightness(0.74, 0.85) > 30 + brightness(0.91, 0.5)
 
 
+def test_one_recipe_follows_another_while_the_psf_is_shown(viewer, image, dock, settle, tmp_path):
+    viewer.add_image(image)
+    widget = dock()
+    unfold(widget.psf_picture)
+    for number, flat in enumerate([np.ones(image.shape), None] * 2):
+        result = tv.restore(image, tv.psf.disk(1), weight=1, flat=flat, max_iter=2)
+        tv.save_recipe(result.recipe, path := tmp_path / f"{number}.json")
+        widget.load_recipe(path)
+        settle(widget)
+        assert widget.flat.value == ("off" if flat is None else "recipe")
+        assert ("recipe" in widget.flat.choices) == (flat is not None)
+
+
 @pytest.mark.parametrize("kind", ["labels", "shapes"])
 def test_a_layer_serves_as_a_mask(viewer, image, dock, run, kind):
     stack = np.stack([image[:30, :40]] * 2)

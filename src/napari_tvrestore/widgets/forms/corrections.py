@@ -132,7 +132,6 @@ class CorrectionsForm:
 
     def apply(self, settings: Mapping[str, Any]) -> None:
         """Show a recipe's values."""
-        self._from_recipe = {}
         self.geometry.apply(settings)
         for name, control in self._controls.items():
             value = given = settings.get(name, SETTINGS[name].default)
@@ -140,6 +139,8 @@ class CorrectionsForm:
                 value = "on" if value else "off"
             elif name in _LEVELS and type(value) in (int, float):
                 self._levels[name].value, value = value, _LEVEL
+            # One at a time, for each change has the other controls read.
+            self._from_recipe.pop(name, None)
             if not (isinstance(value, str) and value in control.choices):
                 self._from_recipe[name], value = given, "recipe"
             control.reset_choices()
