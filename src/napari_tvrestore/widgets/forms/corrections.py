@@ -139,7 +139,7 @@ class CorrectionsForm:
                 value = "on" if value else "off"
             elif name in _LEVELS and type(value) in (int, float):
                 self._levels[name].value, value = value, _LEVEL
-            # One at a time, for each change has the other controls read.
+            # Not all at once: each change makes listeners read the controls yet to be set.
             self._from_recipe.pop(name, None)
             if not (isinstance(value, str) and value in control.choices):
                 self._from_recipe[name], value = given, "recipe"
